@@ -1,0 +1,59 @@
+"""Predators, prey and disease in habitat patches joined by migration.
+
+import metaeco
+
+model = metaeco.load("venturino-sp-si", scenario="fig2")
+print(metaeco.analyze(model))
+"""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from metaeco.analysis.equilibria import Equilibria as Equilibria
+    from metaeco.analysis.equilibria import Equilibrium as Equilibrium
+    from metaeco.analysis.equilibria import equilibria as equilibria
+    from metaeco.analysis.listing import Listing as Listing
+    from metaeco.analysis.listing import show as show
+    from metaeco.analysis.overview import Analysis as Analysis
+    from metaeco.analysis.overview import analyze as analyze
+    from metaeco.analysis.simulation import Simulation as Simulation
+    from metaeco.analysis.simulation import simulate as simulate
+    from metaeco.catalogue import Catalogue as Catalogue
+    from metaeco.catalogue import list_models as list_models
+    from metaeco.catalogue import load as load
+    from metaeco.catalogue import new as new
+    from metaeco.errors import ModelError as ModelError
+    from metaeco.errors import ModelWarning as ModelWarning
+    from metaeco.formats.files import save as save
+    from metaeco.model.model import Model as Model
+    from metaeco.present.plots import plot as plot
+
+__version__ = "0.1.0"
+
+# Each name is imported on first use, so that a command pays only for what it needs.
+_PUBLIC = {
+    "analysis.equilibria": ("Equilibria", "Equilibrium", "equilibria"),
+    "analysis.listing": ("Listing", "show"),
+    "analysis.overview": ("Analysis", "analyze"),
+    "analysis.simulation": ("Simulation", "simulate"),
+    "catalogue": ("Catalogue", "list_models", "load", "new"),
+    "errors": ("ModelError", "ModelWarning"),
+    "formats.files": ("save",),
+    "model.model": ("Model",),
+    "present.plots": ("plot",),
+}
+_HOMES = {name: module for module, names in _PUBLIC.items() for name in names}
+__all__ = sorted(_HOMES)
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'metaeco' has no attribute {name!r}")
+    importlib.import_module("metaeco.present")  # teaches results to print themselves
+    globals()[name] = getattr(importlib.import_module(f"metaeco.{_HOMES[name]}"), name)
+    return globals()[name]
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

@@ -1,0 +1,3 @@
+from metaeco.cli import main
+
+main()

@@ -1,0 +1,40 @@
+"""Checks of the options that analyses take, and the warnings that they share."""
+
+import math
+import numbers
+import warnings
+
+from metaeco.errors import ModelError, ModelWarning, quoted
+from metaeco.model.system import System
+
+
+def positive(name: str, value: object) -> float:
+    if (
+        isinstance(value, bool)
+        or not isinstance(value, numbers.Real)
+        or not 0 < float(value) < math.inf
+    ):
+        raise ModelError(f"{name} must be a finite number above 0, not {quoted(value)}.")
+    return float(value)
+
+
+def whole(name: str, value: object, least: int, most: int) -> int:
+    if (
+        isinstance(value, bool)
+        or not isinstance(value, numbers.Integral)
+        or not least <= int(value) <= most
+    ):
+        raise ModelError(
+            f"{name} must be a whole number from {least} to {most}, not {quoted(value)}."
+        )
+    return int(value)
+
+
+def warn_of_negatives(system: System) -> None:
+    for name in system.can_go_negative:
+        warnings.warn(
+            f"the equation of {quoted(name)} lets it go negative: it can lose individuals when it "
+            f'has none. Make each loss vanish at {name} = 0, or declare signed = ["{name}"].',
+            ModelWarning,
+            stacklevel=3,
+        )

@@ -1,0 +1,57 @@
+"""What every result can do."""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Iterable, Mapping
+from types import MappingProxyType
+from typing import TYPE_CHECKING, Any, ClassVar, Protocol
+
+if TYPE_CHECKING:
+    import pandas
+
+
+class Display(Protocol):
+    def text(self, result: "Result") -> str: ...
+
+    def html(self, result: "Result") -> str: ...
+
+
+class Result(ABC):
+    """The frozen outcome of an analysis. Print it for a report in words."""
+
+    # Wording belongs to the layer above, which plugs itself in here.
+    _display: ClassVar[Display | None] = None
+
+    @abstractmethod
+    def to_dict(self) -> dict[str, Any]:
+        """What the command prints under --json."""
+
+    def to_pandas(self) -> "pandas.DataFrame":
+        """The result's main table."""
+        import pandas
+
+        return pandas.DataFrame(self._table())
+
+    @abstractmethod
+    def _table(self) -> list[dict[str, Any]] | dict[str, Any]:
+        """The main table, by rows or by columns."""
+
+    def __repr__(self) -> str:
+        return self._display.text(self) if self._display else object.__repr__(self)
+
+    def _repr_html_(self) -> str | None:
+        return self._display.html(self) if self._display else None
+
+
+def by_name(names: Iterable[str], values: Iterable[Any]) -> Mapping[str, float]:
+    return MappingProxyType({name: float(value) for name, value in zip(names, values)})
+
+
+def finite(values: Mapping[str, float]) -> dict[str, float | None]:
+    """For JSON, which has no infinity."""
+    return {name: value if math.isfinite(value) else None for name, value in values.items()}
+
+
+def beside(own: Mapping[str, Any], state: Mapping[str, Any]) -> dict[str, Any]:
+    """A table's own columns and then the variables, which keep their names in a clash."""
+    return {**{key + "_" * (key in state): value for key, value in own.items()}, **state}

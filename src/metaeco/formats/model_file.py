@@ -1,0 +1,78 @@
+"""Models as TOML."""
+
+import re
+import tomllib
+from collections.abc import Mapping
+from decimal import Decimal
+from fractions import Fraction
+from typing import Any
+
+from metaeco.errors import ModelError, quoted
+from metaeco.model.description import FORMAT
+from metaeco.model.model import Model
+from metaeco.numerics.notation import exact_decimal
+
+_HINTS = {
+    "Cannot overwrite a value": "This name is defined twice. Remove or rename one.",
+    "Cannot declare": "This table is opened twice. Merge the two.",
+    "Duplicate inline table key": "This key is given twice. Remove one.",
+    "Invalid value": 'Each name needs a value: a number such as 0.5, or text in "quotes".',
+    "Expected newline": 'Put a formula in "quotes", and write decimals with a point.',
+    "Invalid initial character for a key": "Keep a { table } on one line, with no last comma.",
+    "Invalid statement": 'Write name = value. A name with letters outside A to Z needs "quotes".',
+    "Expected '='": "Write name = value, with no spaces or primes in the name.",
+    "Illegal character": "A closing quote may be missing.",
+    "Unterminated string": "A closing quote is missing.",
+}
+
+
+def from_toml(text: str) -> Model:
+    try:
+        description = tomllib.loads(text, parse_float=Decimal)
+    except tomllib.TOMLDecodeError as error:
+        raise _syntax_error(str(error), text) from None
+    except (RecursionError, ValueError, ArithmeticError):
+        raise ModelError("a number is too long, or brackets are nested too deeply.") from None
+    return Model(**description)
+
+
+def _syntax_error(message: str, text: str) -> ModelError:
+    lines = text.split("\n")
+    place = re.search(r"at line (\d+)", message)
+    number = int(place[1]) if place else len(text.rstrip().split("\n"))
+    hint = next((hint for start, hint in _HINTS.items() if message.startswith(start)), None)
+    if set("\u201c\u201d\u2018\u2019") & set(lines[number - 1]):
+        hint = 'Replace the curly quotes by straight ones (").'
+    return ModelError(
+        f"line {number} is not valid TOML: {quoted(lines[number - 1].strip())}: "
+        f"{message.partition(' (at ')[0]}.\n{hint or '`metaeco new` writes a valid example.'}"
+    )
+
+
+def to_toml(model: Model) -> str:
+    """A model file that `from_toml` reads back as an equal model."""
+    import tomlkit
+
+    def value(item: Any) -> Any:
+        if isinstance(item, Fraction):
+            decimal = exact_decimal(item)
+            if decimal is None:
+                return str(item)
+            # TOML promises integers only up to 64 bits.
+            return tomlkit.value(
+                decimal + ".0" * (decimal.lstrip("-").isdigit() and len(decimal) > 18)
+            )
+        return table(item, tomlkit.inline_table()) if isinstance(item, Mapping) else item
+
+    def table(entries: Mapping[str, Any], container: Any) -> Any:
+        for key, item in entries.items():
+            container[key] = value(item)
+        return container
+
+    document = tomlkit.document()
+    for key, item in {"format": FORMAT, **model.to_dict()}.items():
+        if key == "scenarios" and item:
+            document[key] = {name: table(entry, tomlkit.table()) for name, entry in item.items()}
+        else:
+            document[key] = table(item, tomlkit.table()) if isinstance(item, Mapping) else item
+    return tomlkit.dumps(document)

@@ -1,0 +1,1 @@
+"""From equations, or from patches and flows, to one validated and immutable Model."""

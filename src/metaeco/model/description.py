@@ -1,0 +1,197 @@
+"""The shape of a model description: which tables and keys it may have, and of what type.
+
+A file and a call to `Model` give the same nested dictionary. `checked` returns it with exact
+numbers, or says what is wrong. What the names refer to is settled later, in `scope` and `flows`.
+"""
+
+import numbers
+import re
+from collections.abc import Callable, Mapping
+from decimal import Decimal
+from fractions import Fraction
+from typing import Any
+
+from metaeco.errors import ModelError, located, quoted, unknown
+from metaeco.model.parser import LARGEST_MAGNITUDE, NAME, in_range, out_of_range, parse
+from metaeco.numerics.expression import number
+from metaeco.numerics.notation import write
+
+FORMAT = 1
+Description = dict[str, Any]
+_Check = Callable[[Any], Any]
+
+
+def exact(value: object) -> Fraction:
+    """A number as its author wrote it: 0.1 is 1/10, and the text "8/75" is that fraction."""
+    if isinstance(value, str):
+        if value.strip().lstrip("+-").lower() in ("nan", "inf", "infinity"):
+            return exact(float(value))
+        result = parse(value).value
+        if result is None:
+            raise ModelError(
+                f"{quoted(value)} is not a number.\nGive a number such as 0.5 or a fraction such "
+                'as "1/3". A formula belongs under [definitions].'
+            )
+        return result
+    if isinstance(value, bool) or not isinstance(value, numbers.Real | Decimal):
+        raise _wrong_type("a number", value)
+    if isinstance(value, numbers.Rational):
+        return in_range(Fraction(int(value.numerator), int(value.denominator)))
+    decimal = value if isinstance(value, Decimal) else Decimal(repr(float(value)))
+    if not decimal.is_finite():
+        raise ModelError(f"the value is {decimal}. Give a finite number.")
+    if decimal and abs(decimal.adjusted()) > LARGEST_MAGNITUDE:
+        raise out_of_range()
+    return in_range(Fraction(decimal) if decimal else Fraction(0))
+
+
+def _wrong_type(wanted: str, value: object) -> ModelError:
+    kinds = {dict: "a table", list: "a list", type(None): "nothing", bool: str(value).lower()}
+    return ModelError(f"expected {wanted}, but found {kinds.get(type(value)) or quoted(value)}.")
+
+
+def _text(value: object) -> str:
+    if not isinstance(value, str):
+        raise _wrong_type("text in quotes", value)
+    return value
+
+
+def _flag(value: object) -> bool:
+    if not isinstance(value, bool):
+        raise _wrong_type("true or false", value)
+    return value
+
+
+def _formula(value: object) -> str:
+    if isinstance(value, bool) or not isinstance(value, str | numbers.Real | Decimal):
+        raise _wrong_type('an expression in quotes, such as "r*S"', value)
+    return value if isinstance(value, str) else write(number(exact(value)))
+
+
+def _name(value: object) -> str:
+    if not re.fullmatch(NAME, _text(value)):
+        raise ModelError(
+            f"{quoted(value)} cannot be a name.\n"
+            "Use letters, digits and underscores, and do not start with a digit."
+        )
+    return _text(value)
+
+
+def _patch(value: object) -> str:
+    name = str(value) if type(value) is int else _text(value)
+    if not re.fullmatch(r"\w+", name):
+        raise ModelError(
+            f"{quoted(name)} cannot name a patch. Use letters, digits and underscores."
+        )
+    return name
+
+
+def _format(value: object) -> int:
+    if type(value) is not int or value != FORMAT:
+        raise ModelError(
+            f"this version of metaeco reads format {FORMAT}, not {quoted(value)}.\n"
+            "If a newer metaeco wrote the file, upgrade."
+        )
+    return value
+
+
+def _list_of(check: _Check) -> _Check:
+    def checked_list(value: object) -> list[str]:
+        if not isinstance(value, list | tuple):
+            raise _wrong_type('a list, such as ["S", "P"]', value)
+        items: dict[str, None] = {}
+        for item in map(check, value):
+            if item in items:
+                raise ModelError(f"{quoted(item)} is listed twice. Remove one.")
+            items[item] = None
+        return list(items)
+
+    return checked_list
+
+
+def _table_of(kind: str, check_key: _Check, check: _Check) -> _Check:
+    def checked_table(value: object) -> Description:
+        if not isinstance(value, Mapping):
+            raise _wrong_type(f"a table with an entry for each {kind}", value)
+        table = {}
+        for key, item in value.items():
+            with located(f"{kind} {quoted(key)}"):
+                table[check_key(key)] = check(item)
+        return table
+
+    return checked_table
+
+
+def _record(fields: Mapping[str, _Check], required: tuple[str, ...] = ()) -> _Check:
+    def checked_record(value: object) -> Description:
+        if not isinstance(value, Mapping):
+            raise _wrong_type(f"a table with keys among {', '.join(fields)}", value)
+        record = {}
+        for key, item in value.items():
+            if key not in fields:
+                raise unknown("key", key, fields)
+            # The entries of a table name their own place.
+            with located(None if isinstance(item, Mapping) and key in _TABLES else quoted(key)):
+                record[key] = fields[key](item)
+        for key in required:
+            if key not in record:
+                raise ModelError(f'{quoted(key)} is missing. Add {key} = "...".')
+        return record
+
+    return checked_record
+
+
+def _value(value: object) -> Any:
+    return _table_of("patch", _patch, exact)(value) if isinstance(value, Mapping) else exact(value)
+
+
+checked_parameters = _table_of("parameter", _name, _value)
+checked_initial = _table_of("initial value", _name, _value)
+
+_PROCESS = {"from": _name, "to": _name, "rate": _formula, "yield": _formula}
+_CORRIDOR = {"moves": _name, "from": _patch, "to": _patch, "rate": _formula}
+_SCENARIO = {"description": _text, "parameters": checked_parameters, "initial": checked_initial}
+_TABLES: dict[str, _Check] = {
+    "patches": _table_of("patch", _patch, _list_of(_name)),
+    "definitions": _table_of("definition", _name, _formula),
+    "equations": _table_of("equation", _name, _formula),
+    "processes": _table_of(
+        "process", _text, _record({**_PROCESS, "where": _list_of(_patch)}, ("rate",))
+    ),
+    "corridors": _table_of(
+        "corridor", _text, _record({**_CORRIDOR, "fast": _flag}, tuple(_CORRIDOR))
+    ),
+    "parameters": checked_parameters,
+    "initial": checked_initial,
+    "scenarios": _table_of("scenario", _text, _record(_SCENARIO)),
+}
+KEYS: dict[str, _Check] = {
+    "format": _format,
+    "name": _text,
+    "description": _text,
+    "citation": _text,
+    "compact_names": _flag,
+    "signed": _list_of(_name),
+    "populations": _list_of(_name),
+    **_TABLES,
+}
+
+
+def checked(description: Mapping[str, Any]) -> Description:
+    """A private copy of the description, in the order of `KEYS`, with its types verified."""
+    if "format" in description:
+        _format(description["format"])
+    result = _record(KEYS)(description)
+    result.pop("format", None)
+    forms = [key for key in ("equations", "patches", "populations") if result.get(key)]
+    if not forms:
+        raise ModelError(
+            "the model has no variables.\n"
+            "Give [equations], or [patches] with [processes]. `metaeco new` writes an example."
+        )
+    if len(forms) > 1:
+        raise ModelError(f"the model has both {forms[0]} and {forms[1]}. Keep one of them.")
+    for key in ("processes", "corridors"):
+        if key in result and forms == ["equations"]:
+            raise ModelError(f"[{key}] cannot be mixed with [equations]. Use [patches] with it.")
+    return {key: result[key] for key in KEYS if key in result}

@@ -1,0 +1,97 @@
+"""Processes and corridors as flows between variables, and the equations they add up to."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+from metaeco.errors import ModelError, located, quoted, unknown
+from metaeco.model.description import Description
+from metaeco.model.names import Names
+from metaeco.model.scope import Scope
+from metaeco.numerics.expression import ONE, ZERO, Expr, cancelled_product
+
+
+@dataclass(frozen=True)
+class Flow:
+    """One process in one patch, or one corridor.
+
+    The variable `source` loses `rate` and the variable `target` gains `gain`. A birth has no
+    source and a death has no target.
+    """
+
+    name: str
+    source: str | None
+    target: str | None
+    rate: Expr
+    gain: Expr
+    corridor: bool = False
+    fast: bool = False
+
+
+def resolve(description: Description, names: Names) -> tuple[tuple[Flow, ...], tuple[Expr, ...]]:
+    """The flows of a description, and the rate of change of each variable."""
+    scope = Scope(names)
+    scope.check_definitions()
+    rates = dict.fromkeys(names.variables.full, ZERO)
+    for name, text in description.get("equations", {}).items():
+        with located(f"equation {quoted(name)}"):
+            rates[name] = scope.read(text, names.variables.full[name][1])
+    flows: list[Flow] = []
+    for name, process in description.get("processes", {}).items():
+        with located(f"process {quoted(name)}"):
+            flows += _process(name, process, names, scope)
+    for name, corridor in description.get("corridors", {}).items():
+        with located(f"corridor {quoted(name)}"):
+            flows.append(_corridor(name, corridor, names, scope))
+    for flow in flows:
+        if flow.source:
+            rates[flow.source] -= flow.rate
+        if flow.target:
+            rates[flow.target] += flow.gain
+    return tuple(flows), tuple(rates.values())
+
+
+def _homes(population: str, names: Names) -> dict[str, str]:
+    if population not in names.variables.members:
+        raise unknown("population", population, names.variables.members)
+    return names.variables.members[population]
+
+
+def _variable(population: str, patch: str, names: Names) -> str:
+    names.require_patch(patch)
+    if patch not in _homes(population, names):
+        raise ModelError(
+            f"patch {quoted(patch)} does not hold {quoted(population)}.\n"
+            "Add it to that patch under [patches], or name another patch."
+        )
+    return _homes(population, names)[patch]
+
+
+def _process(name: str, process: Description, names: Names, scope: Scope) -> Iterator[Flow]:
+    ends = {end: process[end] for end in ("from", "to") if end in process}
+    if not ends:
+        raise ModelError('it changes no population. Add "from", "to" or both.')
+    if "yield" in process and "to" not in ends:
+        raise ModelError('it has a yield but nobody receives it. Add "to", or remove the yield.')
+    if ends.get("from") == ends.get("to") and "yield" not in process:
+        raise ModelError('"from" and "to" are the same population, so it does nothing. Change one.')
+    homes = [_homes(population, names) for population in ends.values()]
+    suitable = [patch for patch in names.patches if all(patch in home for home in homes)]
+    patches = process.get("where", suitable)
+    if not patches:
+        raise ModelError(
+            f"it runs in no patch.\nIt needs one that holds {' and '.join(ends.values())}."
+        )
+    for patch in patches:
+        variables = {end: _variable(population, patch, names) for end, population in ends.items()}
+        rate = scope.read(process["rate"], patch)
+        share = scope.read(process["yield"], patch) if "yield" in process else ONE
+        gain = rate if share is ONE else cancelled_product(share, rate)
+        yield Flow(name, variables.get("from"), variables.get("to"), rate, gain)
+
+
+def _corridor(name: str, corridor: Description, names: Names, scope: Scope) -> Flow:
+    source, target = (_variable(corridor["moves"], corridor[end], names) for end in ("from", "to"))
+    if source == target:
+        raise ModelError('"from" and "to" are the same patch. Change one.')
+    rate = scope.read(corridor["rate"], corridor["from"], corridor["to"])
+    return Flow(name, source, target, rate, rate, corridor=True, fast=corridor.get("fast", False))

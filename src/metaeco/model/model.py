@@ -1,0 +1,169 @@
+"""The Model that every analysis takes."""
+
+from __future__ import annotations
+
+import copy
+from collections.abc import Mapping
+from fractions import Fraction
+from functools import cached_property
+from types import MappingProxyType
+from typing import Any
+
+from metaeco.errors import ModelError, located, quoted, unknown
+from metaeco.model.description import Description, checked, checked_initial, checked_parameters
+from metaeco.model.flows import resolve
+from metaeco.model.names import Names
+from metaeco.model.system import System
+from metaeco.numerics.expression import Expr
+from metaeco.numerics.notation import write
+
+
+class Model:
+    """Populations, the flows or equations that change them, and parameter values.
+
+    The keywords are the keys of a model file::
+
+        Model(equations={"N": "r*N*(1 - N/K)"}, parameters={"r": 1, "K": 100})
+
+    A model cannot be changed: `using` gives a copy with other values.
+    """
+
+    def __init__(self, /, **description: Any) -> None:
+        self._description = checked(description)
+        self._names = Names(self._description)
+        self._flows, self._rates = resolve(self._description, self._names)
+        variables = self._names.variables
+        with located('"signed"'):
+            listed = self._description.get("signed", ())
+            self._signed = frozenset(full for name in listed for full in variables.expand(name))
+        self._values = self._names.parameters.spread(self._description.get("parameters", {}))
+        with located("[initial]"):
+            self._start = self._spread_initial(self._description.get("initial", {}))
+        for name, scenario in self._description.get("scenarios", {}).items():
+            with located(f"scenario {quoted(name)}"):
+                self._names.parameters.spread(scenario.get("parameters", {}))
+                self._spread_initial(scenario.get("initial", {}))
+        self._system.require_defined()
+
+    @property
+    def name(self) -> str:
+        return str(self._description.get("name", ""))
+
+    @property
+    def variables(self) -> tuple[str, ...]:
+        """One name for each population in each patch."""
+        return tuple(self._names.variables.full)
+
+    @cached_property
+    def equations(self) -> Mapping[str, str]:
+        """Each variable's rate of change, with flows added up and definitions written out."""
+        return MappingProxyType(dict(zip(self.variables, map(write, self._rates))))
+
+    @property
+    def parameters(self) -> Mapping[str, float]:
+        names = self._names.parameters.full
+        return MappingProxyType({name: float(self._values[name]) for name in names})
+
+    @property
+    def initial(self) -> Mapping[str, float]:
+        """Where a simulation starts. A variable that was given no value starts at 1."""
+        return MappingProxyType({name: float(self._start.get(name, 1)) for name in self.variables})
+
+    @property
+    def scenarios(self) -> tuple[str, ...]:
+        return tuple(self._description.get("scenarios", ()))
+
+    def using(
+        self,
+        scenario: str | None = None,
+        *,
+        parameters: Mapping[str, Any] | None = None,
+        initial: Mapping[str, Any] | None = None,
+    ) -> Model:
+        """A copy with the values of a scenario, and then with these parameters and initial values.
+
+        A bare name such as `S` or `r` means that population or parameter in every patch.
+        """
+        if scenario is not None:
+            if scenario not in self.scenarios:
+                raise unknown("scenario", scenario, self.scenarios)
+            stored = self._description["scenarios"][scenario]
+            model = self.using(parameters=stored.get("parameters"), initial=stored.get("initial"))
+            return model.using(parameters=parameters, initial=initial)
+        if not parameters and not initial:
+            return self
+        model = copy.copy(self)
+        model.__dict__.pop("_system", None)
+        changes = {}
+        if parameters:
+            family = self._names.parameters
+            model.__dict__["_values"] = self._values | family.spread(checked_parameters(parameters))
+            changes["parameters"] = family.gather(model._values)
+        if initial:
+            model.__dict__["_start"] = self._start | self._spread_initial(checked_initial(initial))
+            changes["initial"] = self._names.variables.gather(model._start)
+        model.__dict__["_description"] = self._description | changes
+        model._system.require_defined()
+        return model
+
+    def to_dict(self) -> Description:
+        """The description, with exact numbers: `Model(**model.to_dict()) == model`."""
+        return copy.deepcopy(self._description)
+
+    @cached_property
+    def _system(self) -> System:
+        populations = {full: bare for full, (bare, _) in self._names.variables.full.items()}
+        patches = {full: patch for full, (_, patch) in self._names.variables.full.items()}
+        return System(
+            populations, patches, self._rates, self._values, self._start, self._signed, self._flows
+        )
+
+    def _spread_initial(self, values: Mapping[str, Any]) -> dict[str, Fraction]:
+        start = self._names.variables.spread(values)
+        for name, value in start.items():
+            if value < 0 and name not in self._signed:
+                raise ModelError(
+                    f"{quoted(name)} starts at {float(value):g}, but a population cannot be "
+                    f'negative.\nGive 0 or more, or declare signed = ["{name}"].'
+                )
+        return start
+
+    def __setattr__(self, name: str, value: object) -> None:
+        if not name.startswith("_") or name in self.__dict__:
+            raise AttributeError("a Model cannot be changed; model.using(...) makes a copy")
+        super().__setattr__(name, value)
+
+    def __copy__(self) -> Model:
+        model = object.__new__(Model)
+        model.__dict__.update(self.__dict__)
+        return model
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _rebuilt, (self._description,)
+
+    def _identity(self) -> tuple[tuple[str, ...], tuple[Expr, ...]]:
+        return self.variables, self._rates
+
+    def __eq__(self, other: object) -> bool:
+        return (
+            isinstance(other, Model)
+            and self._identity() == other._identity()
+            and self._description == other._description
+        )
+
+    def __hash__(self) -> int:
+        return hash(self._identity())
+
+    def __repr__(self) -> str:
+        return f"<Model {self.name!r} of {', '.join(self.variables)}>"
+
+
+def _rebuilt(description: Description) -> Model:
+    return Model(**description)
+
+
+def system_of(model: Model) -> System:
+    """The mathematics of a model, for the analyses. It is not part of the public interface."""
+    if not isinstance(model, Model):
+        raise TypeError(f"expected a Model, not {type(model).__name__}; see metaeco.load")
+    return model._system

@@ -1,0 +1,98 @@
+"""What each name in an expression means, in a given patch."""
+
+from metaeco.errors import ModelError, located, nearest, quoted
+from metaeco.model.names import EVERYWHERE, Names
+from metaeco.model.parser import DEEPEST_NESTING, in_range, parse
+from metaeco.numerics.expression import PI, TIME, ZERO, Expr, fold, rebuild, symbol, symbols_in
+
+# Operations in an expression once its definitions are written out.
+LARGEST_EXPANSION = 200_000
+_BUILT_IN = {"t": TIME, "pi": PI}
+
+
+class Scope:
+    def __init__(self, names: Names) -> None:
+        self._names = names
+        self._defined: dict[tuple[str, str, str | None], Expr] = {}
+        self._pending: list[str] = []
+        self._parsed: dict[str, Expr] = {}
+        for name, text in names.definitions.items():
+            with located(f"definition {quoted(name)}"):
+                self._parse(text)
+
+    def read(self, text: str, patch: str, destination: str | None = None) -> Expr:
+        """The expression in full names, as seen from a patch or a corridor that leaves it."""
+
+        def visit(node: Expr, args: list[Expr]) -> Expr:
+            if node.op == "symbol":
+                return self._meaning(node.name, patch, destination)
+            result = rebuild(node, args)
+            if result.value is not None:
+                in_range(result.value)
+            return result
+
+        [result] = fold([self._parse(text)], visit)
+        if result.size > LARGEST_EXPANSION:
+            raise ModelError(
+                f"{quoted(text)} expands to more than {LARGEST_EXPANSION} operations.\n"
+                "Check its definitions for runaway repetition."
+            )
+        return result
+
+    def _parse(self, text: str) -> Expr:
+        if text not in self._parsed:
+            expression = parse(text, self._names.declared)
+            for leaf in symbols_in(expression):
+                name = leaf.name.rpartition(".")[2]
+                if name not in self._names.declared and name not in _BUILT_IN:
+                    guess = nearest(name, self._names.declared)
+                    fix = f"Did you mean {quoted(guess)}? Otherwise add" if guess else "Add"
+                    raise ModelError(
+                        f"unknown name {quoted(name)} in {quoted(text)}.\n"
+                        f"{fix} it under [parameters]."
+                    )
+            self._parsed[text] = expression
+        return self._parsed[text]
+
+    def _meaning(self, name: str, patch: str, destination: str | None) -> Expr:
+        names = self._names
+        if "." in name:
+            if destination is None:
+                raise ModelError(f"{quoted(name)} has a meaning only in a corridor's rate.")
+            end, name = name.split(".")
+            return self._meaning(name, destination if end == "to" else patch, None)
+        if name in names.variables.members:
+            full = names.variables.members[name].get(patch)
+            return symbol(full) if full else ZERO
+        if name in names.variables.full or name in names.parameters.full:
+            return symbol(name)
+        if name in names.parameters.members:
+            if patch not in names.parameters.members[name]:
+                raise ModelError(
+                    f"parameter {quoted(name)} has no value for patch {quoted(patch)}.\n"
+                    f"Add {patch} = ... to it, or limit the process with where = [...]."
+                )
+            return symbol(names.parameters.members[name][patch])
+        if name in names.definitions:
+            return self._definition(name, patch, destination)
+        return _BUILT_IN[name]
+
+    def _definition(self, name: str, patch: str, destination: str | None) -> Expr:
+        key = (name, patch, destination)
+        if key not in self._defined:
+            if name in self._pending:
+                circle = " -> ".join([*self._pending[self._pending.index(name) :], name])
+                raise ModelError(f"definitions refer to themselves: {circle}. Break the circle.")
+            if len(self._pending) >= DEEPEST_NESTING:
+                raise ModelError(f"definitions are nested more than {DEEPEST_NESTING} deep.")
+            self._pending.append(name)
+            self._defined[key] = self.read(self._names.definitions[name], patch, destination)
+            self._pending.pop()
+        return self._defined[key]
+
+    def check_definitions(self) -> None:
+        """Refuse circular definitions even if nothing uses them, where one patch settles it."""
+        if EVERYWHERE in self._names.patches:
+            for name in self._names.definitions:
+                with located(f"definition {quoted(name)}"):
+                    self._definition(name, EVERYWHERE, None)

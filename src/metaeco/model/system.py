@@ -1,0 +1,157 @@
+"""A model as the analyses see it: rates of change, exact values, and what their form implies."""
+
+import random
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from fractions import Fraction
+from functools import cached_property
+
+from flint import arb
+
+from metaeco.errors import ModelError, quoted, unknown
+from metaeco.model.flows import Flow
+from metaeco.numerics.balls import BallFunction
+from metaeco.numerics.expression import (
+    KINKS,
+    TIME,
+    ZERO,
+    Expr,
+    fold,
+    number,
+    rebuild,
+    substitute,
+    symbol,
+    symbols_in,
+    walk,
+)
+from metaeco.numerics.notation import write
+from metaeco.numerics.signs import ANY, NON_NEGATIVE, Signs, possible_signs, without_idle_kinks
+
+_NEGATIVITY_SAMPLES = 200
+
+
+@dataclass(frozen=True, eq=False)
+class System:
+    populations: Mapping[str, str]
+    """The population that each variable belongs to, in the order of the variables."""
+    patches: Mapping[str, str]
+    symbolic_rates: tuple[Expr, ...]
+    values: Mapping[str, Fraction]
+    start: Mapping[str, Fraction]
+    """The initial values that were given."""
+    signed: frozenset[str]
+    flows: tuple[Flow, ...]
+
+    @cached_property
+    def names(self) -> tuple[str, ...]:
+        return tuple(self.populations)
+
+    @cached_property
+    def variables(self) -> tuple[Expr, ...]:
+        return tuple(map(symbol, self.names))
+
+    @cached_property
+    def signs(self) -> dict[Expr, Signs]:
+        return {x: ANY if x.name in self.signed else NON_NEGATIVE for x in self.variables}
+
+    @cached_property
+    def numbers(self) -> dict[Expr, Expr]:
+        return {symbol(name): number(value) for name, value in self.values.items()}
+
+    @cached_property
+    def rates(self) -> list[Expr]:
+        """The rates of change with the parameters' values filled in."""
+        rates = substitute(self.symbolic_rates, self.numbers)
+        if any(node.op in KINKS for node in walk(rates)):
+            return without_idle_kinks(rates, self.signs)
+        return rates
+
+    @cached_property
+    def autonomous(self) -> bool:
+        return TIME not in walk(self.rates)
+
+    def positions(self, name: str) -> list[int]:
+        """Those of a variable, or of a population in all its patches."""
+        found = [i for i, names in enumerate(self.populations.items()) if name in names]
+        if not found:
+            raise unknown(
+                "variable", name, dict.fromkeys([*self.names, *self.populations.values()])
+            )
+        return found
+
+    def position(self, name: str) -> int:
+        first, *others = found = self.positions(name)
+        if others:
+            choices = " or ".join(self.names[i] for i in found[:3])
+            raise ModelError(
+                f"{quoted(name)} lives in several patches. Name one, such as {choices}."
+            )
+        return first
+
+    def is_zero(self, expression: Expr) -> bool:
+        """Whether the parameters' values make the expression 0 at every state."""
+        return substitute([expression], self.numbers)[0] is ZERO
+
+    def require_autonomous(self, analysis: str) -> None:
+        if not self.autonomous:
+            raise ModelError(
+                f"{analysis} needs rates that do not depend on the time t.\n"
+                "Set the strength of the forcing to 0, or simulate the model."
+            )
+
+    def require_defined(self) -> None:
+        """Refuse parameter values at which a rate has no meaning, such as K = 0 in N/K."""
+        for name, rate in zip(self.names, self.symbolic_rates):
+
+            def visit(node: Expr, args: list[Expr], name: str = name) -> Expr:
+                result = self.numbers.get(node) or rebuild(node, args)
+                if (node.op == "div" and args[1] is ZERO and args[0] is not ZERO) or _void(result):
+                    used = [leaf.name for leaf in symbols_in(node) if leaf.name in self.values]
+                    where = ", ".join(f"{p} = {float(self.values[p]):g}" for p in used)
+                    raise ModelError(
+                        f"the equation of {quoted(name)} has the term {quoted(write(node))}, which "
+                        f"is undefined{' at ' if where else ''}{where}.\nChange one of them."
+                    )
+                return result
+
+            fold([rate], visit)
+
+    def label(self, names: Iterable[str]) -> list[str]:
+        """The variables' names, with a population's bare name if it is there in all its patches."""
+        chosen = set(names)
+        partial = {self.populations[name] for name in self.names if name not in chosen}
+        labels = (
+            name if population in partial else population
+            for name, population in self.populations.items()
+            if name in chosen
+        )
+        return list(dict.fromkeys(labels))
+
+    @cached_property
+    def can_go_negative(self) -> tuple[str, ...]:
+        """The populations seen to have a negative rate of change at a state where they are 0."""
+        return tuple(
+            x.name
+            for x, rate in zip(self.variables, self.rates)
+            if x.name not in self.signed and self._negative(substitute([rate], {x: ZERO})[0])
+        )
+
+    def _negative(self, rate: Expr) -> bool:
+        if -1 not in possible_signs([rate], self.signs)[0]:
+            return False
+        function, draw = BallFunction([rate]), random.Random(0)
+        for _ in range(_NEGATIVITY_SAMPLES):
+            point = {TIME: arb(10 ** draw.uniform(-1, 3))}
+            for x in symbols_in(rate):
+                sign = draw.choice((-1, 1)) if x.name in self.signed else 1
+                point[x] = arb(sign * 10 ** draw.uniform(-9, 9))
+            if function(point)[0] < 0:
+                return True
+        return False
+
+
+def _void(node: Expr) -> bool:
+    """Whether this is a function of numbers that has no value as a double, such as log(0)."""
+    if not node.args or any(arg.value is None for arg in node.args):
+        return False
+    return not abs(BallFunction([node])({})[0]) < arb(10) ** 308

@@ -1,0 +1,1 @@
+"""Expressions, compiled code, integrators and root finders. Nothing here knows any ecology."""

@@ -1,0 +1,140 @@
+"""Expressions to machine code, through LLVM."""
+
+import ctypes
+import functools
+import math
+import struct
+import sys
+from collections.abc import Sequence
+from typing import Any
+
+import llvmlite.binding as llvm
+import numpy as np
+from numpy.typing import ArrayLike
+
+from metaeco.numerics.arrays import Floats
+from metaeco.numerics.expression import KINKS, Expr, branches, walk, whole_exponent
+
+_SIGNATURE = ctypes.CFUNCTYPE(None, ctypes.c_double, *[ctypes.c_void_p] * 3)
+_ARITHMETIC = {"add": "fadd", "sub": "fsub", "mul": "fmul"}
+_LIBRARY = {"exp": 1, "log": 1, "sin": 1, "cos": 1, "tanh": 1, "pow": 2}
+_LARGEST_UNROLLED_POWER = 16
+
+
+class Function:
+    """Native code for `out = outputs(time, state, parameters)`, on arrays of doubles."""
+
+    def __init__(
+        self, outputs: Sequence[Expr], state: Sequence[Expr], parameters: Sequence[Expr] = ()
+    ) -> None:
+        self.size = len(outputs)
+        module = llvm.parse_assembly(_Writer(state, parameters).module(outputs))
+        self._engine = llvm.create_mcjit_compiler(module, _target_machine())
+        self._engine.finalize_object()
+        self.address: int = self._engine.get_function_address("evaluate")
+        self.raw = _SIGNATURE(self.address)
+
+    def __call__(self, state: ArrayLike, parameters: ArrayLike = (), time: float = 0.0) -> Floats:
+        x, p = np.ascontiguousarray(state, float), np.ascontiguousarray(parameters, float)
+        out = np.empty(self.size)
+        self.raw(time, x.ctypes.data, p.ctypes.data, out.ctypes.data)
+        return out
+
+
+@functools.cache
+def _host() -> tuple[Any, str, str]:
+    llvm.initialize_native_target()
+    llvm.initialize_native_asmprinter()
+    library = ctypes.CDLL("ucrtbase") if sys.platform == "win32" else ctypes.CDLL(None)
+    for name in _LIBRARY:
+        address = ctypes.cast(getattr(library, name), ctypes.c_void_p).value
+        llvm.add_symbol(f"metaeco_{name}", address)
+    target = llvm.Target.from_triple(llvm.get_process_triple())
+    return target, llvm.get_host_cpu_name(), llvm.get_host_cpu_features().flatten()
+
+
+def _target_machine() -> Any:
+    """A new one each time, since an engine destroys the machine that it was given."""
+    target, cpu, features = _host()
+    return target.create_target_machine(cpu=cpu, features=features, opt=1, jit=True)
+
+
+def _constant(value: float) -> str:
+    return "0x" + struct.pack(">d", value).hex()
+
+
+class _Writer:
+    """Writes LLVM's text form. Shared nodes are computed once, so no optimiser need run."""
+
+    def __init__(self, state: Sequence[Expr], parameters: Sequence[Expr]) -> None:
+        self.lines: list[str] = []
+        self.values: dict[Expr, str] = {}
+        self.slots = {leaf: ("%state", i) for i, leaf in enumerate(state)}
+        self.slots |= {leaf: ("%parameters", i) for i, leaf in enumerate(parameters)}
+
+    def module(self, outputs: Sequence[Expr]) -> str:
+        self.compute(outputs)
+        for i, output in enumerate(outputs):
+            place = self.emit(f"getelementptr double, double* %out, i64 {i}")
+            self.lines.append(f"store double {self.values[output]}, double* {place}")
+        declarations = [
+            f"declare double @metaeco_{name}({', '.join(['double'] * count)}) nounwind readnone"
+            for name, count in _LIBRARY.items()
+        ]
+        head = (
+            "declare double @llvm.sqrt.f64(double)\n"
+            "define void @evaluate(double %time, double* %state, double* %parameters, "
+            "double* %out) nounwind {"
+        )
+        return "\n".join([*declarations, head, *self.lines, "ret void\n}"])
+
+    def compute(self, roots: Sequence[Expr]) -> None:
+        for node in walk(roots):
+            if node not in self.values:
+                self.values[node] = self.operation(node, [self.values[arg] for arg in node.args])
+
+    def emit(self, instruction: str) -> str:
+        name = f"%v{len(self.lines)}"
+        self.lines.append(f"{name} = {instruction}")
+        return name
+
+    def operation(self, node: Expr, args: list[str]) -> str:
+        op = node.op
+        if node.value is not None:
+            if abs(node.value) > sys.float_info.max:
+                return _constant(math.inf if node.value > 0 else -math.inf)
+            return _constant(float(node.value))
+        if op == "symbol":
+            array, index = self.slots[node]
+            place = self.emit(f"getelementptr double, double* {array}, i64 {index}")
+            return self.emit(f"load double, double* {place}")
+        if op in ("time", "pi"):
+            return "%time" if op == "time" else _constant(math.pi)
+        if op in _ARITHMETIC:
+            return self.emit(f"{_ARITHMETIC[op]} double {args[0]}, {args[1]}")
+        if op == "neg":
+            return self.emit(f"fneg double {args[0]}")
+        if op == "div":
+            return self.quotient(*args)
+        if op in KINKS:
+            parts = branches(node)
+            self.compute(parts)
+            test, positive, otherwise = (self.values[part] for part in parts)
+            return self.select(f"ogt double {test}, 0.0", positive, otherwise)
+        if exponent := whole_exponent(node, _LARGEST_UNROLLED_POWER):
+            result = args[0]
+            for _ in range(abs(exponent) - 1):
+                result = self.emit(f"fmul double {result}, {args[0]}")
+            return result if exponent > 0 else self.emit(f"fdiv double 1.0, {result}")
+        name = "llvm.sqrt.f64" if op == "sqrt" else f"metaeco_{op}"
+        return self.emit(f"call double @{name}({', '.join(f'double {arg}' for arg in args)})")
+
+    def quotient(self, top: str, bottom: str) -> str:
+        """As in `expression.divide`, 0/0 is 0."""
+        return self.select(
+            f"oeq double {top}, 0.0", "0.0", self.emit(f"fdiv double {top}, {bottom}")
+        )
+
+    def select(self, comparison: str, yes: str, no: str) -> str:
+        condition = self.emit(f"fcmp {comparison}")
+        return self.emit(f"select i1 {condition}, double {yes}, double {no}")

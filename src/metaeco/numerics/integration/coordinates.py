@@ -1,0 +1,105 @@
+"""A system compiled in the coordinates that suit the present state.
+
+A positive variable is held as its logarithm, so it cannot turn negative and keeps its relative
+accuracy at any size. One that is 0 and must stay 0 is left out. One that is 0 but may receive
+an inflow is held as it is until it has grown. Callers see none of this, only *levels*: the
+logarithm of each non-negative variable, and the value of each signed one.
+"""
+
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+
+from metaeco.numerics.arrays import Floats
+from metaeco.numerics.calculus import jacobian
+from metaeco.numerics.codegen import Function
+from metaeco.numerics.expression import KINKS, ZERO, Expr, branches, substitute, walk
+from metaeco.numerics.integration.logarithmic import in_logarithms, plain_values
+from metaeco.numerics.integration.records import LARGEST, Field
+from metaeco.numerics.signs import staying_zero
+
+# The rounding error of a logarithm, relative to its size.
+_ROUNDING = 4e-15
+# A variable that is held as it is keeps its relative accuracy down to this share of its size.
+_SMALL = 1e-4
+
+
+@dataclass(frozen=True, eq=False)
+class Dynamics:
+    rates: Sequence[Expr]
+    variables: Sequence[Expr]
+    signed: Collection[int]
+    sizes: Floats
+    _compiled: dict[tuple[frozenset[int], ...], "Coordinates"] = field(default_factory=dict)
+
+    @cached_property
+    def logarithmic(self) -> np.ndarray:
+        """For each variable, whether its level is a logarithm."""
+        return np.array([i not in self.signed for i in range(len(self.variables))])
+
+    def levels(self, values: Floats) -> Floats:
+        with np.errstate(all="ignore"):
+            return np.where(self.logarithmic, np.log(values), values)
+
+    def values(self, levels: Floats) -> Floats:
+        with np.errstate(all="ignore"):
+            return np.where(self.logarithmic, np.exp(levels), levels)
+
+    def coordinates(self, levels: Floats, plain: Collection[int] = ()) -> "Coordinates":
+        """The coordinates for a state. The variables in `plain` are not to be logarithms."""
+        key = (frozenset(np.flatnonzero(levels == -np.inf).tolist()), frozenset(plain))
+        if key not in self._compiled:
+            absent = staying_zero(self.rates, self.variables, key[0])
+            self._compiled[key] = Coordinates(self, absent, (key[0] | key[1]) - absent)
+        return self._compiled[key]
+
+
+class Coordinates:
+    def __init__(self, dynamics: Dynamics, absent: frozenset[int], plain: frozenset[int]) -> None:
+        self.dynamics = dynamics
+        self.active = [i for i in range(len(dynamics.variables)) if i not in absent]
+        self.waiting = np.array(
+            [i in plain and i not in dynamics.signed for i in self.active], bool
+        )
+        self.logged = dynamics.logarithmic[self.active] & ~self.waiting
+        self.variables = [dynamics.variables[i] for i in self.active]
+        zeros = {dynamics.variables[i]: ZERO for i in absent}
+        rates = substitute([dynamics.rates[i] for i in self.active], zeros)
+        logged = {x for x, flag in zip(self.variables, self.logged) if flag}
+        self.rates = in_logarithms(rates, self.variables, logged)
+        self.tests = plain_values([branches(n)[0] for n in walk(rates) if n.op in KINKS], logged)
+
+    @cached_property
+    def function(self) -> Function:
+        return Function([*self.rates, *self.tests], self.variables)
+
+    @cached_property
+    def jacobian(self) -> Function:
+        return Function(jacobian(self.rates, self.variables), self.variables)
+
+    def field(self, tolerance: float, longest_step: float = np.inf) -> Field:
+        return Field(
+            self.function.address,
+            np.empty(0),
+            len(self.tests),
+            tolerance * np.where(self.logged, 1, _SMALL * self.dynamics.sizes[self.active]),
+            np.where(self.logged, _ROUNDING, tolerance),
+            np.where(self.waiting, 0.0, -np.inf),
+            np.where(self.logged, np.log(LARGEST), LARGEST),
+            float(longest_step),
+        )
+
+    def from_levels(self, levels: Floats) -> Floats:
+        state = levels[self.active]
+        state[self.waiting] = np.exp(state[self.waiting])
+        return state
+
+    def to_levels(self, states: Floats) -> Floats:
+        """For one state, or for rows of them."""
+        levels = np.full((*states.shape[:-1], len(self.dynamics.variables)), -np.inf)
+        with np.errstate(all="ignore"):
+            # Between two steps that end at or above 0, the interpolant may dip by its error.
+            levels[..., self.active] = np.where(self.waiting, np.log(np.abs(states)), states)
+        return levels

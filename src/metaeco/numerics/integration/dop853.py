@@ -1,0 +1,255 @@
+"""The explicit Runge-Kutta method DOP853 of Hairer, Norsett and Wanner, on a compiled field."""
+
+import numpy as np
+
+from metaeco.numerics.arrays import Floats
+from metaeco.numerics.integration import records
+from metaeco.numerics.integration.dop853_tableau import DENSE, ERROR_3, ERROR_5, NODES, WEIGHTS
+from metaeco.numerics.integration.records import (
+    PEAKS,
+    SAMPLES,
+    STEP,
+    STEPS,
+    STIFF_STEPS,
+    TIME,
+    Field,
+    Progress,
+    Record,
+)
+from metaeco.numerics.jit import call, kernel
+
+_END = 12
+# Step times eigenvalue, at the edge of the method's region of stability.
+_STABILITY_LIMIT = 3.0
+_STIFF_VOTES = 50
+# A kink this near to an end of the step, as a share of the step, does no harm.
+_KINK_MARGIN = 1e-6
+_KINK_RETRIES = 12
+
+
+@kernel
+def advance(
+    field: Field, progress: Progress, record: Record, until: float, attempts: int, patience: float
+) -> int:
+    """Step towards `until`, and say why it stopped.
+
+    It reports stiffness only if more than `patience` steps would still be needed.
+    """
+    state, clock, counts = progress
+    n = len(state)
+    stages, trial, last = np.empty((16, n + field.kinks)), np.empty(n), np.empty(n)
+    dense, scratch = np.empty((8, n)), np.empty(n)
+    call(field.address, clock[TIME], state, field.parameters, stages[0])
+    if clock[STEP] == 0:
+        clock[STEP] = _first_step(field, state, stages[0], until - clock[TIME])
+    retries, limit = 0, np.inf
+    for _ in range(attempts):
+        t = clock[TIME]
+        if t >= until:
+            return records.ARRIVED
+        if not clock[STEP] > records.SHORTEST_STEP * abs(t) + 1e-305:
+            return records.STALLED
+        h = min(clock[STEP], field.longest_step, until - t, limit)
+        for s in range(1, _END + 1):
+            _stage(field, state, stages, s, t, h, trial if s == _END else last)
+        crossing = _first_kink(stages, n)
+        if (
+            retries < _KINK_RETRIES
+            and crossing * h > records.SHORTEST_STEP * abs(t)
+            and crossing < 1
+        ):
+            retries, limit = retries + 1, h * crossing * (1 + _KINK_MARGIN / 2)
+            continue
+        error = _error(field, state, trial, stages, h)
+        factor = min(6.0, max(0.25, 0.9 * error**-0.125))
+        if error > 1 or h == clock[STEP] or factor < 1:
+            clock[STEP] = h * factor
+        if error > 1:
+            continue
+        retries, limit = 0, np.inf
+        end = until if h == until - t else t + h
+        if _worth_recording(record, counts[SAMPLES], stages, n, end):
+            _fill_dense(field, state, trial, stages, t, h, dense, scratch)
+            _record(record, progress, stages, dense, t, h, end)
+        stiff = h * _steepness(field, trial, last, stages) > _STABILITY_LIMIT
+        counts[STIFF_STEPS] = min(
+            max(0, counts[STIFF_STEPS] + (2 if stiff else -1)), 2 * _STIFF_VOTES
+        )
+        counts[STEPS] += 1
+        clock[TIME] = end
+        outcome = _accept(field, record, state, trial, stages, end)
+        if outcome != records.PAUSED:
+            return outcome
+        if record.watched >= 0 and counts[PEAKS] == len(record.peaks):
+            return records.FULL
+        if counts[STIFF_STEPS] > _STIFF_VOTES and until - end > patience * h:
+            return records.STIFF
+    return records.PAUSED
+
+
+@kernel
+def _first_step(field: Field, state: Floats, rates: Floats, span: float) -> float:
+    step = 1e-3 * span
+    for i in range(len(state)):
+        allowed = field.absolute[i] + field.relative[i] * abs(state[i])
+        if abs(rates[i]) * step > 1e6 * allowed:
+            step = 1e6 * allowed / abs(rates[i])
+    return step
+
+
+@kernel
+def _stage(
+    field: Field, state: Floats, stages: Floats, s: int, t: float, h: float, point: Floats
+) -> None:
+    for i in range(len(state)):
+        change = 0.0
+        for k in range(s):
+            change += WEIGHTS[s, k] * stages[k, i]
+        point[i] = state[i] + h * change
+    call(field.address, t + NODES[s] * h, point, field.parameters, stages[s])
+
+
+@kernel
+def _first_kink(stages: Floats, n: int) -> float:
+    """The share of the step at which a test first changes sign well inside it, or 1."""
+    first = 1.0
+    for k in range(n, stages.shape[1]):
+        before, after = stages[0, k], stages[_END, k]
+        if before * after < 0 and _KINK_MARGIN < before / (before - after) < 1 - _KINK_MARGIN:
+            first = min(first, before / (before - after))
+    return first
+
+
+@kernel
+def _error(field: Field, state: Floats, trial: Floats, stages: Floats, h: float) -> float:
+    """The estimated error over the allowed one; infinite if the step leaves the domain."""
+    fifth = third = 0.0
+    for i in range(len(state)):
+        if not (trial[i] >= field.floor[i] and abs(stages[_END, i]) < np.inf):
+            return np.inf
+        a = b = 0.0
+        for k in range(_END):
+            a, b = a + ERROR_5[k] * stages[k, i], b + ERROR_3[k] * stages[k, i]
+        allowed = field.absolute[i] + field.relative[i] * max(abs(state[i]), abs(trial[i]))
+        fifth, third = fifth + (h * a / allowed) ** 2, third + (h * b / allowed) ** 2
+    error = fifth / np.sqrt((fifth + 0.01 * third) * len(state)) if fifth != 0 else 0.0
+    return error if error < np.inf else np.inf
+
+
+@kernel
+def _steepness(field: Field, trial: Floats, last: Floats, stages: Floats) -> float:
+    """The largest eigenvalue's size, from the two stages that are taken at the step's end."""
+    rise = run = 0.0
+    for i in range(len(trial)):
+        allowed = field.absolute[i] + field.relative[i] * abs(trial[i])
+        rise += ((stages[_END, i] - stages[_END - 1, i]) / allowed) ** 2
+        run += ((trial[i] - last[i]) / allowed) ** 2
+    return np.sqrt(rise / run) if run > 0 else 0.0
+
+
+@kernel
+def _accept(
+    field: Field, record: Record, state: Floats, trial: Floats, stages: Floats, t: float
+) -> int:
+    outcome = records.PAUSED
+    for k in range(stages.shape[1]):
+        stages[0, k] = stages[_END, k]
+    for i in range(len(state)):
+        state[i] = x = trial[i]
+        if i < len(record.lowest):
+            record.lowest[i], record.highest[i] = (
+                min(record.lowest[i], x),
+                max(record.highest[i], x),
+            )
+        if x > field.ceiling[i] or x < -records.LARGEST:
+            outcome = records.ESCAPED
+        elif field.floor[i] == 0 and x > records.WAKING_TIME * abs(t * stages[0, i]):
+            outcome = records.AWOKE if outcome == records.PAUSED else outcome
+    return outcome
+
+
+@kernel
+def _worth_recording(record: Record, sample: int, stages: Floats, n: int, end: float) -> bool:
+    for i in range(min(n, len(record.lowest))):
+        if (stages[0, i] > 0) != (stages[_END, i] > 0):
+            return True
+    return sample < len(record.times) and record.times[sample] <= end
+
+
+@kernel
+def _fill_dense(
+    field: Field,
+    state: Floats,
+    trial: Floats,
+    stages: Floats,
+    t: float,
+    h: float,
+    dense: Floats,
+    scratch: Floats,
+) -> None:
+    for s in range(_END + 1, 16):
+        _stage(field, state, stages, s, t, h, scratch)
+    for i in range(len(state)):
+        change = trial[i] - state[i]
+        dense[0, i], dense[1, i], dense[2, i] = state[i], change, h * stages[0, i] - change
+        dense[3, i] = 2 * change - h * (stages[_END, i] + stages[0, i])
+        for row in range(4):
+            dense[4 + row, i] = 0.0
+            for k in range(16):
+                dense[4 + row, i] += h * DENSE[row, k] * stages[k, i]
+
+
+@kernel
+def _interpolate(dense: Floats, i: int, share: float) -> tuple[float, float]:
+    """Coordinate i at a share of the step, and its slope against that share."""
+    value, slope = dense[7, i], 0.0
+    for row in range(6, -1, -1):
+        factor, sign = (share, 1.0) if row % 2 == 0 else (1 - share, -1.0)
+        value, slope = dense[row, i] + factor * value, sign * value + factor * slope
+    return value, slope
+
+
+@kernel
+def _turning_point(dense: Floats, i: int) -> float:
+    """Where the slope changes sign, by the Illinois form of regula falsi."""
+    a, b = 0.0, 1.0
+    at_a, at_b = _interpolate(dense, i, a)[1], _interpolate(dense, i, b)[1]
+    for _ in range(30):
+        if not at_a * at_b < 0 or abs(b - a) < 1e-11:
+            break
+        c = b - at_b * (b - a) / (at_b - at_a)
+        at_c = _interpolate(dense, i, c)[1]
+        a, at_a = (b, at_b) if at_c * at_b < 0 else (a, at_a / 2)
+        b, at_b = c, at_c
+    return b
+
+
+@kernel
+def _record(
+    record: Record,
+    progress: Progress,
+    stages: Floats,
+    dense: Floats,
+    t: float,
+    h: float,
+    end: float,
+) -> None:
+    counts, n = progress.counts, dense.shape[1]
+    while counts[SAMPLES] < len(record.times) and record.times[counts[SAMPLES]] <= end:
+        share = (record.times[counts[SAMPLES]] - t) / h
+        for i in range(n):
+            record.samples[counts[SAMPLES], i] = _interpolate(dense, i, share)[0]
+        counts[SAMPLES] += 1
+    for i in range(len(record.lowest)):
+        if (stages[0, i] > 0) != (stages[_END, i] > 0):
+            share = _turning_point(dense, i)
+            x = _interpolate(dense, i, share)[0]
+            record.lowest[i], record.highest[i] = (
+                min(record.lowest[i], x),
+                max(record.highest[i], x),
+            )
+            if i == record.watched and stages[0, i] > 0:
+                for j in range(n):
+                    record.peaks[counts[PEAKS], j] = _interpolate(dense, j, share)[0]
+                record.peaks[counts[PEAKS], n] = t + share * h
+                counts[PEAKS] += 1

@@ -1,0 +1,91 @@
+"""Numba kernels: compiled once, cached on disk, and generic over the model they run."""
+
+import functools
+import hashlib
+import logging
+import os
+import tempfile
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+import numba
+import platformdirs
+from llvmlite import ir
+from numba.core import event
+from numba.extending import intrinsic
+
+F = TypeVar("F", bound=Callable[..., Any])
+
+
+@functools.cache
+def _cache_folder() -> str | None:
+    """A writable folder named after the kernels' source, or None.
+
+    Numba notices a change only in a kernel's own file, not in the kernels that it calls.
+    """
+    digest = hashlib.sha256()
+    for path in sorted(Path(__file__).parent.rglob("*.py")):
+        source = path.read_bytes()
+        if b"numerics.jit" in source or path.stem.endswith("tableau"):
+            digest.update(source)
+    for root in (os.environ.get("METAECO_CACHE"), platformdirs.user_cache_dir("metaeco")):
+        if root:
+            folder = Path(root, digest.hexdigest()[:16])
+            try:
+                folder.mkdir(parents=True, exist_ok=True)
+                tempfile.TemporaryFile(dir=folder).close()
+            except OSError:
+                continue
+            return str(folder)
+    return None
+
+
+def kernel(function: F) -> F:
+    """Compile on first use. Division by zero gives inf or NaN, as in NumPy."""
+    folder, usual = _cache_folder(), numba.config.CACHE_DIR
+    numba.config.CACHE_DIR = folder or usual
+    try:
+        return cast(F, numba.njit(cache=bool(folder), nogil=True, error_model="numpy")(function))
+    finally:
+        numba.config.CACHE_DIR = usual
+
+
+def _call(context: Any, address: Any, time: Any, state: Any, parameters: Any, out: Any) -> Any:
+    def generate(target: Any, builder: Any, signature: Any, args: Any) -> None:
+        arrays = [
+            target.make_array(kind)(target, builder, value).data
+            for kind, value in zip(signature.args[2:], args[2:])
+        ]
+        shape = ir.FunctionType(ir.VoidType(), [ir.DoubleType(), *(a.type for a in arrays)])
+        builder.call(builder.inttoptr(args[0], shape.as_pointer()), [args[1], *arrays])
+
+    return numba.void(numba.int64, numba.float64, state, parameters, out), generate
+
+
+call: Callable[[int, float, Any, Any, Any], None] = intrinsic(_call)
+"""Inside a kernel, run the `codegen.Function` at an address on contiguous arrays."""
+
+
+@functools.cache
+def _announce() -> None:
+    afterwards = (
+        "later runs reuse them"
+        if _cache_folder()
+        else "set METAECO_CACHE to a writable folder to keep them"
+    )
+    logging.getLogger("metaeco").warning(
+        "Compiling the solvers for this machine, which takes up to 30 s; %s.", afterwards
+    )
+
+
+class _CompileNotice(event.Listener):  # type: ignore[misc]
+    def on_start(self, compilation: Any) -> None:
+        if compilation.data["dispatcher"].py_func.__module__.startswith("metaeco."):
+            _announce()
+
+    def on_end(self, compilation: Any) -> None:
+        """The listener protocol requires this method; the notice is given at the start."""
+
+
+event.register("numba:compile", _CompileNotice())

@@ -1,0 +1,1 @@
+"""All real solutions of a system of equations in the non-negative orthant."""

@@ -1,0 +1,42 @@
+"""Proof that a box holds exactly one root, and that root to full precision."""
+
+from collections.abc import Sequence
+
+from flint import arb, arb_mat
+
+from metaeco.numerics.balls import PRECISION, BallFunction, precision
+from metaeco.numerics.calculus import jacobian
+from metaeco.numerics.expression import Expr
+
+_MOST_ITERATIONS = 12
+
+
+class Krawczyk:
+    """For a square system f: if c - Y f(c) + (1 - Y f'(X))(X - c) lies inside X, X has one root."""
+
+    def __init__(self, functions: Sequence[Expr], variables: Sequence[Expr]) -> None:
+        self._variables = variables
+        self._values = BallFunction(functions)
+        self._slopes = BallFunction(jacobian(functions, variables))
+
+    def root_in(self, box: list[arb]) -> list[arb] | None:
+        """A tight enclosure of the only root in the box, or None if that cannot be shown."""
+        with precision():
+            image = self._image(box)
+            if not all(x.contains_interior(y) for x, y in zip(box, image)):
+                return None
+            for _ in range(_MOST_ITERATIONS):
+                if min(x.rel_accuracy_bits() for x in image) > PRECISION * 3 // 4:
+                    break
+                image = self._image(image)
+            return image if all(x.is_finite() for x in image) else None
+
+    def _image(self, box: list[arb]) -> list[arb]:
+        size = len(box)
+        centre = [x.mid() for x in box]
+        values = arb_mat(size, 1, self._values(dict(zip(self._variables, centre))))
+        slopes = arb_mat(size, size, self._slopes(dict(zip(self._variables, box))))
+        inverse = slopes.mid().inv(nonstop=True).mid()
+        offsets = arb_mat(size, 1, [x - c for x, c in zip(box, centre)])
+        change = (1 - inverse * slopes) * offsets - inverse * values
+        return [c + d for c, d in zip(centre, change.entries())]

@@ -1,0 +1,189 @@
+"""A system cut into smooth regimes, and each regime into one polynomial problem for each face."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from fractions import Fraction
+
+from flint import fmpq, fmpq_mat
+
+from metaeco.numerics.balls import BallFunction, midpoint
+from metaeco.numerics.expression import (
+    KINKS,
+    ZERO,
+    Expr,
+    branches,
+    fold,
+    number,
+    rebuild,
+    substitute,
+    symbols_in,
+    total,
+    walk,
+)
+from metaeco.numerics.roots.conservation import Weights
+from metaeco.numerics.roots.faces import Face, candidate_faces
+from metaeco.numerics.roots.polynomials import Poly, involves
+from metaeco.numerics.roots.problem import Deadline, Problem
+from metaeco.numerics.roots.rational import Ring, fresh_symbol
+from metaeco.numerics.signs import NON_NEGATIVE, Signs, possible_signs
+
+_HIGHEST_RADICAL = 12
+# Constants such as exp(-1/2) enter exact arithmetic with this many bits.
+_ROUNDED_BITS = 80
+
+
+@dataclass(frozen=True)
+class Equations:
+    """rates = 0, among the states at which each weighted sum has its given total."""
+
+    rates: Sequence[Expr]
+    variables: Sequence[Expr]
+    signs: Sequence[Signs]
+    totals: Sequence[tuple[Weights, Fraction]] = ()
+
+    @property
+    def residuals(self) -> list[Expr]:
+        sums = [
+            total(number(w) * x for w, x in zip(weights, self.variables)) - number(value)
+            for weights, value in self.totals
+        ]
+        return [*self.rates, *sums]
+
+    def independent(self, nonzero: Sequence[bool]) -> list[int]:
+        """The residuals that are not 0, less one rate for each total, which the others imply."""
+        implied = set()
+        if self.totals:
+            rows = [
+                [
+                    fmpq(w.numerator, w.denominator) if kept else 0
+                    for w, kept in zip(weights, nonzero)
+                ]
+                for weights, _ in self.totals
+            ]
+            for row in fmpq_mat(rows).rref()[0].tolist():
+                implied |= set([i for i, entry in enumerate(row) if entry][:1])
+        return [i for i, kept in enumerate(nonzero) if kept and i not in implied]
+
+
+@dataclass(frozen=True)
+class Piece:
+    """One face of one regime."""
+
+    face: Face
+    generators: Sequence[Expr]
+    problem: Problem | None
+    """In the magnitudes of the unknowns. None if the equations are not rational on this face."""
+    rounded: bool = False
+    undefined: bool = False
+
+
+def pieces(system: Equations, deadline: Deadline) -> Iterator[Piece]:
+    for residuals, tests, sides in _regimes(system.residuals, [], ()):
+        regime = _Regime(system, residuals, tests, sides)
+        tops = [ratio.top for ratio in regime.equations]
+        for face in candidate_faces(tops, regime.signs, len(regime.ring.unknowns), deadline):
+            piece = regime.piece(face)
+            if piece:
+                yield piece
+
+
+def _regimes(
+    residuals: list[Expr], tests: list[Expr], sides: tuple[bool, ...]
+) -> Iterator[tuple[list[Expr], list[Expr], tuple[bool, ...]]]:
+    """Each choice of a side for every kink: the smooth residuals, the tests, and test > 0."""
+    stack = [(residuals, tests, sides)]
+    while stack:
+        residuals, tests, sides = stack.pop()
+        kink = next((node for node in walk(residuals) if node.op in KINKS), None)
+        if kink is None:
+            yield residuals, tests, sides
+            continue
+        test, *values = branches(kink)
+        for above, value in zip((True, False), values):
+            stack.append((substitute(residuals, {kink: value}), [*tests, test], (*sides, above)))
+
+
+def _without_radicals(expressions: list[Expr]) -> tuple[list[Expr], dict[Expr, Expr]]:
+    """Replace a**(p/q) by y**p, with a new unknown y >= 0 and its equation y**q - a."""
+    roots: dict[tuple[Expr, int], Expr] = {}
+
+    def visit(node: Expr, args: list[Expr]) -> Expr:
+        exponent = {"sqrt": Fraction(1, 2), "pow": args and args[-1].value}.get(node.op)
+        if not isinstance(exponent, Fraction) or not 1 < exponent.denominator <= _HIGHEST_RADICAL:
+            return rebuild(node, args)
+        root = roots.setdefault((args[0], exponent.denominator), fresh_symbol(len(roots)))
+        return root ** number(exponent.numerator)
+
+    rational = fold(expressions, visit)
+    return rational, {y: y ** number(order) - base for (base, order), y in roots.items()}
+
+
+class _Regime:
+    def __init__(
+        self, system: Equations, residuals: list[Expr], tests: list[Expr], sides: tuple[bool, ...]
+    ) -> None:
+        self.system, self.sides = system, sides
+        expressions, radicals = _without_radicals([*tests, *residuals])
+        expressions += radicals.values()
+        self.ring = Ring([*system.variables, *radicals], expressions)
+        ratios = self.ring.ratios(expressions)
+        self.tests, self.equations = ratios[: len(tests)], ratios[len(tests) :]
+        self.signs = [*system.signs, *[NON_NEGATIVE] * len(radicals)]
+        self.signs += possible_signs(self.ring.opaque, dict(zip(self.ring.unknowns, self.signs)))
+
+    def piece(self, face: Face) -> Piece | None:
+        """The problem on a face, or None if the face lies outside this regime."""
+        visible, generators = face[: len(self.system.variables)], self.ring.generators
+        values, rounded = self._fixed_values(face)
+        conditions = []
+        for test, above in zip(self.tests, self.sides):
+            ratio = test.at(values)
+            sign = ratio.top * ratio.bottom if ratio else test.top * 0
+            if not sign.is_constant():
+                conditions.append((self._mirrored(sign, face), above))
+            elif (sign.leading_coefficient() > 0) != above:
+                return None
+        limits = [ratio.at(values) for ratio in self.equations]
+        ratios = [ratio for ratio in limits if ratio]
+        if any(ratio.top and ratio.top.is_constant() for ratio in ratios) and not rounded:
+            return None
+        if len(ratios) < len(limits):
+            return Piece(visible, generators, None, undefined=True)
+        ratios = [ratios[i] for i in self.system.independent([bool(r.top) for r in ratios])]
+        problem = Problem(
+            [i for i, sign in enumerate(face) if sign],
+            [self._mirrored(ratio.top, face) for ratio in ratios],
+            [self._mirrored(ratio.bottom, face) for ratio in ratios],
+            conditions,
+        )
+        used = [*problem.equations, *(p for p, _ in conditions)]
+        opaque = range(len(face), len(generators))
+        rational = not any(involves(p, i) for p in used for i in opaque)
+        return Piece(visible, generators, problem if rational else None, rounded)
+
+    def _fixed_values(self, face: Face) -> tuple[dict[int, fmpq | int], bool]:
+        """The generators that are constant on the face, and whether one had to be rounded."""
+        values: dict[int, fmpq | int] = {i: 0 for i, sign in enumerate(face) if not sign}
+        rounded = False
+        terms = substitute(self.ring.opaque, {self.ring.unknowns[i]: ZERO for i in values})
+        for i, term in enumerate(terms, len(face)):
+            value = term.value
+            if value is None and not symbols_in(term):
+                [enclosure] = BallFunction([term])({})
+                if abs(enclosure) < 1e300 and abs(enclosure) > 1e-300:
+                    value, rounded = _shortened(midpoint(enclosure)), True
+            if value is not None:
+                values[i] = fmpq(value.numerator, value.denominator)
+        return values, rounded
+
+    def _mirrored(self, p: Poly, face: Face) -> Poly:
+        if -1 not in face:
+            return p
+        gens = self.ring.context.gens()
+        return p.compose(*(x * (sign or 1) for x, sign in zip(gens, face)), *gens[len(face) :])
+
+
+def _shortened(value: Fraction) -> Fraction:
+    size = abs(value.numerator).bit_length() - value.denominator.bit_length()
+    unit = Fraction(2) ** (size - _ROUNDED_BITS)
+    return round(value / unit) * unit

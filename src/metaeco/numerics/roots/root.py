@@ -1,0 +1,21 @@
+"""A root of a system, with what is known about it."""
+
+from dataclasses import dataclass
+
+from flint import arb
+
+from metaeco.numerics.expression import Expr
+from metaeco.numerics.roots.faces import Face
+
+
+@dataclass(frozen=True, eq=False)
+class Root:
+    face: Face
+    point: list[arb]
+    proved: bool = True
+    """Whether the balls of `point` are proved to hold a root."""
+    dimension: int = 0
+    """Above 0, the point is a sample of a continuum of roots, along which `varying` change."""
+    varying: frozenset[int] = frozenset()
+    relations: tuple[Expr, ...] = ()
+    """Expressions that are 0 along the continuum."""

@@ -1,0 +1,35 @@
+"""Linear programming in exact arithmetic.
+
+The weights of a bound must cancel terms exactly, which a floating-point solver cannot promise.
+"""
+
+from collections.abc import Sequence
+from fractions import Fraction
+
+
+def minimise(
+    costs: Sequence[Fraction], rows: Sequence[tuple[Sequence[Fraction], Fraction]]
+) -> list[Fraction] | None:
+    """The x >= 0 of least cost with a . x <= b for each row (a, b), or None if there is no such x.
+
+    The costs are not negative, so the dual simplex method can start at x = 0. Bland's rule
+    keeps it from cycling.
+    """
+    size = len(costs)
+    table = [[*a, b] for a, b in rows] + [[*costs, Fraction(0)]]
+    outside, basis = list(range(size)), list(range(size, size + len(rows)))
+    while violated := [r for r in range(len(rows)) if table[r][-1] < 0]:
+        r = min(violated, key=basis.__getitem__)
+        entering = [c for c in range(size) if table[r][c] < 0]
+        if not entering:
+            return None
+        c = min(entering, key=lambda c: (table[-1][c] / -table[r][c], outside[c]))
+        pivot, table[r][c] = table[r][c], Fraction(1)
+        table[r] = [entry / pivot for entry in table[r]]
+        for k, row in enumerate(table):
+            if k != r and row[c]:
+                factor, row[c] = row[c], Fraction(0)
+                table[k] = [x - factor * y if y else x for x, y in zip(row, table[r])]
+        basis[r], outside[c] = outside[c], basis[r]
+    values = {variable: row[-1] for variable, row in zip(basis, table)}
+    return [values.get(variable, Fraction(0)) for variable in range(size)]

@@ -1,0 +1,123 @@
+"""Each kind of result as a short document."""
+
+import functools
+import math
+from collections.abc import Iterator
+
+from metaeco.analysis.equilibria import Equilibria, Equilibrium
+from metaeco.analysis.listing import Listing
+from metaeco.analysis.overview import Analysis
+from metaeco.analysis.result import Result
+from metaeco.analysis.simulation import Simulation
+from metaeco.analysis.wording import counted, figure, listed, power_of_ten
+from metaeco.catalogue import Catalogue
+from metaeco.model.model import Model, system_of
+from metaeco.present.document import Block, Heading, Table
+
+VERDICTS = {True: "stable", False: "unstable", None: "undecided"}
+
+
+@functools.singledispatch
+def describe(result: Result) -> Iterator[Block]:
+    raise TypeError(f"{type(result).__name__} is not a result of metaeco")
+
+
+def community(model: Model, present: tuple[str, ...]) -> str:
+    return ", ".join(system_of(model).label(present)) or "nobody"
+
+
+@describe.register
+def _listing(result: Listing) -> Iterator[Block]:
+    stored = result.model.to_dict()
+    yield Heading(result.model.name or "Model")
+    if about := [stored[key] for key in ("citation", "description") if key in stored]:
+        yield "\n".join(about)
+    yield Table((), [(f"{name}'", f"= {rate}") for name, rate in result.equations.items()])
+    if result.corridors:
+        yield Table((), [(sentence,) for sentence in result.corridors])
+    facts = {
+        "Parameters": [f"{name}={value:.12g}" for name, value in result.parameters.items()],
+        "Start": [f"{name}={value:.12g}" for name, value in result.model.initial.items()],
+        "May be negative": stored.get("signed", []),
+        "Scenarios": result.model.scenarios,
+    }
+    yield "\n".join(f"{title}: {', '.join(items)}" for title, items in facts.items() if items)
+
+
+@describe.register
+def _equilibria(result: Equilibria) -> Iterator[Block]:
+    points = [e for e in result if not e.dimension]
+    count = counted(len(points), "equilibrium", "equilibria")
+    if continua := len(result) - len(points):
+        count += " and " + counted(continua, "continuum", "continua") + " of equilibria"
+    standing = "proved complete" if result.complete else "not proved complete"
+    undecided = sum(e.stable is None for e in points)
+    tally = f"{sum(bool(e.stable) for e in points)} stable" + f", {undecided} undecided" * bool(
+        undecided
+    )
+    yield Heading(f"{count} ({standing}), {tally}")
+    if len(result):
+        rows = [
+            (
+                ("* " if e.stable else "  ") + community(result.model, e.present),
+                *(figure(value) + "~" * (name in e.varying) for name, value in e.state.items()),
+                _verdict(e),
+            )
+            for e in result
+        ]
+        yield Table(("  present", *result.model.variables, ""), rows)
+    lines = [_continuum(result.model, e) for e in result if e.dimension]
+    if lines or result.notes:
+        yield "\n".join([*lines, *result.notes])
+
+
+def _shape(e: Equilibrium) -> str:
+    return {1: "line", 2: "surface"}.get(e.dimension, f"{e.dimension}-dimensional set")
+
+
+def _verdict(e: Equilibrium) -> str:
+    head = f"a {_shape(e)} of equilibria; stability " if e.dimension else f"{VERDICTS[e.stable]}: "
+    return head + e.reason + " (numerical)" * (not e.proved)
+
+
+def _continuum(model: Model, e: Equilibrium) -> str:
+    relations = listed([f"{relation} = 0" for relation in e.relations])
+    return (
+        f"~ Along the {_shape(e)} with {community(model, e.present)} present, {listed(e.varying)} "
+        f"can vary{', with ' * bool(relations)}{relations}. The table shows one point of it."
+    )
+
+
+@describe.register
+def _simulation(result: Simulation) -> Iterator[Block]:
+    yield Heading(f"Trajectory to t = {figure(result.times[-1], 7)} (numerical)")
+    rows = []
+    for k, name in enumerate(result.model.variables):
+        column = result.values[:, k]
+        cells = [figure(x, 6) for x in (column[0], column[-1], column.min(), column.max())]
+        if not math.isnan(result.log10[-1, k]):
+            logs = result.log10[-1, k], result.log10_min[name], result.log10_max[name]
+            cells[1:] = [power_of_ten(x, 6) for x in logs]
+        rows.append((name, *cells))
+    yield Table(("", "start", "end", "lowest", "highest"), rows)
+    if remarks := [f"Stopped early: {result.stopped}."] * bool(result.stopped) + [*result.notes]:
+        yield "\n".join(remarks)
+
+
+@describe.register
+def _analysis(result: Analysis) -> Iterator[Block]:
+    yield from describe(result.listing)
+    if result.equilibria is None:
+        yield "The rates depend on the time t, so there is no list of equilibria."
+    else:
+        yield from describe(result.equilibria)
+    yield from describe(result.simulation)
+
+
+@describe.register
+def _catalogue(result: Catalogue) -> Iterator[Block]:
+    rows = []
+    for name, model in result.models:
+        rows += [(name, model.name), ("", f"  scenarios: {listed(model.scenarios, most=5)}")]
+    yield Table((), rows)
+    yield "`metaeco show NAME` prints a model, with its citation and all its scenarios."

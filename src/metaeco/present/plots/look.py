@@ -1,0 +1,47 @@
+"""The one look of every figure. It is safe for colour-blind readers."""
+
+from typing import Any
+
+from matplotlib.axes import Axes
+
+from metaeco.errors import ModelError, quoted
+from metaeco.model.model import Model, system_of
+
+# The palette of Okabe and Ito.
+PALETTE = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#999999")
+INK = "#222222"
+_DASHES = ("-", "--", ":", "-.")
+SIZE = (7.0, 4.2)
+
+
+def style(model: Model, name: str) -> dict[str, Any]:
+    """A population keeps its colour everywhere, and its patches differ by their dashes."""
+    populations = system_of(model).populations
+    order = list(dict.fromkeys(populations.values()))
+    kin = [other for other, population in populations.items() if population == populations[name]]
+    return {
+        "color": PALETTE[order.index(populations[name]) % len(PALETTE)],
+        "linestyle": _DASHES[kin.index(name) % len(_DASHES)],
+    }
+
+
+def literal(text: str) -> str:
+    """A user's text, safe from Matplotlib's reading of $...$ as a formula."""
+    return text.replace("$", r"\$")
+
+
+def finish(ax: Axes, x: str, y: str, title: str = "") -> None:
+    ax.set(xlabel=literal(x), ylabel=literal(y))
+    ax.set_title(literal(title), fontsize="medium", loc="left")
+    ax.spines[["top", "right"]].set_visible(False)
+    if ax.get_legend_handles_labels()[0]:
+        ax.legend(frameon=False, loc="upper left", bbox_to_anchor=(1, 1), fontsize="small")
+
+
+def pair(model: Model, names: object) -> tuple[int, int]:
+    """The positions of the two variables of a phase plane."""
+    names = names.split(",") if isinstance(names, str) else names
+    if not isinstance(names, list | tuple) or len(names) != 2:
+        raise ModelError(f"a phase plane needs two variables, such as S,P, not {quoted(names)}.")
+    first, second = (system_of(model).position(str(name).strip()) for name in names)
+    return first, second

@@ -1,0 +1,39 @@
+"""Time series and phase planes."""
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from metaeco.analysis.simulation import Simulation
+from metaeco.present.plots.look import INK, PALETTE, finish, pair, style
+
+# Orders of magnitude of a recovery, beyond which a linear axis would show a false extinction.
+_DEEP_RECOVERY = 4
+
+
+def _logarithmic(result: Simulation, log: bool | None) -> bool:
+    if log is not None:
+        return log
+    with np.errstate(invalid="ignore"):
+        rises = result.log10 - np.minimum.accumulate(result.log10)
+    return not np.isnan(result.log10).any() and bool(
+        (rises[np.isfinite(rises)] > _DEEP_RECOVERY).any()
+    )
+
+
+def trajectory(
+    result: Simulation, ax: Axes, *, phase: object = None, log: bool | None = None
+) -> None:
+    names, title = result.model.variables, result.model.name
+    log = _logarithmic(result, log)
+    values, prefix = (result.log10, "log10 of ") if log else (result.values, "")
+    if phase is None:
+        for name, column in zip(names, values.T):
+            ax.plot(result.times, column, label=name, linewidth=1.3, **style(result.model, name))
+        ax.margins(x=0)
+        finish(ax, "time", prefix + "size", title)
+        return
+    i, j = pair(result.model, phase)
+    ax.plot(values[:, i], values[:, j], color=PALETTE[0], linewidth=1)
+    ax.plot(values[0, i], values[0, j], "^", color=PALETTE[2], label="start")
+    ax.plot(values[-1, i], values[-1, j], "s", color=INK, markersize=5, label="end")
+    finish(ax, prefix + names[i], prefix + names[j], title)

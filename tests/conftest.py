@@ -1,0 +1,33 @@
+import os
+import shlex
+import tempfile
+
+import pytest
+from hypothesis import HealthCheck, settings
+
+from metaeco.cli import main
+
+os.environ["MPLBACKEND"] = "Agg"
+os.environ.setdefault("HYPOTHESIS_STORAGE_DIRECTORY", tempfile.gettempdir())
+settings.register_profile(
+    "seeded",
+    derandomize=True,
+    database=None,
+    deadline=None,
+    max_examples=40,
+    suppress_health_check=list(HealthCheck),
+)
+settings.load_profile("seeded")
+
+
+@pytest.fixture
+def command(capsys, tmp_path, monkeypatch):
+    """Run a command line in a scratch folder, and give (exit code, output, errors)."""
+    monkeypatch.chdir(tmp_path)
+
+    def run(line):
+        with pytest.raises(SystemExit) as leaving:
+            main(shlex.split(line))
+        return leaving.value.code, *capsys.readouterr()
+
+    return run
