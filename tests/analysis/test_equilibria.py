@@ -222,7 +222,7 @@ def test_signed_variables():
 
 
 def test_exponentials_are_searched_and_not_called_complete():
-    result = equilibria(model_of("auto_ab").using(parameters={"p1": 0.105}))
+    result = equilibria(model_of("auto_ab", signed=["v"]).using(parameters={"p1": 0.105}))
     assert not result.complete
     assert "not proved complete" in str(result)
     assert len(result) == 3

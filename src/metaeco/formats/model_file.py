@@ -12,6 +12,7 @@ from metaeco.model.description import FORMAT
 from metaeco.model.model import Model
 from metaeco.numerics.notation import exact_decimal
 
+_ODD_SPACES = re.compile("[\u00a0\u2000-\u200b\u202f]")
 _HINTS = {
     "Cannot overwrite a value": "This name is defined twice. Remove or rename one.",
     "Cannot declare": "This table is opened twice. Merge the two.",
@@ -30,6 +31,8 @@ def from_toml(text: str) -> Model:
     try:
         description = tomllib.loads(text, parse_float=Decimal)
     except tomllib.TOMLDecodeError as error:
+        if _ODD_SPACES.search(text):  # as pasted from a web page or a paper
+            return from_toml(_ODD_SPACES.sub(" ", text))
         raise _syntax_error(str(error), text) from None
     except (RecursionError, ValueError, ArithmeticError):
         raise ModelError("a number is too long, or brackets are nested too deeply.") from None
@@ -43,6 +46,8 @@ def _syntax_error(message: str, text: str) -> ModelError:
     hint = next((hint for start, hint in _HINTS.items() if message.startswith(start)), None)
     if set("\u201c\u201d\u2018\u2019") & set(lines[number - 1]):
         hint = 'Replace the curly quotes by straight ones (").'
+    if lines[number - 1].startswith("```"):
+        hint = "Remove the lines of backticks around the text."
     return ModelError(
         f"line {number} is not valid TOML: {quoted(lines[number - 1].strip())}: "
         f"{message.partition(' (at ')[0]}.\n{hint or '`metaeco new` writes a valid example.'}"

@@ -41,7 +41,7 @@ def _decoded(data: bytes) -> str:
             continue
         if "\0" not in text:
             return text
-    raise ModelError("this is not a text file. Save it as plain text in UTF-8.")
+    raise ModelError("this is not text in UTF-8, UTF-16 or Windows-1252. Save it as UTF-8.")
 
 
 def require_writable(path: Path, overwrite: bool) -> None:

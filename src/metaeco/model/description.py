@@ -87,12 +87,12 @@ def _patch(value: object) -> str:
 
 
 def _format(value: object) -> int:
-    if type(value) is not int or value != FORMAT:
+    if str(value) != str(FORMAT):
         raise ModelError(
             f"this version of metaeco reads format {FORMAT}, not {quoted(value)}.\n"
             "If a newer metaeco wrote the file, upgrade."
         )
-    return value
+    return FORMAT
 
 
 def _list_of(check: _Check) -> _Check:

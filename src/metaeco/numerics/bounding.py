@@ -22,6 +22,8 @@ from metaeco.numerics.terms import CONSTANT, Product, Terms, as_expression, expa
 
 MOST_VARIABLES = 24
 _MOST_OSCILLATIONS = 3
+# The share of a variable's own losses that must remain in W'. A larger one gives a tighter bound.
+_MARGINS = (Fraction(1, 4), Fraction(1, 64), Fraction(1, 4096), Fraction(1, 10**12))
 _Row = dict[int, Fraction]
 
 
@@ -52,13 +54,17 @@ def _extremes(rates: Sequence[Expr]) -> Iterator[list[Expr]]:
 
 
 class _Programme:
-    """Unknown i is the weight of variable i, less 1. Later unknowns bound saturating terms."""
+    """Unknown i is the weight of variable i, less 1. Later unknowns bound saturating terms.
+
+    Each of `rows` must be at most 0, and each of `limiting` below 0.
+    """
 
     def __init__(self, variables: Sequence[Expr]) -> None:
         self.index = {x: i for i, x in enumerate(variables)}
         self.signs = dict.fromkeys(variables, NON_NEGATIVE)
         self.unknowns = len(variables)
-        self.rows: list[tuple[_Row, int]] = []
+        self.rows: list[_Row] = []
+        self.limiting: list[tuple[int, _Row]] = []
         self.envelopes: list[dict[tuple[int, int], _Row]] = []
 
     def include(self, equations: list[Terms]) -> None:
@@ -69,19 +75,19 @@ class _Programme:
             if (place := self.pure_power(product)) is not None:
                 envelope[place] |= row
             elif -1 in possible_signs([as_expression(product)], self.signs)[0]:
-                self.rows += [(row, 0), ({i: -value for i, value in row.items()}, 0)]
+                self.rows += [row, {i: -value for i, value in row.items()}]
             elif max(row.values()) > 0:
                 if limit := self.linear_limit(product):
                     envelope[limit[0]][self.unknowns] = limit[1]
                     row[self.unknowns] = Fraction(-1)
                     self.unknowns += 1
-                self.rows.append((row, 0))
+                self.rows.append(row)
         for i in self.index.values():
             # Crowding limits a variable only if it removes individuals, and does not move them.
             higher = {power: row for (x, power), row in envelope.items() if x == i and power > 1}
             top = max((power for power, row in higher.items() if sum(row.values()) < 0), default=1)
-            self.rows += [(row, 0) for power, row in higher.items() if power > top]
-            self.rows.append((envelope[i, top], -1))
+            self.rows += [row for power, row in higher.items() if power > top]
+            self.limiting.append((i, envelope[i, top]))
         self.envelopes.append(envelope)
 
     def pure_power(self, product: Product) -> tuple[int, int] | None:
@@ -128,20 +134,23 @@ class _Programme:
 
     def solve(self) -> Bound | None:
         size = len(self.index)
-        rows = [
-            (
-                [row.get(k, Fraction(0)) for k in range(self.unknowns)],
-                limit - sum((value for k, value in row.items() if k < size), Fraction(0)),
-            )
-            for row, limit in self.rows
-        ]
-        costs = [Fraction(1, 1 if k < size else 1000) for k in range(self.unknowns)]
-        solution = minimise(costs, rows)
-        if solution is None:
+        losses = [-min(row.values(), default=Fraction(0)) for _, row in self.limiting]
+        if not all(loss > 0 for loss in losses):
             return None
-        values = [value + (k < size) for k, value in enumerate(solution)]
-        values = [value / max(values[:size]) for value in values]
-        return self.best_bound(values)
+        costs = [Fraction(1, 1 if k < size else 1000) for k in range(self.unknowns)]
+        for margin in _MARGINS:
+            strict = [
+                row | {i: row.get(i, Fraction(0)) + margin * loss}
+                for (i, row), loss in zip(self.limiting, losses)
+            ]
+            rows = [
+                [row.get(k, Fraction(0)) for k in range(self.unknowns)]
+                for row in self.rows + strict
+            ]
+            if solution := minimise(costs, [(row, -sum(row[:size], Fraction(0))) for row in rows]):
+                values = [value + (k < size) for k, value in enumerate(solution)]
+                return self.best_bound([value / max(values[:size]) for value in values])
+        return None
 
     def best_bound(self, values: list[Fraction]) -> Bound:
         weights = tuple(values[: len(self.index)])

@@ -25,6 +25,8 @@ _STIFF_VOTES = 50
 # A kink this near to an end of the step, as a share of the step, does no harm.
 _KINK_MARGIN = 1e-6
 _KINK_RETRIES = 12
+# The last step may pass the ceiling, but not so far that the value overflows.
+_OVERSHOOT = 1.02
 
 
 @kernel
@@ -125,7 +127,8 @@ def _error(field: Field, state: Floats, trial: Floats, stages: Floats, h: float)
     """The estimated error over the allowed one; infinite if the step leaves the domain."""
     fifth = third = 0.0
     for i in range(len(state)):
-        if not (trial[i] >= field.floor[i] and abs(stages[_END, i]) < np.inf):
+        inside = field.floor[i] <= trial[i] <= _OVERSHOOT * field.ceiling[i]
+        if not (inside and abs(stages[_END, i]) < np.inf):
             return np.inf
         a = b = 0.0
         for k in range(_END):

@@ -25,6 +25,8 @@ _Exponent = tuple[tuple[Expr, Fraction], ...]
 _Sum = list[tuple[Expr, _Exponent]]
 # Below this, 1 - exp(-x) is computed by its series, which keeps the factor x in sight.
 _SERIES_RANGE = number(Fraction(1, 10_000))
+# A ratio is kept finite, so that it gives 0 when a switch multiplies it by 0.
+_LARGEST_EXPONENT = number(700)
 
 
 def in_logarithms(
@@ -132,4 +134,4 @@ def _exponential(L: _Exponent) -> Expr:
     """A plain product of variables reuses their exponentials; a ratio needs one of its own."""
     if all(leaf.op == "symbol" and w > 0 and w.denominator == 1 for leaf, w in L):
         return reduce(Expr.__mul__, (apply("exp", leaf) ** number(w) for leaf, w in L), ONE)
-    return apply("exp", _linear(L))
+    return apply("exp", apply("min", _linear(L), _LARGEST_EXPONENT))

@@ -15,11 +15,16 @@ TOLERANCE = 1e-11
 # Explicit steps that cost about as much as starting the stiff solver.
 _PATIENCE = 50_000.0
 # A stiff step, driven from Python, costs about as much as this many explicit ones.
-_STIFF_STEP_COST = 30
+_STIFF_STEP_COST = 40
 # Steps between returns to Python, where Ctrl-C is noticed.
 _BURST = 200_000
+_STIFF_BURST = 1_000
 _MOST_STEPS = 100_000_000
+_STALL_COST = 1_000
+# Stalls in a row, with no time between them.
 _MOST_STALLS = 200
+# Products of values above this may overflow.
+_HUGE = 1e50
 # At a stall, a variable is to blame if it changes in less than this share of the time.
 _ABRUPT = 1e-7
 
@@ -63,7 +68,8 @@ class Run:
         self._allowance = most_steps
         self._step = 0.0
         self._plain: set[int] = set()
-        self._stalls = 0
+        self._stalls, self._stalled_at = 0, -np.inf
+        self._setbacks, self._retry_at = 0, most_steps
 
     def advance(
         self, until: float, times: Floats | None = None, watched: int = -1, peaks: int = 0
@@ -95,16 +101,25 @@ class Run:
 
     def _step_on(self, chart: Coordinates, progress: Progress, record: Record, until: float) -> int:
         field = chart.field(*self._accuracy)
-        if self.stiff:
-            from metaeco.numerics.integration import stiff  # SciPy is slow to import
-
-            functions = chart.function, chart.jacobian
-            outcome = stiff.advance(field, functions, progress, record, until, _BURST // 10)
-            self._allowance -= _STIFF_STEP_COST * max(int(progress.counts[STEPS]), 10)
+        if not self.stiff:
+            outcome = dop853.advance(field, progress, record, until, _BURST, self._patience)
+            self._allowance -= _BURST if outcome == records.PAUSED else int(progress.counts[STEPS])
             return outcome
-        outcome = dop853.advance(field, progress, record, until, _BURST, _PATIENCE)
-        self._allowance -= _BURST if outcome == records.PAUSED else int(progress.counts[STEPS])
+        from metaeco.numerics.integration import stiff  # SciPy is slow to import
+
+        functions = chart.function, chart.jacobian
+        outcome = stiff.advance(field, functions, progress, record, until, _STIFF_BURST)
+        cost = _STIFF_STEP_COST * max(int(progress.counts[STEPS]), 10)
+        self._allowance -= cost
+        if outcome == records.PAUSED and progress.clock[TIME] - self.time < cost * self._step:
+            # Explicit steps would have gone further. Wait longer each time before trying again.
+            self.stiff, self._setbacks = False, self._setbacks + 1
+            self._retry_at = self._allowance - cost * 2**self._setbacks
         return outcome
+
+    @property
+    def _patience(self) -> float:
+        return _PATIENCE if self._allowance <= self._retry_at else np.inf
 
     def _collect(
         self, seen: Stretch, chart: Coordinates, progress: Progress, record: Record
@@ -129,7 +144,9 @@ class Run:
             sizes = np.abs(self.dynamics.values(self.levels))
             self.stop = Stop("overflow", int(sizes.argmax()))
         elif outcome == records.STALLED:
-            self._step, self._stalls = 0.0, self._stalls + 1
+            stuck = self.time - self._stalled_at <= _ABRUPT * abs(self.time)
+            self._stalls, self._stalled_at = self._stalls * stuck + 1, self.time
+            self._step, self._allowance = 0.0, self._allowance - _STALL_COST
             if self.stiff:
                 self.stiff = False  # the explicit method finds the exact place
             else:
@@ -139,25 +156,44 @@ class Run:
 
     def _explain_stall(self, chart: Coordinates, state: Floats) -> Stop | None:
         """Steps shrink to nothing where a variable meets 0 or infinity, or leaves 0 abruptly."""
-        rates = chart.function(state, time=self.time)[: len(state)]
-        if np.isnan(rates).any():
-            return Stop("undefined", chart.active[int(np.isnan(rates).argmax())])
-        with np.errstate(all="ignore"):
-            growth = np.nan_to_num(np.where(chart.logged, rates, rates / state))
-            abrupt = np.abs(growth) * max(abs(self.time), 1e-290) > 1 / _ABRUPT
-        rising = abrupt & (growth > 0) & (chart.logged | (state != 0))
-        falling = abrupt & (growth < 0) & self.dynamics.logarithmic[chart.active]
+        growth = _growth_ahead(chart, state, self.time)
+        rising = (growth > 1 / _ABRUPT) & (chart.logged | (state != 0))
+        falling = (growth < -1 / _ABRUPT) & self.dynamics.logarithmic[chart.active]
+        values = self.dynamics.values(self.levels)
         if rising.any():
             k = int(np.where(rising, growth, 0).argmax())
+            i, emptied = chart.active[k], self.levels.copy()
+            emptied[i] = -np.inf
             if not chart.logged[k]:
-                return Stop("blow-up", chart.active[k])
-            self._plain.add(chart.active[k])
+                return Stop("blow-up", i)
+            fed = i in self.dynamics.coordinates(emptied).active
+            if fed and values[i] < TOLERANCE * self.dynamics.sizes[i]:
+                self.levels = emptied  # what is left is nothing beside the inflow
+            else:
+                self._plain.add(i)
         elif falling.any():
-            k = int(np.where(falling, growth, 0).argmin())
-            if self.levels[chart.active[k]] == -np.inf:
-                return Stop("negative", chart.active[k])
-            self.levels[chart.active[k]] = -np.inf
+            i = chart.active[int(np.where(falling, growth, 0).argmin())]
+            if self.levels[i] == -np.inf:
+                return Stop("negative", i)
+            self.levels[i] = -np.inf
+        elif values.max() > _HUGE:
+            return Stop("overflow", int(values.argmax()))
         else:
-            huge = self.dynamics.values(self.levels) > np.sqrt(records.LARGEST) / 1e100
-            return Stop("overflow", int(huge.argmax())) if huge.any() else Stop("undefined")
+            culprits = np.flatnonzero(np.isnan(growth))
+            return Stop("undefined", chart.active[culprits[0]] if len(culprits) else None)
         return None
+
+
+def _growth_ahead(chart: Coordinates, state: Floats, time: float) -> Floats:
+    """Relative rates of change times the time, just ahead, where one is first abrupt."""
+    span = max(abs(time), 1e-290)
+    now = chart.function(state, time=time)[: len(state)]
+    with np.errstate(all="ignore"):
+        for lead in (0, *(span * 10.0**k for k in range(-14, -8))):
+            rates = (
+                chart.function(state + lead * now, time=time + lead)[: len(state)] if lead else now
+            )
+            growth = span * np.where(chart.logged | (rates == 0), rates, rates / state)
+            if not (np.abs(growth) <= 1 / _ABRUPT).all():
+                break
+    return growth

@@ -57,7 +57,8 @@ def advance(
             solver.step()
             y, t = solver.y, solver.t
             too_short = t - clock[TIME] <= records.SHORTEST_STEP * abs(t) and t < until
-            if solver.status == "failed" or too_short or not (y >= field.floor).all():
+            inside = ((field.floor <= y) & (y <= field.ceiling)).all()
+            if solver.status == "failed" or too_short or not inside:
                 return records.STALLED
             piece, rises = solver.dense_output(), y[:tracked] > state[:tracked]
             done = np.searchsorted(record.times, t, side="right")
@@ -72,8 +73,6 @@ def advance(
             np.maximum(record.highest, y[:tracked], out=record.highest)
             state[:], clock[TIME], rising, earlier = y, t, rises, piece
             counts[STEPS] += 1
-            if (y > field.ceiling).any() or y.min() < -records.LARGEST:
-                return records.ESCAPED
             if sleeping.any() and (y > records.WAKING_TIME * abs(t * rates(t, y)))[sleeping].any():
                 return records.AWOKE
             if record.watched >= 0 and counts[PEAKS] == len(record.peaks):

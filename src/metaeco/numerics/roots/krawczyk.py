@@ -9,6 +9,10 @@ from metaeco.numerics.calculus import jacobian
 from metaeco.numerics.expression import Expr
 
 _MOST_ITERATIONS = 12
+# Newton's method gains only a fraction of a digit in each step towards a multiple root.
+_POLISHING_STEPS = 100
+_DAMPING = 1e-55
+_POLISHED = 1e-20
 
 
 class Krawczyk:
@@ -16,11 +20,14 @@ class Krawczyk:
 
     def __init__(self, functions: Sequence[Expr], variables: Sequence[Expr]) -> None:
         self._variables = variables
+        self._square = len(functions) == len(variables)
         self._values = BallFunction(functions)
         self._slopes = BallFunction(jacobian(functions, variables))
 
     def root_in(self, box: list[arb]) -> list[arb] | None:
         """A tight enclosure of the only root in the box, or None if that cannot be shown."""
+        if not self._square:
+            return None
         with precision():
             image = self._image(box)
             if not all(x.contains_interior(y) for x, y in zip(box, image)):
@@ -30,6 +37,27 @@ class Krawczyk:
                     break
                 image = self._image(image)
             return image if all(x.is_finite() for x in image) else None
+
+    def polished(self, guess: list[arb]) -> tuple[list[arb], list[arb]]:
+        """The point and the residuals after damped Newton steps at full precision; not a proof.
+
+        The system need not be square here, nor its root simple.
+        """
+        point, size = [x.mid() for x in guess], len(guess)
+        with precision():
+            for _ in range(_POLISHING_STEPS):
+                place = dict(zip(self._variables, point))
+                values = self._values(place)
+                slopes = arb_mat(len(values), size, self._slopes(place)).mid()
+                normal = slopes.transpose() * slopes
+                for i in range(size):
+                    normal[i, i] += normal[i, i] * _DAMPING + int(normal[i, i].is_zero())
+                pull = slopes.transpose() * arb_mat(len(values), 1, values)
+                step = normal.mid().solve(pull.mid(), nonstop=True, algorithm="approx").entries()
+                point = [(x - d).mid() for x, d in zip(point, step)]
+                if not any(abs(d) > _POLISHED * abs(x) for x, d in zip(point, step)):
+                    break
+        return point, self._values(dict(zip(self._variables, point)))
 
     def _image(self, box: list[arb]) -> list[arb]:
         size = len(box)

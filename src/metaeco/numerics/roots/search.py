@@ -18,10 +18,12 @@ from metaeco.numerics.roots.root import Root
 from metaeco.numerics.scales import gross, typical_sizes
 
 _STARTS = 256
+_STARTS_PER_ROOT = 32
 _ITERATIONS = 80
 _LONGEST_STEP = 1.5
 # Residuals are relative to the gross flow, and steps and distances are relative to the state.
 _BALANCED = 1e-10
+_EXACT_BALANCE = 1e-14
 _SETTLED = 1e-3
 _SAME_ROOT = 1e-8
 _SAME_SINGULAR_ROOT = 1e-4
@@ -46,23 +48,19 @@ class Search:
             values = self.function(np.zeros(len(face)))[: len(self.system.residuals)]
             return [] if values.any() else [Root(face, [arb(0)] * len(face), proved=False)]
         found = np.empty((0, len(present)))
-        starts = np.array([np.log(np.abs(guess[present])) for guess in guesses])
+        starts = [np.log(np.abs(guess[present])) for guess in guesses]
         while True:
-            starts = np.vstack([*starts, self._starts(present, found)])
-            known, found = (
-                len(found),
-                _distinct(np.vstack([found, self._converged(face, starts)]), _SAME_ROOT),
-            )
-            regular = self._nullity(face, found) == 0
-            if len(found) == known or not regular.all() or deadline.remaining < 0:
+            fresh = self._converged(face, np.vstack([*starts, self._starts(present, found)]))
+            known, starts = len(found), []
+            found = _distinct(np.vstack([found, fresh]), _SAME_ROOT)
+            if len(found) == known or self._nullity(face, found).any() or deadline.remaining < 0:
                 break
-            starts = found[:0]
-        return list(self._verified(face, found))
+        return list(self._verified(face, found)) if len(found) else []
 
     def _starts(self, present: np.ndarray, found: Floats) -> Floats:
         """Spread over many orders of size, and half made of the coordinates of known roots."""
-        shape, draw = (_STARTS, len(present)), self.random
-        level = draw.normal(0, 2.5, (_STARTS, 1))
+        shape, draw = (_STARTS + _STARTS_PER_ROOT * len(found), len(present)), self.random
+        level = draw.normal(0, 2.5, (shape[0], 1))
         starts = (
             self.centre[present] + level + draw.normal(size=shape) * draw.uniform(0, 4, level.shape)
         )
@@ -109,11 +107,15 @@ class Search:
         system, present = self.system, np.flatnonzero(face).tolist()
         absent = {x: ZERO for x, sign in zip(system.variables, face) if not sign}
         residuals = substitute(system.residuals, absent)
-        square = [residuals[i] for i in system.independent([r is not ZERO for r in residuals])]
-        unknowns = [system.variables[i] for i in present]
-        krawczyk = (
-            Krawczyk(square, unknowns) if len(square) == len(present) and len(found) else None
-        )
+        kept = system.independent([residual is not ZERO for residual in residuals])
+        krawczyk = Krawczyk([residuals[i] for i in kept], [system.variables[i] for i in present])
+        usual = self.function(np.exp(self.centre))[len(residuals) :][kept]
+
+        def genuine(logarithms: Floats) -> bool:
+            """Doubles show a false balance where huge terms cancel, as in (1 - x)*exp(y)."""
+            point, values = krawczyk.polished(box(logarithms, 0))
+            near = all(x.overlaps(y) for x, y in zip(point, box(logarithms, _SETTLED)))
+            return near and all(abs(v) <= _EXACT_BALANCE * size for v, size in zip(values, usual))
 
         def box(logarithms: Floats, radius: float) -> list[arb]:
             return [
@@ -126,11 +128,12 @@ class Search:
 
         doubtful = []
         for point in found:
-            if krawczyk and (root := krawczyk.root_in(box(point, _SAME_ROOT / 4))):
+            if root := krawczyk.root_in(box(point, _SAME_ROOT / 4)):
                 yield Root(face, embedded(root))
             else:
                 doubtful.append(point)
         singular = _distinct(np.reshape(doubtful, (-1, len(present))), _SAME_SINGULAR_ROOT)
+        singular = singular[np.array([genuine(point) for point in singular], bool)]
         nullities = self._nullity(face, singular)
         if np.count_nonzero(nullities) > _MOST_SINGULAR_ROOTS:
             line, singular = singular[nullities > 0], singular[nullities == 0]

@@ -4,7 +4,7 @@ from typing import Any
 
 from matplotlib.axes import Axes
 
-from metaeco.errors import ModelError, quoted
+from metaeco.errors import ModelError, printable, quoted
 from metaeco.model.model import Model, system_of
 
 # The palette of Okabe and Ito.
@@ -27,7 +27,7 @@ def style(model: Model, name: str) -> dict[str, Any]:
 
 def literal(text: str) -> str:
     """A user's text, safe from Matplotlib's reading of $...$ as a formula."""
-    return text.replace("$", r"\$")
+    return printable(text).replace("$", r"\$")
 
 
 def finish(ax: Axes, x: str, y: str, title: str = "") -> None:
