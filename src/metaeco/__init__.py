@@ -10,9 +10,12 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from metaeco.analysis.attractors import Attractors as Attractors
+    from metaeco.analysis.attractors import attractors as attractors
     from metaeco.analysis.equilibria import Equilibria as Equilibria
     from metaeco.analysis.equilibria import Equilibrium as Equilibrium
     from metaeco.analysis.equilibria import equilibria as equilibria
+    from metaeco.analysis.fate.attractor import Attractor as Attractor
     from metaeco.analysis.listing import Listing as Listing
     from metaeco.analysis.listing import show as show
     from metaeco.analysis.overview import Analysis as Analysis
@@ -33,6 +36,8 @@ __version__ = "0.1.0"
 
 # Each name is imported on first use, so that a command pays only for what it needs.
 _PUBLIC = {
+    "analysis.attractors": ("Attractors", "attractors"),
+    "analysis.fate.attractor": ("Attractor",),
     "analysis.equilibria": ("Equilibria", "Equilibrium", "equilibria"),
     "analysis.listing": ("Listing", "show"),
     "analysis.overview": ("Analysis", "analyze"),

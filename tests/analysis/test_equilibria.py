@@ -275,3 +275,43 @@ def test_competitors_match_linear_algebra():
         expected += [point] * bool((point[kept] > 1e-12).all())
     result = solve(**{f"x{i}": f"x{i}*(1 - {row})" for i, row in enumerate(rows)})
     assert_same_states(states(result), expected)
+
+
+@pytest.mark.parametrize(
+    ("equations", "expected"),
+    [
+        ({"N": "2*N*min(10/N, 1) - N"}, [(0,), (20,)]),
+        ({"N": "2*N*min(1, 10/N) - N"}, [(0,), (20,)]),
+        ({"x": "x*max(1/x, 2) - 3*x"}, [(1 / 3,)]),
+        ({"N": "N*(2*sqrt(1/N) - 1)"}, [(0,), (4,)]),
+        (
+            {"N": "N*(1 - N) - min(N/P, 2)*P/2", "P": "min(N/P, 2)*P/2 - 0.4*P"},
+            [(0, 0), (1, 0), (0.5, 0.625)],
+        ),
+        (
+            {"N": "N*(1 - N) - P*sqrt(N/P)/2", "P": "P*sqrt(N/P)/4 - P/2"},
+            [(0, 0), (1, 0), (0.75, 0.1875)],
+        ),
+    ],
+)
+def test_ratios_inside_kinks_and_roots(equations, expected):
+    result = solve(**equations)
+    assert result.complete
+    assert_same_states(states(result), expected)
+
+
+@pytest.mark.parametrize(
+    ("rate", "level"), [("x*log(10/x)", 10), ("x*tanh(5 - x)", 5), ("x*(1 - x)/(2 - exp(-x))", 1)]
+)
+def test_transcendental_growth_has_its_carrying_capacity(rate, level):
+    assert_same_states(states(solve(x=rate)), [(0,), (level,)])
+
+
+def test_verdicts_where_there_is_no_jacobian():
+    assert solve(x="x*(1 - (x/10)^0.37)")[0].stable is False
+    assert solve(S="-S - S*I/(S + I)", I="S*I/(S + I) - I")[0].stable is True
+
+
+def test_a_continuum_names_the_limits_of_its_regime():
+    [line] = [e for e in solve(x="max(1 - x, 0) - max(x - 2, 0)") if e.dimension]
+    assert set(line.relations) == {"1 - x <= 0", "x - 2 <= 0"}

@@ -154,3 +154,30 @@ def test_an_undefined_rate_stops_the_run():
 def test_a_bad_end_time_is_refused(until):
     with pytest.raises(ModelError, match="until must be"):
         run(until, {}, x="-x")
+
+
+def test_no_short_season_is_stepped_over():
+    edge = math.asin(0.9)
+    yearly = 20 * (math.cos(edge) - 0.9 * (math.pi / 2 - edge)) / math.pi - 0.1
+    result = run(2000, {"N": 1}, N="N*(20*max(0, sin(2*pi*t) - 0.9) - 0.1)")
+    assert result.log10[-1, 0] == pytest.approx(2000 * yearly / math.log(10), rel=1e-7)
+
+
+@pytest.mark.parametrize(
+    "births",
+    ["2*log(1 + x)", "2 - 2*exp(-x)", "2*(1 - 1/(1 + x))", "2*tanh(x)", "4*(sqrt(1 + x) - 1)"],
+)
+def test_terms_that_are_small_by_cancellation_keep_their_accuracy(births):
+    result = run(100, {"x": 1e-100}, x=f"{births} - x")
+    assert math.log(result.final["x"] / 1e-100) == pytest.approx(100, rel=1e-9)
+
+
+def test_robertsons_problem_to_its_usual_end():
+    rates = {"a": "1e4*b*c - 0.04*a", "b": "0.04*a - 1e4*b*c - 3e7*b^2", "c": "3e7*b^2"}
+    result = run(1e11, {"a": 1, "b": 0, "c": 0}, **rates)
+    assert result.final["a"] == pytest.approx(2.08334e-8, rel=1e-4)
+
+
+def test_a_stiff_system_at_rest_is_carried_far():
+    result = run(1e9, {"A": 1, "B": 0}, A="1e4*(B - A) + A*(1 - A)", B="1e4*(A - B) - B/2")
+    assert (result.stopped, result.final["A"]) == (None, pytest.approx(0.5, rel=1e-3))

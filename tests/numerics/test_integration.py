@@ -9,7 +9,7 @@ import pytest
 from metaeco.model.parser import parse
 from metaeco.numerics.expression import symbol
 from metaeco.numerics.integration.coordinates import Dynamics
-from metaeco.numerics.integration.run import Run
+from metaeco.numerics.integration.run import Run, Section
 
 OSCILLATOR = Dynamics([parse("v"), parse("-x")], [symbol("x"), symbol("v")], {0, 1}, np.ones(2))
 
@@ -24,11 +24,11 @@ def test_the_explicit_method_has_order_eight():
 
 
 @pytest.mark.parametrize("stiff", [False, True])
-def test_peaks_and_extremes_are_found_between_steps(stiff):
+def test_crossings_and_extremes_are_found_between_steps(stiff):
     run = Run(OSCILLATOR, np.array([0.0, 1.0]))
     run.stiff = stiff
-    seen = run.advance(100, watched=0, peaks=3)
-    assert seen.peaks[:, -1] == pytest.approx(np.pi / 2 + 2 * np.pi * np.arange(3), abs=1e-4)
+    seen = run.advance(15, section=Section(0, 0.5))
+    assert seen.crossings[:, -1] == pytest.approx(np.pi / 6 + 2 * np.pi * np.arange(3), abs=1e-8)
     assert seen.lowest == pytest.approx([-1, -1], abs=1e-8)
 
 

@@ -9,6 +9,7 @@ from metaeco.model.system import System
 from metaeco.numerics.balls import BallFunction
 from metaeco.numerics.expression import TIME
 from metaeco.numerics.integration.coordinates import Dynamics
+from metaeco.numerics.orbits.forcing import longest_step
 from metaeco.numerics.scales import gross, typical_sizes
 
 
@@ -16,7 +17,8 @@ from metaeco.numerics.scales import gross, typical_sizes
 def dynamics_of(system: System) -> Dynamics:
     signed = frozenset(i for i, name in enumerate(system.names) if name in system.signed)
     sizes = typical_sizes(system.rates, system.variables)
-    return Dynamics(system.rates, system.variables, signed, sizes)
+    step = longest_step(system.rates)
+    return Dynamics(system.rates, system.variables, signed, sizes, longest_step=step)
 
 
 def time_scale(system: System) -> float:

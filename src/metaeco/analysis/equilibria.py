@@ -9,7 +9,7 @@ import numpy as np
 
 from metaeco.analysis.dynamics import dynamics_of, initial_levels, time_scale
 from metaeco.analysis.options import positive, warn_of_negatives
-from metaeco.analysis.result import Result, beside, by_name
+from metaeco.analysis.result import Result, beside, by_name, plain
 from metaeco.analysis.stability import Judge
 from metaeco.analysis.totals import Total, conserved_totals
 from metaeco.analysis.wording import listed
@@ -46,12 +46,10 @@ class Equilibrium:
     """1 for a line of equilibria, 2 for a surface. `state` is then one point of it."""
     varying: tuple[str, ...] = ()
     relations: tuple[str, ...] = ()
-    """Along a line or surface the `varying` variables change, and these expressions are 0."""
+    """Along a line or surface the `varying` variables change, and these conditions hold."""
 
     def to_dict(self) -> dict[str, Any]:
-        plain = {key: list(v) if isinstance(v, tuple) else v for key, v in vars(self).items()}
-        pairs = [[value.real, value.imag] for value in self.eigenvalues]
-        return plain | {"state": dict(self.state), "eigenvalues": pairs}
+        return {key: plain(value) for key, value in vars(self).items()}
 
 
 @dataclass(frozen=True, repr=False)
@@ -133,7 +131,10 @@ def _equilibrium(system: System, root: Root, judge: Judge) -> Equilibrium:
         root.proved,
         root.dimension,
         tuple(system.names[i] for i in sorted(root.varying)),
-        tuple(map(write, root.relations)),
+        (
+            *(f"{write(relation)} = 0" for relation in root.relations),
+            *(f"{write(test)} {'>' if above else '<='} 0" for test, above in root.limits),
+        ),
     )
 
 

@@ -47,9 +47,17 @@ def by_name(names: Iterable[str], values: Iterable[Any]) -> Mapping[str, float]:
     return MappingProxyType({name: float(value) for name, value in zip(names, values)})
 
 
-def finite(values: Mapping[str, float]) -> dict[str, float | None]:
-    """For JSON, which has no infinity."""
-    return {name: value if math.isfinite(value) else None for name, value in values.items()}
+def plain(value: Any) -> Any:
+    """The value as JSON can hold it: null for what is not finite, [re, im] for what is complex."""
+    if isinstance(value, Mapping):
+        return {key: plain(item) for key, item in value.items()}
+    if isinstance(value, tuple | list):
+        return [plain(item) for item in value]
+    if hasattr(value, "tolist"):
+        return plain(value.tolist())
+    if isinstance(value, complex):
+        return plain([value.real, value.imag])
+    return None if isinstance(value, float) and not math.isfinite(value) else value
 
 
 def beside(own: Mapping[str, Any], state: Mapping[str, Any]) -> dict[str, Any]:

@@ -9,8 +9,8 @@ import numpy as np
 
 from metaeco.analysis.dynamics import dynamics_of, initial_levels
 from metaeco.analysis.options import positive, warn_of_negatives, whole
-from metaeco.analysis.result import Result, beside, by_name, finite
-from metaeco.analysis.wording import figure, listed
+from metaeco.analysis.result import Result, beside, by_name, plain
+from metaeco.analysis.wording import figure
 from metaeco.model.model import Model, system_of
 from metaeco.model.system import System
 from metaeco.numerics.arrays import Floats
@@ -48,10 +48,10 @@ class Simulation(Result):
         return {
             "initial": dict(self.model.initial),
             "time": float(self.times[-1]),
-            "final": finite(self.final),
-            "log10_final": finite({name: last[name] for name in self.log10_min}),
-            "log10_min": finite(self.log10_min),
-            "log10_max": finite(self.log10_max),
+            "final": plain(self.final),
+            "log10_final": plain({name: last[name] for name in self.log10_min}),
+            "log10_min": plain(self.log10_min),
+            "log10_max": plain(self.log10_max),
             "stopped": self.stopped,
             "notes": list(self.notes),
         }
@@ -113,8 +113,7 @@ def why_stopped(system: System, run: "Run") -> str | None:
 
 
 def _notes(system: System, run: "Run", highest: Floats) -> Iterator[str]:
-    if unset := [name for name in system.names if name not in system.start]:
-        yield f"No initial value was given for {listed(system.label(unset))}, so 1 is used."
+    yield from system.assumed_start
     for name, level, peak in zip(system.names, run.levels, highest):
         if level == -math.inf < peak and not run.stop:
             yield f"{name} reaches exactly 0 in finite time."

@@ -4,6 +4,7 @@ The Jacobian is split into its diagonal blocks. A block of absent populations te
 can invade; the others tell whether the residents return after a disturbance.
 """
 
+import contextlib
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -15,13 +16,14 @@ from metaeco.analysis.wording import figure, listed
 from metaeco.model.system import System
 from metaeco.numerics.balls import BallFunction, ball, precision
 from metaeco.numerics.calculus import jacobian
-from metaeco.numerics.expression import KINKS, ZERO, branches, substitute, walk
+from metaeco.numerics.expression import KINKS, ZERO, Expr, branches, number, substitute, total, walk
 from metaeco.numerics.graphs import components
 from metaeco.numerics.hurwitz import is_stable
 from metaeco.numerics.roots.polynomials import OutOfReach
 from metaeco.numerics.roots.rational import Ring, to_expression
 from metaeco.numerics.roots.root import Root
 from metaeco.numerics.signs import staying_zero
+from metaeco.numerics.terms import as_expression, expand
 
 # An imaginary part below this share of the eigenvalue is the rounding error of a double root.
 _REAL = 1e-6
@@ -79,7 +81,7 @@ class Judge:
         """Restrict the matrix to disturbances that keep the totals; return the variables kept."""
         kept = list(range(len(matrix)))
         with precision():
-            exact = [list(total.weights) for total in self.totals]
+            exact = [list(conserved.weights) for conserved in self.totals]
             for k, weights in enumerate(exact):
                 # Dropping a resident leaves the blocks of absent populations in sight.
                 pivot = max((i for i in kept if weights[i]), key=lambda i: abs(root.face[i]))
@@ -126,30 +128,52 @@ class Judge:
         return "an eigenvalue is 0, so the Jacobian does not settle it"
 
     def _without_derivative(self, root: Root) -> Stability:
-        """As at an empty patch under standard incidence. Smooth invariant faces may still repel."""
+        """As at an empty patch under standard incidence."""
         system, n = self.system, len(root.face)
         absent = [i for i in range(n) if self._absent([i], root)]
-        point, blocks = dict(zip(system.variables, root.point)), []
+        point = dict(zip(system.variables, root.point))
+        blocks: dict[tuple[int, ...], _Block] = {}
         faces = [absent, *([i for i in absent if i != newcomer] for newcomer in absent)]
         for zero in dict.fromkeys(staying_zero(system.rates, system.variables, f) for f in faces):
             rates = substitute(system.rates, {system.variables[i]: ZERO for i in zero})
-            kept = [i for i in range(n) if i not in zero]
-            try:
-                ring = Ring(system.variables, rates)
-                rates = [
-                    to_expression(top, ring.generators) / to_expression(bottom, ring.generators)
-                    for top, bottom in ring.ratios(rates)
-                ]
-            except OutOfReach:
-                continue
-            entries = BallFunction(jacobian(rates, system.variables))(point)
-            matrix = [entries[i * n : (i + 1) * n] for i in range(n)]
+            kept, matrix = [i for i in range(n) if i not in zero], _slopes(rates, point)
             if all(matrix[i][j].is_finite() for i in kept for j in kept):
-                blocks += [b for b in _blocks(matrix, kept, True) if b.stable is False]
-        if blocks and not root.dimension:
-            unique = list({tuple(block.members): block for block in blocks}.values())
-            return self._unstable(unique, root, ())
+                blocks |= {tuple(b.members): b for b in _blocks(matrix, kept, True)}
+            elif len(newcomers := set(absent) - zero) == 1:
+                [i] = newcomers
+                if _per_capita(rates[i], system.variables[i], point) > 0:
+                    blocks[(i,)] = _Block([i], False, [])
+        if root.dimension:
+            return Stability(None, "is not judged, since the rates have no derivative here", ())
+        if repelling := [block for block in blocks.values() if block.stable is False]:
+            return self._unstable(repelling, root, ())
+        if len(absent) == n and (decay := _decay_of_total(system.rates, point)):
+            return Stability(True, f"the total declines (decay time {figure(1 / decay, 3)})", ())
         return Stability(None, "the rates have no derivative here", ())
+
+
+def _slopes(rates: list[Expr], point: dict[Expr, arb]) -> _Matrix:
+    """The Jacobian once common factors are cancelled, which may remove a 0/0."""
+    variables, n = list(point), len(point)
+    with contextlib.suppress(OutOfReach):
+        ring = Ring(variables, rates)
+        rates = [
+            to_expression(top, ring.generators) / to_expression(bottom, ring.generators)
+            for top, bottom in ring.ratios(rates)
+        ]
+    entries = BallFunction(jacobian(rates, variables))(point)
+    return [entries[i * n : (i + 1) * n] for i in range(len(rates))]
+
+
+def _per_capita(rate: Expr, x: Expr, point: dict[Expr, arb]) -> arb:
+    terms = expand([rate / x])[0].items()
+    return BallFunction([total(number(c) * as_expression(term) for term, c in terms)])(point)[0]
+
+
+def _decay_of_total(rates: list[Expr], origin: dict[Expr, arb]) -> float | None:
+    """Transfers cancel in the total, which may be smooth at 0 and shrink whoever makes it up."""
+    [slopes] = _slopes([total(rates)], origin)
+    return -max(map(float, slopes)) if all(slope < 0 for slope in slopes) else None
 
 
 def _blocks(matrix: _Matrix, kept: list[int], on_kink: bool) -> list[_Block]:

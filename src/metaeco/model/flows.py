@@ -7,7 +7,7 @@ from metaeco.errors import ModelError, located, quoted, unknown
 from metaeco.model.description import Description
 from metaeco.model.names import Names
 from metaeco.model.scope import Scope
-from metaeco.numerics.expression import ONE, ZERO, Expr, cancelled_product
+from metaeco.numerics.expression import ONE, ZERO, Expr, cancelled_product, symbols_in
 
 
 @dataclass(frozen=True)
@@ -47,6 +47,14 @@ def resolve(description: Description, names: Names) -> tuple[tuple[Flow, ...], t
             rates[flow.source] -= flow.rate
         if flow.target:
             rates[flow.target] += flow.gain
+    used = {leaf.name for leaf in symbols_in(*rates.values())}
+    for name in names.parameters.full.keys() - used:
+        bare, _, patch = name.rpartition("_")
+        if patch in names.patches and bare in used and bare in names.parameters.full:
+            raise ModelError(
+                f"parameter {quoted(name)} would be ignored, since {bare} has one value for all "
+                f"patches.\nWrite {bare} = {{ {patch} = ..., ... }} with a value for each patch."
+            )
     return tuple(flows), tuple(rates.values())
 
 

@@ -88,6 +88,20 @@ class System:
             )
         return first
 
+    def plane(self, names: object) -> tuple[int, int]:
+        """The positions of two variables, given as a pair or as "S,P"."""
+        pair = names.split(",") if isinstance(names, str) else names
+        if not isinstance(pair, list | tuple) or len(pair) != 2 or pair[0] == pair[1]:
+            raise ModelError(f"a plane needs two variables, such as S,P, not {quoted(names)}.")
+        first, second = (self.position(str(name).strip()) for name in pair)
+        return first, second
+
+    @property
+    def assumed_start(self) -> list[str]:
+        """A sentence on the initial values that were not given, if there are any."""
+        unset = ", ".join(self.label(name for name in self.names if name not in self.start))
+        return [f"No initial value was given for {unset}, so 1 is used."] if unset else []
+
     def is_zero(self, expression: Expr) -> bool:
         """Whether the parameters' values make the expression 0 at every state."""
         return substitute([expression], self.numbers)[0] is ZERO
@@ -110,7 +124,7 @@ class System:
                     where = ", ".join(f"{p} = {float(self.values[p]):g}" for p in used)
                     raise ModelError(
                         f"the equation of {quoted(name)} has the term {quoted(write(node))}, which "
-                        f"is undefined{' at ' if where else ''}{where}.\nChange one of them."
+                        f"is undefined{' at ' if where else ''}{where}.\nCorrect that."
                     )
                 return result
 

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from metaeco.numerics.arrays import Floats
-from metaeco.numerics.expression import Expr, apply, fold, rebuild
+from metaeco.numerics.expression import ONE, ZERO, Expr, apply, branches, choose, fold, rebuild
 from metaeco.numerics.terms import Terms, expand
 
 
@@ -20,7 +20,14 @@ def gross(expressions: Sequence[Expr]) -> list[Expr]:
             return args[0]
         if node.op == "div":
             return args[0] / apply("abs", node.args[1])
-        return rebuild(node, args) if node.op == "mul" else apply("abs", node)
+        if node.op in ("mul", "sqrt") or (node.op == "pow" and (node.args[1].value or 0) > 0):
+            return rebuild(node, args)
+        if node.op in ("min", "max"):
+            return choose(branches(node)[0], *(args if node.op == "max" else args[::-1]))
+        # These have zeros of their own, where their size says nothing about their accuracy.
+        if node.op in ("sin", "tanh"):
+            return apply("min", ONE, args[0])
+        return apply("abs", node) + (ONE if node.op in ("log", "cos") else ZERO)
 
     return fold(expressions, visit)
 

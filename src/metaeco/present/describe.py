@@ -81,7 +81,7 @@ def _verdict(e: Equilibrium) -> str:
 
 
 def _continuum(model: Model, e: Equilibrium) -> str:
-    relations = listed([f"{relation} = 0" for relation in e.relations])
+    relations = listed(e.relations)
     return (
         f"~ Along the {_shape(e)} with {community(model, e.present)} present, {listed(e.varying)} "
         f"can vary{', with ' * bool(relations)}{relations}. The table shows one point of it."

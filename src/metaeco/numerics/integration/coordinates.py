@@ -32,6 +32,11 @@ class Dynamics:
     variables: Sequence[Expr]
     signed: Collection[int]
     sizes: Floats
+    parameters: Sequence[Expr] = ()
+    """Symbols whose values each run supplies."""
+    logarithms: Collection[int] = ()
+    """Signed variables that are logarithms already, and so want an absolute tolerance."""
+    longest_step: float = np.inf
     _compiled: dict[tuple[frozenset[int], ...], "Coordinates"] = field(default_factory=dict)
 
     @cached_property
@@ -68,28 +73,44 @@ class Coordinates:
         zeros = {dynamics.variables[i]: ZERO for i in absent}
         rates = substitute([dynamics.rates[i] for i in self.active], zeros)
         logged = {x for x, flag in zip(self.variables, self.logged) if flag}
-        self.rates = in_logarithms(rates, self.variables, logged)
+        self.rates = in_logarithms(rates, self.variables, logged) if logged else rates
+        self._fields: dict[float, Field] = {}
         self.tests = plain_values([branches(n)[0] for n in walk(rates) if n.op in KINKS], logged)
 
     @cached_property
     def function(self) -> Function:
-        return Function([*self.rates, *self.tests], self.variables)
+        return Function([*self.rates, *self.tests], self.variables, self.dynamics.parameters)
 
     @cached_property
     def jacobian(self) -> Function:
-        return Function(jacobian(self.rates, self.variables), self.variables)
-
-    def field(self, tolerance: float, longest_step: float = np.inf) -> Field:
-        return Field(
-            self.function.address,
-            np.empty(0),
-            len(self.tests),
-            tolerance * np.where(self.logged, 1, _SMALL * self.dynamics.sizes[self.active]),
-            np.where(self.logged, _ROUNDING, tolerance),
-            np.where(self.waiting, 0.0, -np.inf),
-            np.where(self.logged, np.log(LARGEST), LARGEST),
-            float(longest_step),
+        return Function(
+            jacobian(self.rates, self.variables), self.variables, self.dynamics.parameters
         )
+
+    def field(self, tolerance: float, longest_step: float, parameters: Floats) -> Field:
+        if tolerance not in self._fields:
+            absolute = self.logged | np.isin(self.active, list(self.dynamics.logarithms))
+            self._fields[tolerance] = Field(
+                self.function.address,
+                parameters,
+                len(self.tests),
+                tolerance * np.where(absolute, 1, _SMALL * self.dynamics.sizes[self.active]),
+                np.where(absolute, _ROUNDING, tolerance),
+                np.where(self.waiting, 0.0, -np.inf),
+                np.where(self.logged, np.log(LARGEST), LARGEST),
+                np.inf,
+            )
+        return self._fields[tolerance]._replace(parameters=parameters, longest_step=longest_step)
+
+    def in_coordinates(self, expressions: Sequence[Expr]) -> list[Expr]:
+        """Functions of the variables, as functions of these coordinates."""
+        absent = {x: ZERO for x in self.dynamics.variables if x not in self.variables}
+        logged = {x for x, flag in zip(self.variables, self.logged) if flag}
+        return plain_values(substitute(expressions, absent), logged)
+
+    def position(self, variable: int) -> int:
+        """Among the coordinates, or -1 for a variable that is left out."""
+        return self.active.index(variable) if variable in self.active else -1
 
     def from_levels(self, levels: Floats) -> Floats:
         state = levels[self.active]

@@ -6,7 +6,7 @@ from metaeco.numerics.arrays import Floats
 from metaeco.numerics.integration import records
 from metaeco.numerics.integration.dop853_tableau import DENSE, ERROR_3, ERROR_5, NODES, WEIGHTS
 from metaeco.numerics.integration.records import (
-    PEAKS,
+    CROSSINGS,
     SAMPLES,
     STEP,
     STEPS,
@@ -19,6 +19,7 @@ from metaeco.numerics.integration.records import (
 from metaeco.numerics.jit import call, kernel
 
 _END = 12
+_VALUE, _SLOPE = 0, 1
 # Step times eigenvalue, at the edge of the method's region of stability.
 _STABILITY_LIMIT = 3.0
 _STIFF_VOTES = 50
@@ -54,13 +55,9 @@ def advance(
         h = min(clock[STEP], field.longest_step, until - t, limit)
         for s in range(1, _END + 1):
             _stage(field, state, stages, s, t, h, trial if s == _END else last)
-        crossing = _first_kink(stages, n)
-        if (
-            retries < _KINK_RETRIES
-            and crossing * h > records.SHORTEST_STEP * abs(t)
-            and crossing < 1
-        ):
-            retries, limit = retries + 1, h * crossing * (1 + _KINK_MARGIN / 2)
+        kink = _first_kink(stages, n)
+        if retries < _KINK_RETRIES and kink * h > records.SHORTEST_STEP * abs(t) and kink < 1:
+            retries, limit = retries + 1, h * kink * (1 + _KINK_MARGIN / 2)
             continue
         error = _error(field, state, trial, stages, h)
         factor = min(6.0, max(0.25, 0.9 * error**-0.125))
@@ -70,9 +67,11 @@ def advance(
             continue
         retries, limit = 0, np.inf
         end = until if h == until - t else t + h
-        if _worth_recording(record, counts[SAMPLES], stages, n, end):
+        i = record.watched
+        crossed = i >= 0 and state[i] < record.level <= trial[i]
+        if crossed or _worth_recording(record, counts[SAMPLES], stages, n, end):
             _fill_dense(field, state, trial, stages, t, h, dense, scratch)
-            _record(record, progress, stages, dense, t, h, end)
+            _record(record, progress, stages, dense, trial, t, h, end)
         stiff = h * _steepness(field, trial, last, stages) > _STABILITY_LIMIT
         counts[STIFF_STEPS] = min(
             max(0, counts[STIFF_STEPS] + (2 if stiff else -1)), 2 * _STIFF_VOTES
@@ -82,7 +81,7 @@ def advance(
         outcome = _accept(field, record, state, trial, stages, end)
         if outcome != records.PAUSED:
             return outcome
-        if record.watched >= 0 and counts[PEAKS] == len(record.peaks):
+        if record.watched >= 0 and counts[CROSSINGS] == len(record.crossings):
             return records.FULL
         if counts[STIFF_STEPS] > _STIFF_VOTES and until - end > patience * h:
             return records.STIFF
@@ -119,6 +118,10 @@ def _first_kink(stages: Floats, n: int) -> float:
         before, after = stages[0, k], stages[_END, k]
         if before * after < 0 and _KINK_MARGIN < before / (before - after) < 1 - _KINK_MARGIN:
             first = min(first, before / (before - after))
+        elif before * after > 0:
+            for s in range(5, _END):  # the earlier stages are too rough to judge by
+                if before * stages[s, k] < 0 and abs(before) > _KINK_MARGIN * abs(stages[s, k]):
+                    first = min(first, NODES[s])
     return first
 
 
@@ -213,15 +216,15 @@ def _interpolate(dense: Floats, i: int, share: float) -> tuple[float, float]:
 
 
 @kernel
-def _turning_point(dense: Floats, i: int) -> float:
-    """Where the slope changes sign, by the Illinois form of regula falsi."""
+def _locate(dense: Floats, i: int, what: int, target: float) -> float:
+    """Where the value or the slope meets a target, by the Illinois form of regula falsi."""
     a, b = 0.0, 1.0
-    at_a, at_b = _interpolate(dense, i, a)[1], _interpolate(dense, i, b)[1]
+    at_a, at_b = _interpolate(dense, i, a)[what] - target, _interpolate(dense, i, b)[what] - target
     for _ in range(30):
         if not at_a * at_b < 0 or abs(b - a) < 1e-11:
             break
         c = b - at_b * (b - a) / (at_b - at_a)
-        at_c = _interpolate(dense, i, c)[1]
+        at_c = _interpolate(dense, i, c)[what] - target
         a, at_a = (b, at_b) if at_c * at_b < 0 else (a, at_a / 2)
         b, at_b = c, at_c
     return b
@@ -233,6 +236,7 @@ def _record(
     progress: Progress,
     stages: Floats,
     dense: Floats,
+    trial: Floats,
     t: float,
     h: float,
     end: float,
@@ -245,14 +249,16 @@ def _record(
         counts[SAMPLES] += 1
     for i in range(len(record.lowest)):
         if (stages[0, i] > 0) != (stages[_END, i] > 0):
-            share = _turning_point(dense, i)
+            share = _locate(dense, i, _SLOPE, 0.0)
             x = _interpolate(dense, i, share)[0]
             record.lowest[i], record.highest[i] = (
                 min(record.lowest[i], x),
                 max(record.highest[i], x),
             )
-            if i == record.watched and stages[0, i] > 0:
-                for j in range(n):
-                    record.peaks[counts[PEAKS], j] = _interpolate(dense, j, share)[0]
-                record.peaks[counts[PEAKS], n] = t + share * h
-                counts[PEAKS] += 1
+    i = record.watched
+    if i >= 0 and dense[0, i] < record.level <= trial[i]:
+        share = _locate(dense, i, _VALUE, record.level)
+        for j in range(n):
+            record.crossings[counts[CROSSINGS], j] = _interpolate(dense, j, share)[_VALUE]
+        record.crossings[counts[CROSSINGS], n] = t + share * h
+        counts[CROSSINGS] += 1

@@ -4,6 +4,7 @@ With u = log x, the term m*y/x must be computed as m*exp(v - u): both x and y ma
 So each expression is held as a sum of terms c*exp(L), where L is linear in the logarithms.
 """
 
+import math
 from collections.abc import Collection, Sequence
 from fractions import Fraction
 from functools import reduce
@@ -11,7 +12,6 @@ from functools import reduce
 from metaeco.numerics.expression import (
     KINKS,
     ONE,
-    TWO,
     ZERO,
     Expr,
     apply,
@@ -19,12 +19,19 @@ from metaeco.numerics.expression import (
     number,
     total,
 )
+from metaeco.numerics.integration.cancellation import without_cancellation
 
 # L, as the weight of each logarithm. Its order is that of first use, which keeps runs repeatable.
 _Exponent = tuple[tuple[Expr, Fraction], ...]
 _Sum = list[tuple[Expr, _Exponent]]
-# Below this, 1 - exp(-x) is computed by its series, which keeps the factor x in sight.
-_SERIES_RANGE = number(Fraction(1, 10_000))
+# The series of f(z)/z, and the size of z below which they are exact to rounding.
+_SERIES = {
+    "expm1": [Fraction(1, math.factorial(k + 1)) for k in range(7)],
+    "log1p": [Fraction((-1) ** k, k + 1) for k in range(8)],
+    "sin": [Fraction(1 - k % 2, math.factorial(k + 1)) * (-1) ** (k // 2) for k in range(7)],
+    "tanh": [Fraction(c) for c in ("1", "0", "-1/3", "0", "2/15", "0", "-17/315")],
+}
+_SERIES_RANGE = number(Fraction(1, 100))
 # A ratio is kept finite, so that it gives 0 when a switch multiplies it by 0.
 _LARGEST_EXPONENT = number(700)
 
@@ -33,16 +40,19 @@ def in_logarithms(
     rates: Sequence[Expr], variables: Sequence[Expr], logged: Collection[Expr]
 ) -> list[Expr]:
     """The same system, where each symbol in `logged` stands for its variable's logarithm."""
-    sums = fold(rates, lambda node, args: _terms(node, args, logged))
     return [
         _value(terms, ((x, Fraction(1)),) if x in logged else ())
-        for x, terms in zip(variables, sums)
+        for x, terms in zip(variables, _sums(rates, logged))
     ]
 
 
 def plain_values(expressions: Sequence[Expr], logged: Collection[Expr]) -> list[Expr]:
     """The expressions' own values, in terms of the logarithms."""
-    return [_value(terms) for terms in fold(expressions, lambda n, a: _terms(n, a, logged))]
+    return [_value(terms) for terms in _sums(expressions, logged)]
+
+
+def _sums(expressions: Sequence[Expr], logged: Collection[Expr]) -> list[_Sum]:
+    return fold(without_cancellation(expressions, logged), lambda n, a: _terms(n, a, logged))
 
 
 def _terms(node: Expr, args: list[_Sum], logged: Collection[Expr]) -> _Sum:
@@ -50,8 +60,8 @@ def _terms(node: Expr, args: list[_Sum], logged: Collection[Expr]) -> _Sum:
         if node in logged:
             return [(ONE, ((node, Fraction(1)),))]
         return [] if node is ZERO else [(node, ())]
-    if node.op == "sub" and node.args[0] is ONE and node.args[1].op == "exp":
-        return _saturation(fold(node.args[1].args, lambda n, a: _terms(n, a, logged))[0])
+    if node.op in _SERIES:
+        return _as_multiple(node.op, args[0])
     if node.op in ("add", "sub", "neg"):
         last = args[-1] if node.op == "add" else [(-c, L) for c, L in args[-1]]
         return last if node.op == "neg" else args[0] + last
@@ -84,13 +94,16 @@ def _terms(node: Expr, args: list[_Sum], logged: Collection[Expr]) -> _Sum:
     return [(apply(node.op, *map(_value, args)), ())]
 
 
-def _saturation(argument: _Sum) -> _Sum:
-    """1 - exp(z), as a multiple of z."""
-    c, L = _single(argument)
-    z = _value(argument)
-    series = ONE + z / TWO * (ONE + z / number(3) * (ONE + z / number(4)))
-    ratio = apply("choose", apply("abs", z) - _SERIES_RANGE, (apply("exp", z) - ONE) / z, series)
-    return [(-c * ratio, L)]
+def _as_multiple(op: str, argument: _Sum) -> _Sum:
+    """f(z) as z times f(z)/z, for a function that is close to z near 0."""
+    (c, L), z = _single(argument), _value(argument)
+    value = {"expm1": apply("exp", z) - ONE, "log1p": apply("log", ONE + z)}.get(op) or apply(op, z)
+    if not L and op in ("sin", "tanh"):
+        return [(value, ())]
+    series = ZERO
+    for coefficient in reversed(_SERIES[op]):
+        series = number(coefficient) + z * series
+    return [(c * apply("choose", apply("abs", z) - _SERIES_RANGE, value / z, series), L)]
 
 
 def _combined(a: _Exponent, b: _Exponent, factor: Fraction | int) -> _Exponent:

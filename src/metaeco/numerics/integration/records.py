@@ -8,7 +8,7 @@ from metaeco.numerics.arrays import Floats, Integers
 ARRIVED, PAUSED, STIFF, STALLED, ESCAPED, AWOKE, FULL = range(7)
 # Places in Progress.clock and Progress.counts.
 TIME, STEP = range(2)
-STEPS, SAMPLES, PEAKS, STIFF_STEPS = range(4)
+STEPS, SAMPLES, CROSSINGS, STIFF_STEPS = range(4)
 # A step shorter than this share of the time cannot advance the clock reliably.
 SHORTEST_STEP = 1e-14
 # A variable moves to its logarithm once it changes over no less than this share of the time.
@@ -46,5 +46,6 @@ class Record(NamedTuple):
     highest: Floats
     """The extremes of as many leading coordinates as there is room for."""
     watched: int
-    peaks: Floats
-    """Rows of the state and then the time, at each maximum of the watched coordinate."""
+    level: float
+    crossings: Floats
+    """Rows of the state and then the time, whenever the watched coordinate rises past the level."""

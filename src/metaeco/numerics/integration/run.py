@@ -1,14 +1,26 @@
 """One trajectory, carried through changes of coordinates and of stepper."""
 
 from dataclasses import dataclass
-from typing import Literal, NamedTuple
+from typing import TYPE_CHECKING, Literal, NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from metaeco.numerics.arrays import Floats
 from metaeco.numerics.integration import dop853, records
 from metaeco.numerics.integration.coordinates import Coordinates, Dynamics
-from metaeco.numerics.integration.records import PEAKS, SAMPLES, STEP, STEPS, TIME, Progress, Record
+from metaeco.numerics.integration.records import (
+    CROSSINGS,
+    SAMPLES,
+    STEP,
+    STEPS,
+    TIME,
+    Progress,
+    Record,
+)
+
+if TYPE_CHECKING:
+    from metaeco.numerics.integration.stiff import Stepper
 
 # The relative error allowed in one step.
 TOLERANCE = 1e-11
@@ -18,7 +30,8 @@ _PATIENCE = 50_000.0
 _STIFF_STEP_COST = 40
 # Steps between returns to Python, where Ctrl-C is noticed.
 _BURST = 200_000
-_STIFF_BURST = 1_000
+_STIFF_BURST = 500
+MOST_CROSSINGS = 4000
 _MOST_STEPS = 100_000_000
 _STALL_COST = 1_000
 # Stalls in a row, with no time between them.
@@ -36,6 +49,13 @@ class Stop(NamedTuple):
     variable: int | None = None
 
 
+class Section(NamedTuple):
+    """It is crossed when the variable rises past the level."""
+
+    variable: int
+    level: float
+
+
 @dataclass
 class Stretch:
     """What was seen between two times, in levels."""
@@ -43,8 +63,8 @@ class Stretch:
     samples: Floats
     lowest: Floats
     highest: Floats
-    peaks: Floats
-    """The state, and then the time, at each maximum of the watched variable."""
+    crossings: Floats
+    """The state, and then the time, at each crossing of the section."""
 
 
 class Run:
@@ -54,33 +74,43 @@ class Run:
         levels: Floats,
         *,
         time: float = 0.0,
+        parameters: ArrayLike = (),
         tolerance: float = TOLERANCE,
         longest_step: float = np.inf,
         most_steps: int = _MOST_STEPS,
+        patience: float = _PATIENCE,
     ) -> None:
         self.dynamics = dynamics
         self.levels = np.array(levels, float)
-        self.time = time
+        self.time = float(time)
         self.stop: Stop | None = None
         self.stiff = False
         self.steps = 0
-        self._accuracy = tolerance, longest_step
-        self._allowance = most_steps
+        self._settings = (
+            tolerance,
+            float(min(longest_step, dynamics.longest_step)),
+            np.array(parameters, float),
+        )
+        self._allowance, self._usual_patience = most_steps, float(patience)
+        self._trial = (0.0, 0)
+        """When the stiff solver was last judged, and its cost since."""
         self._step = 0.0
+        self._stepper: Stepper | None = None
         self._plain: set[int] = set()
         self._stalls, self._stalled_at = 0, -np.inf
         self._setbacks, self._retry_at = 0, most_steps
 
     def advance(
-        self, until: float, times: Floats | None = None, watched: int = -1, peaks: int = 0
+        self, until: float, times: Floats | None = None, section: Section | None = None
     ) -> Stretch:
-        """Go on to a time, to that many peaks of the watched variable, or to a stop."""
+        """Go on to a time, to the most crossings of the section that are kept, or to a stop."""
         n = len(self.levels)
+        watched, level = section or (-1, 0.0)
         pending = np.empty(0) if times is None else times
         seen = Stretch(
             np.empty((0, n)), self.levels.copy(), self.levels.copy(), np.empty((0, n + 1))
         )
-        while self.time < until and not self.stop and not 0 < peaks <= len(seen.peaks):
+        while self.time < until and not self.stop and len(seen.crossings) < MOST_CROSSINGS:
             chart = self.dynamics.coordinates(self.levels, self._plain)
             state = chart.from_levels(self.levels)
             progress = Progress(state, np.array([self.time, self._step]), np.zeros(4, np.int64))
@@ -90,8 +120,9 @@ class Run:
                 np.empty((len(remaining), len(state))),
                 state.copy(),
                 state.copy(),
-                chart.active.index(watched) if watched in chart.active else -1,
-                np.empty((peaks - len(seen.peaks), len(state) + 1)),
+                k if (k := chart.position(watched)) >= 0 and not chart.waiting[k] else -1,
+                float(level),
+                np.empty(((MOST_CROSSINGS - len(seen.crossings)) * bool(section), len(state) + 1)),
             )
             outcome = self._step_on(chart, progress, record, float(until))
             self._collect(seen, chart, progress, record)
@@ -100,26 +131,40 @@ class Run:
         return seen
 
     def _step_on(self, chart: Coordinates, progress: Progress, record: Record, until: float) -> int:
-        field = chart.field(*self._accuracy)
+        field = chart.field(*self._settings)
         if not self.stiff:
             outcome = dop853.advance(field, progress, record, until, _BURST, self._patience)
             self._allowance -= _BURST if outcome == records.PAUSED else int(progress.counts[STEPS])
-            return outcome
-        from metaeco.numerics.integration import stiff  # SciPy is slow to import
+            # At rest the signs of stiffness vanish, so a long haul is reason enough to try.
+            reach = progress.clock[STEP] * self._patience
+            long_haul = outcome == records.PAUSED and reach < until - progress.clock[TIME]
+            return (
+                records.STIFF
+                if long_haul and progress.clock[STEP] < field.longest_step
+                else outcome
+            )
+        if self._stepper is None:
+            from metaeco.numerics.integration.stiff import Stepper  # SciPy is slow to import
 
-        functions = chart.function, chart.jacobian
-        outcome = stiff.advance(field, functions, progress, record, until, _STIFF_BURST)
-        cost = _STIFF_STEP_COST * max(int(progress.counts[STEPS]), 10)
+            self._stepper = Stepper(field, chart.function, chart.jacobian, progress)
+            self._trial = (self.time, 0)
+        outcome = self._stepper.advance(progress, record, until, _STIFF_BURST)
+        cost = _STIFF_STEP_COST * max(int(progress.counts[STEPS]), 1)
         self._allowance -= cost
-        if outcome == records.PAUSED and progress.clock[TIME] - self.time < cost * self._step:
-            # Explicit steps would have gone further. Wait longer each time before trying again.
-            self.stiff, self._setbacks = False, self._setbacks + 1
-            self._retry_at = self._allowance - cost * 2**self._setbacks
+        since, cost = self._trial = self._trial[0], self._trial[1] + cost
+        if cost >= _STIFF_STEP_COST * _STIFF_BURST:
+            self._trial = (float(progress.clock[TIME]), 0)
+            if progress.clock[TIME] - since < cost * self._step:
+                # Explicit steps would have gone further. Wait longer each time before a retry.
+                self.stiff, self._setbacks = False, self._setbacks + 1
+                self._retry_at = self._allowance - cost * 4**self._setbacks
+        if not self.stiff or outcome in (records.STALLED, records.AWOKE):
+            self._stepper = None
         return outcome
 
     @property
     def _patience(self) -> float:
-        return _PATIENCE if self._allowance <= self._retry_at else np.inf
+        return self._usual_patience if self._allowance <= self._retry_at else np.inf
 
     def _collect(
         self, seen: Stretch, chart: Coordinates, progress: Progress, record: Record
@@ -127,8 +172,10 @@ class Run:
         state, clock, counts = progress
         self.levels, self.time, self._step = chart.to_levels(state), float(clock[TIME]), clock[STEP]
         self.steps += int(counts[STEPS])
-        peaks = record.peaks[: counts[PEAKS]]
-        seen.peaks = np.vstack([seen.peaks, np.c_[chart.to_levels(peaks[:, :-1]), peaks[:, -1]]])
+        crossings = record.crossings[: counts[CROSSINGS]]
+        seen.crossings = np.vstack(
+            [seen.crossings, np.c_[chart.to_levels(crossings[:, :-1]), crossings[:, -1]]]
+        )
         seen.samples = np.vstack([seen.samples, chart.to_levels(record.samples[: counts[SAMPLES]])])
         lowest = np.where(chart.waiting, np.maximum(record.lowest, 0), record.lowest)
         np.minimum(seen.lowest, chart.to_levels(lowest), out=seen.lowest)
@@ -156,7 +203,7 @@ class Run:
 
     def _explain_stall(self, chart: Coordinates, state: Floats) -> Stop | None:
         """Steps shrink to nothing where a variable meets 0 or infinity, or leaves 0 abruptly."""
-        growth = _growth_ahead(chart, state, self.time)
+        growth = _growth_ahead(chart, state, self._settings[2], self.time)
         rising = (growth > 1 / _ABRUPT) & (chart.logged | (state != 0))
         falling = (growth < -1 / _ABRUPT) & self.dynamics.logarithmic[chart.active]
         values = self.dynamics.values(self.levels)
@@ -184,14 +231,16 @@ class Run:
         return None
 
 
-def _growth_ahead(chart: Coordinates, state: Floats, time: float) -> Floats:
+def _growth_ahead(chart: Coordinates, state: Floats, parameters: Floats, time: float) -> Floats:
     """Relative rates of change times the time, just ahead, where one is first abrupt."""
     span = max(abs(time), 1e-290)
-    now = chart.function(state, time=time)[: len(state)]
+    now = chart.function(state, parameters, time)[: len(state)]
     with np.errstate(all="ignore"):
         for lead in (0, *(span * 10.0**k for k in range(-14, -8))):
             rates = (
-                chart.function(state + lead * now, time=time + lead)[: len(state)] if lead else now
+                chart.function(state + lead * now, parameters, time + lead)[: len(state)]
+                if lead
+                else now
             )
             growth = span * np.where(chart.logged | (rates == 0), rates, rates / state)
             if not (np.abs(growth) <= 1 / _ABRUPT).all():

@@ -1,7 +1,7 @@
 """Every root of a system, face by face, by the cheapest method that proves the list complete."""
 
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from functools import cached_property
 
@@ -101,14 +101,17 @@ class _Solver:
             if piece.rounded and not solution.dimension:
                 self.guesses.setdefault(face, []).append(np.array(point, float))
                 continue
-            mirror = {x: -x for x, sign in zip(self.system.variables, face) if sign < 0}
-            relations = substitute(
-                [to_expression(p, piece.generators) for p in solution.relations], mirror
-            )
-            varying = frozenset(i for i in solution.varying if i < len(face))
-            root = Root(
-                face, point, not piece.rounded, solution.dimension, varying, tuple(relations)
-            )
+            root = Root(face, point, not piece.rounded)
+            if solution.dimension:
+                mirror = {x: -x for x, sign in zip(self.system.variables, face) if sign < 0}
+                relations = [to_expression(p, piece.generators) for p in solution.relations]
+                root = replace(
+                    root,
+                    dimension=solution.dimension,
+                    varying=frozenset(i for i in solution.varying if i < len(face)),
+                    relations=tuple(substitute(relations, mirror)),
+                    limits=piece.limits,
+                )
             self.result.roots.append(root)
 
     def search(self, deadline: Deadline) -> None:

@@ -1,7 +1,7 @@
 """A system cut into smooth regimes, and each regime into one polynomial problem for each face."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from fractions import Fraction
 
 from flint import fmpq, fmpq_mat
@@ -12,9 +12,7 @@ from metaeco.numerics.expression import (
     ZERO,
     Expr,
     branches,
-    fold,
     number,
-    rebuild,
     substitute,
     symbols_in,
     total,
@@ -22,12 +20,12 @@ from metaeco.numerics.expression import (
 )
 from metaeco.numerics.roots.conservation import Weights
 from metaeco.numerics.roots.faces import Face, candidate_faces
-from metaeco.numerics.roots.polynomials import Poly, involves
+from metaeco.numerics.roots.polynomials import Poly, definite, involves
 from metaeco.numerics.roots.problem import Deadline, Problem
-from metaeco.numerics.roots.rational import Ring, fresh_symbol
+from metaeco.numerics.roots.radicals import without_radicals
+from metaeco.numerics.roots.rational import Ratio, Ring
 from metaeco.numerics.signs import NON_NEGATIVE, Signs, possible_signs
 
-_HIGHEST_RADICAL = 12
 # Constants such as exp(-1/2) enter exact arithmetic with this many bits.
 _ROUNDED_BITS = 80
 
@@ -73,6 +71,8 @@ class Piece:
     generators: Sequence[Expr]
     problem: Problem | None
     """In the magnitudes of the unknowns. None if the equations are not rational on this face."""
+    limits: tuple[tuple[Expr, bool], ...]
+    """The tests that bound the regime, and whether each is above 0."""
     rounded: bool = False
     undefined: bool = False
 
@@ -103,29 +103,19 @@ def _regimes(
             stack.append((substitute(residuals, {kink: value}), [*tests, test], (*sides, above)))
 
 
-def _without_radicals(expressions: list[Expr]) -> tuple[list[Expr], dict[Expr, Expr]]:
-    """Replace a**(p/q) by y**p, with a new unknown y >= 0 and its equation y**q - a."""
-    roots: dict[tuple[Expr, int], Expr] = {}
-
-    def visit(node: Expr, args: list[Expr]) -> Expr:
-        exponent = {"sqrt": Fraction(1, 2), "pow": args and args[-1].value}.get(node.op)
-        if not isinstance(exponent, Fraction) or not 1 < exponent.denominator <= _HIGHEST_RADICAL:
-            return rebuild(node, args)
-        root = roots.setdefault((args[0], exponent.denominator), fresh_symbol(len(roots)))
-        return root ** number(exponent.numerator)
-
-    rational = fold(expressions, visit)
-    return rational, {y: y ** number(order) - base for (base, order), y in roots.items()}
-
-
 class _Regime:
     def __init__(
         self, system: Equations, residuals: list[Expr], tests: list[Expr], sides: tuple[bool, ...]
     ) -> None:
         self.system, self.sides = system, sides
-        expressions, radicals = _without_radicals([*tests, *residuals])
-        expressions += radicals.values()
-        self.ring = Ring([*system.variables, *radicals], expressions)
+        signs = dict(zip(system.variables, system.signs))
+        expressions, radicals = without_radicals([*tests, *residuals], signs)
+        expressions += [radical.equation for radical in radicals]
+        self.ring = Ring([*system.variables, *(r.unknown for r in radicals)], expressions)
+        self.limits = tuple((test, above) for test, above in zip(tests, sides))
+        self.generators = list(self.ring.generators)
+        for i, (_, base, order) in enumerate(radicals, len(signs)):
+            self.generators[i] = base ** number(Fraction(1, order))
         ratios = self.ring.ratios(expressions)
         self.tests, self.equations = ratios[: len(tests)], ratios[len(tests) :]
         self.signs = [*system.signs, *[NON_NEGATIVE] * len(radicals)]
@@ -133,14 +123,15 @@ class _Regime:
 
     def piece(self, face: Face) -> Piece | None:
         """The problem on a face, or None if the face lies outside this regime."""
-        visible, generators = face[: len(self.system.variables)], self.ring.generators
+        piece = Piece(face[: len(self.system.variables)], self.generators, None, self.limits)
         values, rounded = self._fixed_values(face)
         conditions = []
         for test, above in zip(self.tests, self.sides):
-            ratio = test.at(values)
-            sign = ratio.top * ratio.bottom if ratio else test.top * 0
+            sign = self._sign_of(test, values, face)
+            if sign is None:
+                return piece
             if not sign.is_constant():
-                conditions.append((self._mirrored(sign, face), above))
+                conditions.append((sign, above))
             elif (sign.leading_coefficient() > 0) != above:
                 return None
         limits = [ratio.at(values) for ratio in self.equations]
@@ -148,7 +139,8 @@ class _Regime:
         if any(ratio.top and ratio.top.is_constant() for ratio in ratios) and not rounded:
             return None
         if len(ratios) < len(limits):
-            return Piece(visible, generators, None, undefined=True)
+            # A limit may be hidden by terms that are not independent, such as x and exp(x).
+            return replace(piece, undefined=len(self.generators) == len(piece.face))
         ratios = [ratios[i] for i in self.system.independent([bool(r.top) for r in ratios])]
         problem = Problem(
             [i for i, sign in enumerate(face) if sign],
@@ -156,10 +148,23 @@ class _Regime:
             [self._mirrored(ratio.bottom, face) for ratio in ratios],
             conditions,
         )
-        used = [*problem.equations, *(p for p, _ in conditions)]
-        opaque = range(len(face), len(generators))
+        used = [*problem.equations, *problem.denominators, *(p for p, _ in conditions)]
+        opaque = range(len(face), len(self.generators))
         rational = not any(involves(p, i) for p in used for i in opaque)
-        return Piece(visible, generators, problem if rational else None, rounded)
+        return replace(piece, problem=problem if rational else None, rounded=rounded)
+
+    def _sign_of(self, test: Ratio, values: dict[int, fmpq | int], face: Face) -> Poly | None:
+        """A polynomial with the test's sign on the face, where the test may be infinite."""
+        if ratio := test.at(values):
+            return self._mirrored(ratio.top * ratio.bottom, face)
+        top = self._mirrored(test.top.subs(values), face)
+        bottom = self._mirrored(test.bottom, face)
+        if not top:
+            return top  # 0/0 counts as 0
+        one_sided = not any(
+            -1 in signs and involves(bottom, i) for i, signs in enumerate(self.signs)
+        )
+        return top * bottom.leading_coefficient() if definite(bottom) and one_sided else None
 
     def _fixed_values(self, face: Face) -> tuple[dict[int, fmpq | int], bool]:
         """The generators that are constant on the face, and whether one had to be rounded."""

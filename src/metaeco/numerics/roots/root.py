@@ -19,3 +19,5 @@ class Root:
     varying: frozenset[int] = frozenset()
     relations: tuple[Expr, ...] = ()
     """Expressions that are 0 along the continuum."""
+    limits: tuple[tuple[Expr, bool], ...] = ()
+    """Expressions that bound it, and whether each is above 0 or at most 0."""

@@ -4,7 +4,7 @@ from typing import Any
 
 from matplotlib.axes import Axes
 
-from metaeco.errors import ModelError, printable, quoted
+from metaeco.errors import printable
 from metaeco.model.model import Model, system_of
 
 # The palette of Okabe and Ito.
@@ -36,12 +36,3 @@ def finish(ax: Axes, x: str, y: str, title: str = "") -> None:
     ax.spines[["top", "right"]].set_visible(False)
     if ax.get_legend_handles_labels()[0]:
         ax.legend(frameon=False, loc="upper left", bbox_to_anchor=(1, 1), fontsize="small")
-
-
-def pair(model: Model, names: object) -> tuple[int, int]:
-    """The positions of the two variables of a phase plane."""
-    names = names.split(",") if isinstance(names, str) else names
-    if not isinstance(names, list | tuple) or len(names) != 2:
-        raise ModelError(f"a phase plane needs two variables, such as S,P, not {quoted(names)}.")
-    first, second = (system_of(model).position(str(name).strip()) for name in names)
-    return first, second

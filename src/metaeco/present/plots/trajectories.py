@@ -4,7 +4,8 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from metaeco.analysis.simulation import Simulation
-from metaeco.present.plots.look import INK, PALETTE, finish, pair, style
+from metaeco.model.model import system_of
+from metaeco.present.plots.look import INK, PALETTE, finish, style
 
 # Orders of magnitude of a recovery, beyond which a linear axis would show a false extinction.
 _DEEP_RECOVERY = 4
@@ -32,7 +33,7 @@ def trajectory(
         ax.margins(x=0)
         finish(ax, "time", prefix + "size", title)
         return
-    i, j = pair(result.model, phase)
+    i, j = system_of(result.model).plane(phase)
     ax.plot(values[:, i], values[:, j], color=PALETTE[0], linewidth=1)
     ax.plot(values[0, i], values[0, j], "^", color=PALETTE[2], label="start")
     ax.plot(values[-1, i], values[-1, j], "s", color=INK, markersize=5, label="end")

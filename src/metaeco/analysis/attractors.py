@@ -1,0 +1,165 @@
+"""What happens in the long run: from one start, or from many."""
+
+import itertools
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from metaeco.analysis.dynamics import initial_levels
+from metaeco.analysis.equilibria import TIME_LIMIT, Equilibria
+from metaeco.analysis.fate.attractor import Attractor
+from metaeco.analysis.options import warn_of_negatives, whole
+from metaeco.analysis.result import Result, beside, plain
+from metaeco.errors import ModelError
+from metaeco.model.model import Model, system_of
+from metaeco.numerics.arrays import Floats, Integers
+
+if TYPE_CHECKING:
+    from metaeco.analysis.fate.follower import Follower
+
+STARTS = 64
+_MOST_STARTS = 100_000
+# The slice of the basins is refined, where neighbours differ, from 9 to 65 points a side.
+_BASIN_POINTS = 65
+_BASIN_STRIDES = (8, 4, 2, 1)
+_MOST_BASIN_RUNS = 1500
+
+
+@dataclass(frozen=True, eq=False)
+class Basins:
+    """The attractor reached from (x[j], y[i]) is number `reached[i, j]`, or -1 if none applies."""
+
+    variables: tuple[str, str]
+    x: Floats
+    y: Floats
+    reached: Integers
+
+
+@dataclass(frozen=True, repr=False)
+class Attractors(Result):
+    """A sequence of attractors, the most often reached first."""
+
+    model: Model
+    attractors: tuple[Attractor, ...]
+    starts: int
+    """How many were tried."""
+    seed: int | None
+    """None for the fate of one given start."""
+    notes: tuple[str, ...]
+    basins: Basins | None
+    _equilibria: Equilibria | None
+
+    def __iter__(self) -> Iterator[Attractor]:
+        return iter(self.attractors)
+
+    def __len__(self) -> int:
+        return len(self.attractors)
+
+    def __getitem__(self, index: int) -> Attractor:
+        return self.attractors[index]
+
+    def to_dict(self) -> dict[str, Any]:
+        return {
+            "attractors": [attractor.to_dict() for attractor in self],
+            "starts": self.starts,
+            "seed": self.seed,
+            "notes": list(self.notes),
+            "basins": self.basins and plain(vars(self.basins)),
+        }
+
+    def _table(self) -> list[dict[str, Any]]:
+        return [
+            beside(
+                {"kind": a.kind, "share": a.share, "period": a.period, "lyapunov": a.lyapunov},
+                a.mean or a.state,
+            )
+            for a in self
+        ]
+
+
+def attractors(
+    model: Model,
+    *,
+    initial: Mapping[str, Any] | None = None,
+    starts: int = STARTS,
+    seed: int = 0,
+    basins: Sequence[str] | str | None = None,
+    time_limit: float = TIME_LIMIT,
+) -> Attractors:
+    """The attractors that a seeded spread of starts leads to, or the one reached from `initial`.
+
+    Variables that `initial` leaves out start at the model's own values. `basins=("S", "P")` also
+    maps the fates over a plane of starts through that state. `time_limit` is for the equilibria.
+    """
+    from metaeco.analysis.fate.follower import Follower  # loads the compiler
+    from metaeco.analysis.fate.setting import Setting
+
+    count, seed = whole("starts", starts, 1, _MOST_STARTS), whole("seed", seed, 0, 2**63)
+    plane = None if basins is None else system_of(model).plane(basins)
+    model = model.using(initial=initial)
+    warn_of_negatives(system_of(model))
+    follower = Follower(Setting(model, time_limit))
+    return survey(follower, count, seed if initial is None else None, plane)
+
+
+def survey(
+    follower: "Follower", count: int, seed: int | None, plane: tuple[int, int] | None = None
+) -> Attractors:
+    """Without a seed, only the model's own start is followed."""
+    from metaeco.analysis.fate import follower as efforts
+    from metaeco.analysis.fate.starts import spread
+
+    setting, notes = follower.setting, list(follower.setting.notes)
+    reached: dict[Attractor, list[Floats]] = {}
+    if seed is None:
+        start = initial_levels(setting.system)
+        reached[follower.fate(start, efforts.CAREFUL)] = [start]
+        notes += setting.system.assumed_start
+    else:
+        for start in spread(setting, frozenset(), count, seed):
+            reached.setdefault(follower.fate(start), []).append(start)
+        for k, equilibrium in enumerate(setting.equilibria or ()):
+            if equilibrium.stable:
+                reached.setdefault(follower.rests.listed(k), [])
+    order = sorted(reached, key=lambda attractor: -len(reached[attractor]))
+    basins = plane and _basins(follower, plane, order)
+    tried = sum(map(len, reached.values()))
+    found = []
+    for attractor in order:
+        own = reached.get(attractor, [])
+        example = setting.named(setting.dynamics.values(own[-1])) if own else None
+        found.append(replace(attractor, share=len(own) / max(tried, 1), start=example))
+    return Attractors(
+        setting.model, tuple(found), tried, seed, tuple(notes), basins, setting.equilibria
+    )
+
+
+def _basins(follower: "Follower", plane: tuple[int, int], order: list[Attractor]) -> Basins:
+    """Attractors that only the slice reaches are added to `order`."""
+    from metaeco.analysis.fate.starts import ranges
+
+    setting, side = follower.setting, _BASIN_POINTS
+    if setting.totals[:, plane].any():
+        raise ModelError(
+            "a slice of the basins cannot vary a variable of a conserved total.\nChoose others."
+        )
+    axes = np.linspace(*ranges(setting), side)
+    grid, runs = np.full((side, side), -1), 0
+    for stride in _BASIN_STRIDES:
+        for i, j in itertools.product(range(0, side, stride), repeat=2):
+            if grid[i, j] >= 0:
+                continue
+            corners = [{k - stride, k + stride} if k // stride % 2 else {k} for k in (i, j)]
+            around = [grid[corner] for corner in itertools.product(*corners)]
+            if stride < _BASIN_STRIDES[0] and (len(set(around)) == 1 or runs > _MOST_BASIN_RUNS):
+                grid[i, j] = around[0]
+                continue
+            start = initial_levels(setting.system)
+            start[list(plane)] = axes[j, plane[0]], axes[i, plane[1]]
+            if (fate := follower.fate(start)) not in order:
+                order.append(fate)
+            grid[i, j], runs = order.index(fate), runs + 1
+    x, y = setting.dynamics.values(axes)[:, plane].T
+    return Basins((setting.names[plane[0]], setting.names[plane[1]]), x, y, grid)

@@ -1,0 +1,1 @@
+"""Following one start until its long-run fate is clear."""

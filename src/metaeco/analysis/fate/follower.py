@@ -1,0 +1,56 @@
+"""The fate of a start: follow it until one of the kinds of attractor is recognised."""
+
+from collections.abc import Callable
+
+from metaeco.analysis.fate.attractor import Attractor
+from metaeco.analysis.fate.cycling import Cycles
+from metaeco.analysis.fate.escaping import Escapes
+from metaeco.analysis.fate.history import History
+from metaeco.analysis.fate.resting import Rests
+from metaeco.analysis.fate.setting import Setting
+from metaeco.analysis.fate.wandering import Wanderings
+from metaeco.analysis.simulation import why_stopped
+from metaeco.numerics.arrays import Floats
+from metaeco.numerics.integration.run import TOLERANCE
+
+# (tolerance, most steps): for one start that the user chose, and for each of many.
+CAREFUL = (TOLERANCE * 10, 20_000_000)
+QUICK = (1e-7, 1_000_000)
+# The last chapter ends 1e17 time scales in.
+_MOST_CHAPTERS = 90
+
+
+class Follower:
+    """It remembers the attractors that it has found, and gives the same object for each."""
+
+    def __init__(self, setting: Setting) -> None:
+        self.setting = setting
+        self.rests = Rests(setting)
+        self._escapes = Escapes(setting)
+        self._tests: list[Callable[[History], Attractor | None]] = [
+            self.rests,
+            Cycles(setting),
+            self._escapes.heteroclinic,
+            Wanderings(setting),
+        ]
+        self._undecided: dict[object, Attractor] = {}
+
+    def fate(self, levels: Floats, effort: tuple[float, int] = QUICK) -> Attractor:
+        history = History(self.setting, levels, *effort)
+        while len(history.chapters) < _MOST_CHAPTERS and not history.run.stop:
+            history.extend()
+            for test in (self._escapes.unbounded, *([] if history.run.stop else self._tests)):
+                if found := test(history):
+                    return found
+        stop, setting = history.run.stop, self.setting
+        remark = "it had not settled when the allowed work was used up"
+        if stop and stop.cause != "exhausted":
+            remark = str(why_stopped(setting.system, history.run))
+        attractor = Attractor(
+            "undecided",
+            setting.present(history.zero),
+            setting.named(setting.dynamics.values(history.run.levels)),
+            remark,
+            _orbit=history.latest.samples,
+        )
+        return self._undecided.setdefault((stop, history.zero), attractor)

@@ -1,0 +1,149 @@
+"""A trajectory observed in chapters, each half as long as all that went before."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from metaeco.analysis.fate.setting import Absent, Setting
+from metaeco.numerics.arrays import Floats
+from metaeco.numerics.integration.run import MOST_CROSSINGS, Run, Section
+
+GROWTH = 1.5
+_FIRST_CHAPTER = 20
+_SAMPLES = 32
+# Many runs share the cost of loading the stiff solver, so it is tried sooner than usual.
+_PATIENCE = 6000
+# A variable is fading once it has fallen by this many e-folds from its best, and goes on falling.
+_FADED = 9.0
+
+
+@dataclass(frozen=True)
+class Chapter:
+    start: float
+    end: float
+    first: Floats
+    last: Floats
+    lowest: Floats
+    highest: Floats
+    samples: Floats
+    section: Section | None
+    returns: Floats
+    """Levels and then time, at each crossing of the section, or at each new season."""
+
+
+class History:
+    def __init__(self, setting: Setting, levels: Floats, tolerance: float, most_steps: int) -> None:
+        self.setting, self.tolerance = setting, tolerance
+        self.run = Run(
+            setting.dynamics, levels, tolerance=tolerance, most_steps=most_steps, patience=_PATIENCE
+        )
+        self.chapters: list[Chapter] = []
+        self.best = np.array(levels, float)
+        self.zero: Absent = frozenset()
+        """Exactly 0."""
+        self.absent: Absent = frozenset()
+        """Exactly 0, or fading. Whether these die out is judged by their growth when rare."""
+        self.returns = 0
+        self.retry_at = 0
+        """The number of returns before which a costly test that has failed is not repeated."""
+
+    @property
+    def latest(self) -> Chapter:
+        return self.chapters[-1]
+
+    @property
+    def residents(self) -> list[int]:
+        return [i for i in range(self.setting.size) if i not in self.absent]
+
+    def swing(self) -> Floats:
+        """How far each resident's level ranged in the latest chapter."""
+        kept = self.residents
+        with np.errstate(invalid="ignore"):
+            return (self.latest.highest[kept] - self.latest.lowest[kept]) / self.setting.units[kept]
+
+    def extend(self) -> None:
+        run, setting = self.run, self.setting
+        start, first = run.time, run.levels.copy()
+        end = max(GROWTH * start, _FIRST_CHAPTER * setting.time_scale)
+        section = self._section()
+        if setting.season:
+            seasons = np.arange(round(start / setting.season), round(end / setting.season) + 1.0)
+            times = setting.season * seasons[1 : MOST_CROSSINGS + 1]
+            seen = run.advance(times[-1], times)
+            returns = np.c_[seen.samples, times[: len(seen.samples)]]
+        else:
+            seen = run.advance(end, np.linspace(start, end, _SAMPLES + 1)[1:], section)
+            returns = seen.crossings
+        self.chapters.append(
+            Chapter(
+                start,
+                run.time,
+                first,
+                run.levels.copy(),
+                seen.lowest,
+                seen.highest,
+                seen.samples,
+                section,
+                returns,
+            )
+        )
+        self.returns += len(returns)
+        self.best = np.maximum(self.best, seen.highest)
+        self._notice_absences()
+
+    def recent_returns(self, count: int) -> Floats:
+        found = []
+        for chapter in reversed(self.chapters[-8:]):
+            if chapter.section != self.latest.section:
+                break
+            found.append(chapter.returns)
+        return np.vstack(found[::-1])[-count:]
+
+    def _section(self) -> Section | None:
+        """Halfway up the resident that swings most, kept for as long as it serves."""
+        if not self.chapters or not self.residents or self.setting.season:
+            return None
+        # Until the oscillation shows, one chapter may be only a part of it.
+        recent = self.chapters[-1 if len(self.latest.returns) > 1 else -3 :]
+        lowest = np.min([chapter.lowest for chapter in recent], axis=0)
+        highest = np.max([chapter.highest for chapter in recent], axis=0)
+        ends = np.sort([recent[0].first, recent[-1].last], axis=0)
+        turning = (lowest < ends[0]) & (highest > ends[1]) & np.isfinite(lowest)
+        swings = {
+            i: (highest[i] - lowest[i]) / self.setting.units[i]
+            for i in self.residents
+            if turning[i]
+        }
+        if not swings:
+            return self.latest.section
+        best, current = max(swings, key=swings.__getitem__), self.latest.section
+        if current and current.variable in self.residents:
+            i, level = current
+            margin = 0.15 * (highest[i] - lowest[i])
+            if (
+                lowest[i] + margin < level < highest[i] - margin
+                and 4 * swings.get(i, np.inf) > swings[best]
+            ):
+                return current
+        return Section(best, (lowest[best] + highest[best]) / 2)
+
+    def _notice_absences(self) -> None:
+        chapter = self.latest
+        before = self.chapters[-2].highest if len(self.chapters) > 1 else chapter.first
+        falling = (chapter.highest < np.minimum(self.best - _FADED, before - 0.5)) & (
+            chapter.last < chapter.first
+        )
+        gone = chapter.last == -np.inf
+        self.zero = self.setting.staying_absent(np.flatnonzero(gone).tolist())
+        self.absent = self.setting.staying_absent(np.flatnonzero(gone | falling).tolist())
+
+    def measured_growth(self) -> dict[int, float]:
+        """The mean per-capita growth of each fading variable over the last three chapters."""
+        first, last = self.chapters[max(len(self.chapters) - 3, 0)], self.latest
+        span = last.end - first.start
+        return {i: float(last.last[i] - first.first[i]) / span for i in self.absent - self.zero}
+
+    def without_absent(self, levels: Floats) -> Floats:
+        result = levels.copy()
+        result[..., list(self.absent)] = -np.inf
+        return result

@@ -1,0 +1,150 @@
+"""Recognising motion that never repeats: chaos, or a torus."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from metaeco.analysis.fate.attractor import Attractor, Kind
+from metaeco.analysis.fate.cycling import extremes
+from metaeco.analysis.fate.history import History
+from metaeco.analysis.fate.setting import Absent, Setting
+from metaeco.numerics.arrays import Floats
+from metaeco.numerics.integration.run import Run
+from metaeco.numerics.orbits.linearised import Lost
+from metaeco.numerics.orbits.lyapunov import Exponents, lyapunov_exponents
+
+# Returns before a new attractor is considered, and before a known one is.
+_TO_DISCOVER = 600
+_TO_JOIN = 60
+_CLOUD_POINTS = 12_000
+_CLOUD_RETURNS = 600
+# As shares of the attractor's range in each variable.
+_ON_CLOUD = 0.08
+_STEADY_RANGE = {"chaos": 0.5, "torus": 0.01}
+# Over the whole run, a disturbance grows by more e-folds than this only under chaos.
+_CHAOTIC_STRETCH = 25
+_NEUTRAL_STRETCH = 6
+
+
+@dataclass(frozen=True)
+class _Known:
+    absent: Absent
+    attractor: Attractor
+    cloud: Floats
+    ranges: Floats
+
+
+class Wanderings:
+    def __init__(self, setting: Setting) -> None:
+        self.setting = setting
+        self._known: list[_Known] = []
+
+    def __call__(self, history: History) -> Attractor | None:
+        if history.returns < _TO_JOIN or len(history.latest.returns) < _TO_JOIN // 4:
+            return None
+        if not all(rate < 0 for rate in history.measured_growth().values()):
+            return None
+        for known in self._known:
+            if known.absent == history.absent and self._joins(known, history):
+                return known.attractor
+        if len(history.latest.returns) < _TO_DISCOVER // 3 or history.returns < history.retry_at:
+            return None
+        if (
+            not 1e-3 < history.swing().max(initial=0) < np.inf
+            or self._drift(history) > _STEADY_RANGE["chaos"]
+        ):
+            return None
+        try:
+            return self._discover(history)
+        except Lost:
+            return None
+
+    def _drift(self, history: History) -> float:
+        """How far the extremes moved between the last two chapters, as a share of the range."""
+        kept, now, before = history.residents, history.latest, history.chapters[-2]
+        moved = np.abs(
+            [now.lowest[kept] - before.lowest[kept], now.highest[kept] - before.highest[kept]]
+        )
+        return float((moved / self.setting.units[kept] / self._ranges(history.swing())).max())
+
+    def _ranges(self, swing: Floats) -> Floats:
+        return np.asarray(np.maximum(swing, 1e-2 * swing.max()))
+
+    def _joins(self, known: _Known, history: History) -> bool:
+        kept = history.residents
+        coverage = self._ranges(history.swing()) / known.ranges
+        if not (np.abs(coverage - 1) < max(_STEADY_RANGE[known.attractor.kind], 0.05)).all():
+            return False
+        points = history.latest.samples[-32:, kept] / self.setting.units[kept] / known.ranges
+        squares = (known.cloud**2).sum(axis=1) - 2 * points @ known.cloud.T
+        distances = squares.min(axis=1) + (points**2).sum(axis=1)
+        return bool(len(points) and np.quantile(distances, 0.9) < _ON_CLOUD**2)
+
+    def _discover(self, history: History) -> Attractor | None:
+        setting, chapter, absent = self.setting, history.latest, history.absent
+        flow, levels = setting.flow(absent), history.without_absent(chapter.last)
+        beat = (chapter.end - chapter.start) / len(chapter.returns)
+        drift = self._drift(history)
+        if drift > _STEADY_RANGE["torus"] and not self._sensitive(history, levels, beat):
+            return None
+        history.retry_at = 3 * history.returns
+        exponents = lyapunov_exponents(flow, flow.chart.from_levels(levels), chapter.end, 3 * beat)
+        kind = self._kind(exponents, len(setting.totals_among(flow.chart.active)), drift)
+        if kind is None:
+            return None
+        run = Run(
+            setting.dynamics,
+            levels,
+            time=chapter.end,
+            tolerance=history.tolerance,
+            longest_step=beat,
+        )
+        times = chapter.end + np.linspace(0, _CLOUD_RETURNS * beat, _CLOUD_POINTS + 1)[1:] * (
+            1 + 1e-3 * np.pi
+        )
+        seen, kept = run.advance(times[-1], times), history.residents
+        ranges = self._ranges((seen.highest[kept] - seen.lowest[kept]) / setting.units[kept])
+        mean = np.zeros(setting.size)
+        mean[kept] = exponents.mean
+        rare = setting.growth_when_rare(absent, levels, _CLOUD_RETURNS * beat) if absent else {}
+        if run.stop or not all(rare[setting.names[i]] < 0 for i in absent - history.zero):
+            return None
+        attractor = Attractor(
+            kind,
+            setting.present(absent),
+            setting.named(setting.dynamics.values(levels)),
+            growth_when_rare=rare,
+            mean=setting.named(mean),
+            lyapunov=float(exponents.values[0]),
+            lyapunov_error=float(exponents.errors[0]),
+            _orbit=seen.samples,
+            **extremes(setting, seen.lowest, seen.highest),
+        )
+        cloud = seen.samples[:, kept] / setting.units[kept] / ranges
+        self._known.append(_Known(absent, attractor, cloud, ranges))
+        return attractor
+
+    def _sensitive(self, history: History, levels: Floats, beat: float) -> bool:
+        """A cheap first sign of chaos: a disturbance grows far more than shear can explain."""
+        flow = self.setting.flow(history.absent)
+        passage = flow.passage(
+            flow.chart.from_levels(levels), 100 * beat, history.latest.end, tolerance=1e-6
+        )
+        return bool(np.abs(passage.sensitivity * flow.units / flow.units[:, None]).max() > 100)
+
+    def _kind(self, exponents: Exponents, totals: int, drift: float) -> Kind | None:
+        stretches = exponents.values * exponents.span
+        significant = exponents.values[0] > 4 * exponents.errors[0]
+        if stretches[0] > _CHAOTIC_STRETCH and significant and exponents.lasting:
+            return "chaos"
+        # A torus has two neutral directions; under forcing, time itself is one of them.
+        neutral = (np.abs(stretches) < _NEUTRAL_STRETCH).sum() - totals + bool(self.setting.season)
+        steady = drift < _STEADY_RANGE["torus"] and stretches[0] < _NEUTRAL_STRETCH
+        return (
+            "torus"
+            if steady and neutral >= 2 and not self._planar(len(stretches) - totals)
+            else None
+        )
+
+    def _planar(self, freedoms: int) -> bool:
+        return freedoms + bool(self.setting.season) < 3

@@ -1,0 +1,1 @@
+"""What is computed along a trajectory: cycles, their multipliers, and growth exponents."""

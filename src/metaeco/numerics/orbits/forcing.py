@@ -1,0 +1,47 @@
+"""The period of rates that depend on time."""
+
+import math
+from collections.abc import Sequence
+from fractions import Fraction
+
+from metaeco.numerics.balls import BallFunction
+from metaeco.numerics.calculus import along
+from metaeco.numerics.expression import KINKS, ONE, TIME, Expr, substitute, symbol, walk
+
+_LARGEST_HARMONIC = 400
+_WAVE_STEPS = 8
+_PULSE_STEPS = 50
+_COMMENSURATE = 1e-12
+
+
+def _waves(rates: Sequence[Expr]) -> dict[Expr, float]:
+    """Each sine or cosine of a multiple of the time, and its angular frequency."""
+    waves = {}
+    for node in walk(rates):
+        if node.op in ("sin", "cos") and TIME in walk(node.args):
+            [speed] = along(node.args, {TIME: ONE})
+            if not any(part.op in ("symbol", "time") for part in walk([speed])):
+                waves[node] = abs(float(BallFunction([speed])({})[0]))
+    return waves
+
+
+def longest_step(rates: Sequence[Expr]) -> float:
+    """A step that cannot pass over a season unseen. A kink may cut a season very short."""
+    fastest = max(_waves(rates).values(), default=0.0)
+    pulsed = any(node.op in KINKS and TIME in walk([node]) for node in walk(rates))
+    return (
+        2 * math.pi / fastest / (_PULSE_STEPS if pulsed else _WAVE_STEPS) if fastest else math.inf
+    )
+
+
+def forcing_period(rates: Sequence[Expr]) -> float | None:
+    """The common period, if time enters only through sines and cosines that have one."""
+    waves = _waves(rates)
+    frequencies, rest = waves.values(), substitute(rates, dict.fromkeys(waves, symbol("#wave")))
+    if not any(frequencies) or TIME in walk(rest):
+        return None
+    slowest = min(filter(None, frequencies))
+    ratios = [Fraction(f / slowest).limit_denominator(_LARGEST_HARMONIC) for f in frequencies]
+    if any(abs(r * slowest - f) > _COMMENSURATE * f for r, f in zip(ratios, frequencies)):
+        return None
+    return 2 * math.pi / slowest * math.lcm(*(ratio.denominator for ratio in ratios))
