@@ -19,7 +19,10 @@ from metaeco.numerics.arrays import Floats, Integers
 if TYPE_CHECKING:
     from metaeco.analysis.fate.follower import Follower
 
-STARTS = 64
+# Unless the user names a number, the starts stop early once they have cost this much work.
+STARTS = 128
+_FEWEST_STARTS = 32
+_WORK = 1_000_000
 _MOST_STARTS = 100_000
 # The slice of the basins is refined, where neighbours differ, from 9 to 65 points a side.
 _BASIN_POINTS = 65
@@ -83,20 +86,22 @@ def attractors(
     model: Model,
     *,
     initial: Mapping[str, Any] | None = None,
-    starts: int = STARTS,
+    starts: int | None = None,
     seed: int = 0,
     basins: Sequence[str] | str | None = None,
     time_limit: float = TIME_LIMIT,
 ) -> Attractors:
     """The attractors that a seeded spread of starts leads to, or the one reached from `initial`.
 
+    By default there are 32 to 128 starts, by their cost, and some beside unstable equilibria.
     Variables that `initial` leaves out start at the model's own values. `basins=("S", "P")` also
     maps the fates over a plane of starts through that state. `time_limit` is for the equilibria.
     """
     from metaeco.analysis.fate.follower import Follower  # loads the compiler
     from metaeco.analysis.fate.setting import Setting
 
-    count, seed = whole("starts", starts, 1, _MOST_STARTS), whole("seed", seed, 0, 2**63)
+    count = None if starts is None else whole("starts", starts, 1, _MOST_STARTS)
+    seed = whole("seed", seed, 0, 2**63)
     plane = None if basins is None else system_of(model).plane(basins)
     model = model.using(initial=initial)
     warn_of_negatives(system_of(model))
@@ -105,7 +110,7 @@ def attractors(
 
 
 def survey(
-    follower: "Follower", count: int, seed: int | None, plane: tuple[int, int] | None = None
+    follower: "Follower", count: int | None, seed: int | None, plane: tuple[int, int] | None = None
 ) -> Attractors:
     """Without a seed, only the model's own start is followed."""
     from metaeco.analysis.fate import follower as efforts
@@ -118,7 +123,9 @@ def survey(
         reached[follower.fate(start, efforts.CAREFUL)] = [start]
         notes += setting.system.assumed_start
     else:
-        for start in spread(setting, frozenset(), count, seed):
+        for k, start in enumerate(spread(setting, frozenset(), count or STARTS, seed)):
+            if count is None and k >= _FEWEST_STARTS and follower.work > _WORK:
+                break
             reached.setdefault(follower.fate(start), []).append(start)
         for k, equilibrium in enumerate(setting.equilibria or ()):
             if equilibrium.stable:

@@ -42,11 +42,16 @@ def _cache_folder() -> str | None:
 
 
 def kernel(function: F) -> F:
-    """Compile on first use. Division by zero gives inf or NaN, as in NumPy."""
+    """Compile on first use. Division by zero gives inf or NaN, as in NumPy.
+
+    A kernel cannot create arrays. That spares it Numba's reference counting, which costs
+    more than the arithmetic in functions this short.
+    """
     folder, usual = _cache_folder(), numba.config.CACHE_DIR
     numba.config.CACHE_DIR = folder or usual
     try:
-        return cast(F, numba.njit(cache=bool(folder), nogil=True, error_model="numpy")(function))
+        options = {"cache": bool(folder), "nogil": True, "error_model": "numpy", "_nrt": False}
+        return cast(F, numba.njit(**options)(function))
     finally:
         numba.config.CACHE_DIR = usual
 

@@ -17,7 +17,7 @@ from metaeco.numerics.integration.run import TOLERANCE
 CAREFUL = (TOLERANCE * 10, 20_000_000)
 QUICK = (1e-7, 1_000_000)
 # The last chapter ends 1e17 time scales in.
-_MOST_CHAPTERS = 90
+_MOST_CHAPTERS = 76
 
 
 class Follower:
@@ -25,6 +25,8 @@ class Follower:
 
     def __init__(self, setting: Setting) -> None:
         self.setting = setting
+        self.work = 0
+        """In explicit steps: a measure of cost that is the same on every machine."""
         self.rests = Rests(setting)
         self._escapes = Escapes(setting)
         self._tests: list[Callable[[History], Attractor | None]] = [
@@ -37,6 +39,11 @@ class Follower:
 
     def fate(self, levels: Floats, effort: tuple[float, int] = QUICK) -> Attractor:
         history = History(self.setting, levels, *effort)
+        attractor = self._follow(history)
+        self.work += history.run.work
+        return attractor
+
+    def _follow(self, history: History) -> Attractor:
         while len(history.chapters) < _MOST_CHAPTERS and not history.run.stop:
             history.extend()
             for test in (self._escapes.unbounded, *([] if history.run.stop else self._tests)):

@@ -1,4 +1,4 @@
-"""A trajectory observed in chapters, each half as long as all that went before."""
+"""A trajectory observed in chapters, each in proportion to all that went before."""
 
 from dataclasses import dataclass
 
@@ -8,11 +8,11 @@ from metaeco.analysis.fate.setting import Absent, Setting
 from metaeco.numerics.arrays import Floats
 from metaeco.numerics.integration.run import MOST_CROSSINGS, Run, Section
 
-GROWTH = 1.5
-_FIRST_CHAPTER = 20
+GROWTH = 1.6
+_FIRST_CHAPTER = 50
 _SAMPLES = 32
 # Many runs share the cost of loading the stiff solver, so it is tried sooner than usual.
-_PATIENCE = 6000
+_PATIENCE = 15_000
 # A variable is fading once it has fallen by this many e-folds from its best, and goes on falling.
 _FADED = 9.0
 

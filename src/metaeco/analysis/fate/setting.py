@@ -24,6 +24,7 @@ from metaeco.numerics.signs import staying_zero
 
 Absent = frozenset[int]
 MOST_VARIABLES = 40
+MOST_FACES = 40
 
 
 def why_no_long_run(model: Model) -> str | None:
@@ -64,6 +65,7 @@ class Setting:
         self.points = np.array([list(e.state.values()) for e in self.equilibria or ()]).reshape(
             -1, self.size
         )
+        self._closures: dict[Absent, Absent] = {}
         self._flows: dict[Absent, Variational] = {}
         self._passengers: dict[tuple[Absent, tuple[int, ...]], Passenger] = {}
 
@@ -89,7 +91,22 @@ class Setting:
 
     def staying_absent(self, zero: Collection[int]) -> Absent:
         populations = [i for i in zero if self.dynamics.logarithmic[i]]
-        return staying_zero(self.system.rates, self.system.variables, populations)
+        key = frozenset(populations)
+        if key not in self._closures:
+            self._closures[key] = staying_zero(self.system.rates, self.system.variables, key)
+        return self._closures[key]
+
+    @cached_property
+    def faces(self) -> list[Absent]:
+        """Sets that can be absent together, from the largest; cut at MOST_FACES + 1."""
+        faces = [self.staying_absent(range(self.size))]
+        for face in faces:
+            for newcomer in sorted(face):
+                if (smaller := self.staying_absent(face - {newcomer})) not in faces:
+                    faces.append(smaller)
+            if len(faces) > MOST_FACES:
+                break
+        return faces[: MOST_FACES + 1]
 
     def present(self, absent: Absent) -> tuple[str, ...]:
         return tuple(name for i, name in enumerate(self.names) if i not in absent)

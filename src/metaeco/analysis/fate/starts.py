@@ -1,5 +1,6 @@
 """Where to start looking for attractors."""
 
+import itertools
 from collections.abc import Iterator
 
 import numpy as np
@@ -8,7 +9,7 @@ from metaeco.analysis.fate.setting import Absent, Setting
 from metaeco.numerics.arrays import Floats
 
 # The spread reaches this far below the smallest and above the largest equilibrium level.
-_BELOW, _ABOVE = 1e-2, 3.0
+_BELOW, _ABOVE = 1e-4, 30.0
 _NUDGE = 1e-2
 SEED_SIZE = 1e-4
 
@@ -30,8 +31,10 @@ def spread(setting: Setting, absent: Absent, count: int, seed: int) -> Iterator[
     cells = draw.permuted(np.tile(np.arange(count), (setting.size, 1)), axis=1).T
     scattered = low + (high - low) * (cells + draw.random(cells.shape)) / max(count, 1)
     beside = list(_beside_equilibria(setting, absent, draw))
-    chosen = draw.permutation(len(beside))[: max(count, 8)]
-    for levels in [*(beside[k] for k in sorted(chosen)), *scattered]:
+    chosen = draw.permutation(len(beside))[: max(count // 4, 8)]
+    # Taken in turns, so that a search that is cut short has had both kinds.
+    turns = itertools.zip_longest((beside[k] for k in chosen), scattered)
+    for levels in (each for pair in turns for each in pair if each is not None):
         levels[list(absent)] = -np.inf
         if (kept := with_totals(setting, levels)) is not None:
             yield kept

@@ -13,14 +13,15 @@ from metaeco.numerics.integration.run import Run
 from metaeco.numerics.orbits.linearised import Lost
 from metaeco.numerics.orbits.lyapunov import Exponents, lyapunov_exponents
 
-# Returns before a new attractor is considered, and before a known one is.
-_TO_DISCOVER = 600
-_TO_JOIN = 60
+# Returns in one chapter before a new attractor is considered.
+_TO_DISCOVER = 40
+# A trajectory joins known chaos after a chapter of this many Lyapunov times on it.
+_TO_JOIN = 4
 _CLOUD_POINTS = 12_000
-_CLOUD_RETURNS = 600
+_CLOUD_RETURNS = 250
 # As shares of the attractor's range in each variable.
 _ON_CLOUD = 0.08
-_STEADY_RANGE = {"chaos": 0.5, "torus": 0.01}
+_STEADY_RANGE = {"chaos": 0.6, "torus": 0.01}
 # Over the whole run, a disturbance grows by more e-folds than this only under chaos.
 _CHAOTIC_STRETCH = 25
 _NEUTRAL_STRETCH = 6
@@ -32,6 +33,8 @@ class _Known:
     attractor: Attractor
     cloud: Floats
     ranges: Floats
+    span: float
+    """The shortest chapter that can show a trajectory to be on it."""
 
 
 class Wanderings:
@@ -40,14 +43,14 @@ class Wanderings:
         self._known: list[_Known] = []
 
     def __call__(self, history: History) -> Attractor | None:
-        if history.returns < _TO_JOIN or len(history.latest.returns) < _TO_JOIN // 4:
+        if not history.returns:
             return None
         if not all(rate < 0 for rate in history.measured_growth().values()):
             return None
         for known in self._known:
             if known.absent == history.absent and self._joins(known, history):
                 return known.attractor
-        if len(history.latest.returns) < _TO_DISCOVER // 3 or history.returns < history.retry_at:
+        if len(history.latest.returns) < _TO_DISCOVER or history.returns < history.retry_at:
             return None
         if (
             not 1e-3 < history.swing().max(initial=0) < np.inf
@@ -71,6 +74,8 @@ class Wanderings:
         return np.asarray(np.maximum(swing, 1e-2 * swing.max()))
 
     def _joins(self, known: _Known, history: History) -> bool:
+        if history.latest.end - history.latest.start < known.span:
+            return False
         kept = history.residents
         coverage = self._ranges(history.swing()) / known.ranges
         if not (np.abs(coverage - 1) < max(_STEADY_RANGE[known.attractor.kind], 0.05)).all():
@@ -85,6 +90,8 @@ class Wanderings:
         flow, levels = setting.flow(absent), history.without_absent(chapter.last)
         beat = (chapter.end - chapter.start) / len(chapter.returns)
         drift = self._drift(history)
+        if self._creeping(history):
+            return None
         if drift > _STEADY_RANGE["torus"] and not self._sensitive(history, levels, beat):
             return None
         history.retry_at = 3 * history.returns
@@ -121,8 +128,18 @@ class Wanderings:
             **extremes(setting, seen.lowest, seen.highest),
         )
         cloud = seen.samples[:, kept] / setting.units[kept] / ranges
-        self._known.append(_Known(absent, attractor, cloud, ranges))
+        span = _TO_JOIN / exponents.values[0] if kind == "chaos" else _TO_DISCOVER * beat
+        self._known.append(_Known(absent, attractor, cloud, ranges, span))
         return attractor
+
+    def _creeping(self, history: History) -> bool:
+        """Whether the returns move along a line, as they do on a slow approach to a cycle."""
+        kept = history.residents
+        points = history.latest.returns[:, kept] / self.setting.units[kept]
+        steps = (np.diff(points[::lag], axis=0) for lag in range(1, 9))
+        return any(
+            np.linalg.norm(s.sum(axis=0)) > 0.9 * np.linalg.norm(s, axis=1).sum() for s in steps
+        )
 
     def _sensitive(self, history: History, levels: Floats, beat: float) -> bool:
         """A cheap first sign of chaos: a disturbance grows far more than shear can explain."""

@@ -68,6 +68,7 @@ class Coordinates:
         self.waiting = np.array(
             [i in plain and i not in dynamics.signed for i in self.active], bool
         )
+        self.any_waiting = bool(self.waiting.any())
         self.logged = dynamics.logarithmic[self.active] & ~self.waiting
         self.variables = [dynamics.variables[i] for i in self.active]
         zeros = {dynamics.variables[i]: ZERO for i in absent}
@@ -119,6 +120,8 @@ class Coordinates:
 
     def to_levels(self, states: Floats) -> Floats:
         """For one state, or for rows of them."""
+        if len(self.active) == len(self.dynamics.variables) and not self.any_waiting:
+            return states.copy()
         levels = np.full((*states.shape[:-1], len(self.dynamics.variables)), -np.inf)
         with np.errstate(all="ignore"):
             # Between two steps that end at or above 0, the interpolant may dip by its error.

@@ -30,7 +30,6 @@ _KINK_RETRIES = 12
 _OVERSHOOT = 1.02
 
 
-@kernel
 def advance(
     field: Field, progress: Progress, record: Record, until: float, attempts: int, patience: float
 ) -> int:
@@ -38,10 +37,24 @@ def advance(
 
     It reports stiffness only if more than `patience` steps would still be needed.
     """
+    n = len(progress.state)
+    stages, work = np.empty((16, n + field.kinks)), np.empty((11, n))
+    return _advance(field, progress, record, until, attempts, patience, stages, work)
+
+
+@kernel
+def _advance(
+    field: Field,
+    progress: Progress,
+    record: Record,
+    until: float,
+    attempts: int,
+    patience: float,
+    stages: Floats,
+    work: Floats,
+) -> int:
     state, clock, counts = progress
-    n = len(state)
-    stages, trial, last = np.empty((16, n + field.kinks)), np.empty(n), np.empty(n)
-    dense, scratch = np.empty((8, n)), np.empty(n)
+    n, trial, last, scratch, dense = len(state), work[0], work[1], work[2], work[3:]
     call(field.address, clock[TIME], state, field.parameters, stages[0])
     if clock[STEP] == 0:
         clock[STEP] = _first_step(field, state, stages[0], until - clock[TIME])

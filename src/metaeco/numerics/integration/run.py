@@ -30,7 +30,7 @@ _PATIENCE = 50_000.0
 _STIFF_STEP_COST = 40
 # Steps between returns to Python, where Ctrl-C is noticed.
 _BURST = 200_000
-_STIFF_BURST = 500
+_STIFF_BURST = 250
 MOST_CROSSINGS = 4000
 _MOST_STEPS = 100_000_000
 _STALL_COST = 1_000
@@ -92,6 +92,7 @@ class Run:
             np.array(parameters, float),
         )
         self._allowance, self._usual_patience = most_steps, float(patience)
+        self._most_steps = most_steps
         self._trial = (0.0, 0)
         """When the stiff solver was last judged, and its cost since."""
         self._step = 0.0
@@ -163,6 +164,11 @@ class Run:
         return outcome
 
     @property
+    def work(self) -> int:
+        """The cost so far, in explicit steps."""
+        return self._most_steps - self._allowance
+
+    @property
     def _patience(self) -> float:
         return self._usual_patience if self._allowance <= self._retry_at else np.inf
 
@@ -172,11 +178,11 @@ class Run:
         state, clock, counts = progress
         self.levels, self.time, self._step = chart.to_levels(state), float(clock[TIME]), clock[STEP]
         self.steps += int(counts[STEPS])
-        crossings = record.crossings[: counts[CROSSINGS]]
-        seen.crossings = np.vstack(
-            [seen.crossings, np.c_[chart.to_levels(crossings[:, :-1]), crossings[:, -1]]]
-        )
-        seen.samples = np.vstack([seen.samples, chart.to_levels(record.samples[: counts[SAMPLES]])])
+        if len(crossings := record.crossings[: counts[CROSSINGS]]):
+            rows = np.hstack([chart.to_levels(crossings[:, :-1]), crossings[:, -1:]])
+            seen.crossings = np.concatenate([seen.crossings, rows])
+        if len(samples := record.samples[: counts[SAMPLES]]):
+            seen.samples = np.concatenate([seen.samples, chart.to_levels(samples)])
         lowest = np.where(chart.waiting, np.maximum(record.lowest, 0), record.lowest)
         np.minimum(seen.lowest, chart.to_levels(lowest), out=seen.lowest)
         np.maximum(seen.highest, chart.to_levels(record.highest), out=seen.highest)

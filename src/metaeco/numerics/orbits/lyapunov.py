@@ -8,9 +8,9 @@ from metaeco.numerics.arrays import Floats
 from metaeco.numerics.orbits.linearised import Variational
 
 _BATCHES = 20
-_FEWEST_LEGS = 200
+_FEWEST_LEGS = 100
 _MOST_LEGS = 3200
-_TOLERANCE = 1e-7
+_TOLERANCE = 1e-6
 # The run ends once the standard error is this share of the largest exponent.
 _WANTED_ERROR = 0.06
 

@@ -7,7 +7,7 @@ charts, each with the ratio of the smaller to the larger as a coordinate.
 Every bound includes its rounding error, so no discarded box holds a positive root.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -58,15 +58,33 @@ class _Bounds(NamedTuple):
     magnitude: Floats
 
 
-@kernel
+class _Scratch(NamedTuple):
+    exponents: Integers
+    chart: Integers
+    degrees: Integers
+    leading: Integers
+    powers: Floats
+    rows: Floats
+    slopes: Floats
+    work: Floats
+    box: Floats
+    """Its low and high ends, and then their logarithms."""
+
+
 def prune(terms: Terms, todo: Stack, narrow: Stack, boxes: int) -> int:
     """Work on up to `boxes` boxes from `todo`, moving those that may hold a root to `narrow`."""
     m, n = len(terms.first) - 1, terms.exponents.shape[1]
-    rows, slopes = np.empty((3, m)), np.empty((2, m, n))
-    exponents, chart = terms.exponents.copy(), np.zeros((n, n), np.int64)
-    powers, work = np.empty((5, n, LARGEST_EXPONENT + 1)), np.empty((2 * n + 4, n))
-    low, high, degrees = np.empty(n), np.empty(n), np.zeros(n, np.int64)
-    for _ in range(boxes):
+    whole = [terms.exponents.shape, (n, n), (n,), (len(terms.exponents),)]
+    real = [(5, n, LARGEST_EXPONENT + 1), (3, m), (2, m, n), (2 * n + 4, n), (4, n)]
+    arrays: list[Any] = [*(np.zeros(shape, np.int64) for shape in whole), *map(np.empty, real)]
+    return _prune(terms, todo, narrow, boxes, _Scratch(*arrays))
+
+
+@kernel
+def _prune(terms: Terms, todo: Stack, narrow: Stack, boxes: int, scratch: _Scratch) -> int:
+    exponents, chart, degrees, _, powers, rows, slopes, work, box = scratch
+    m, n, low, high = len(terms.first) - 1, len(chart), box[0], box[1]
+    for _box in range(boxes):
         if todo.size[0] == 0:
             return FINISHED
         if _pop(todo, low, high, chart) and not _enter(terms, chart, exponents, degrees):
@@ -79,7 +97,7 @@ def prune(terms: Terms, todo: Stack, narrow: Stack, boxes: int) -> int:
         bounds = _Bounds(
             rows[0, :used], rows[1, :used], slopes[0, :used], slopes[1, :used], rows[2, :used]
         )
-        if _one_signed(terms, exponents, powers, low, high, bounds):
+        if _one_signed(terms, scratch, bounds):
             continue
         _linearise(terms, exponents, powers, bounds, work)
         shrinkage = _contract(bounds, low, high, terms.rounding, work)
@@ -88,7 +106,7 @@ def prune(terms: Terms, todo: Stack, narrow: Stack, boxes: int) -> int:
         if todo.size[0] + n + 2 > len(todo.low) or narrow.size[0] == len(narrow.low):
             return STUCK
         j = _most_influential(bounds, low, high)
-        if j < 0 and low.min() == 0:
+        if j < 0 and _touches_edge(low):
             return STUCK
         if j < 0 or shrinkage < 0.5:
             _push(narrow if j < 0 else todo, low, high, chart)
@@ -99,6 +117,14 @@ def prune(terms: Terms, todo: Stack, narrow: Stack, boxes: int) -> int:
         else:
             _split(j if k < 0 else k, low, high, chart, todo)
     return RUNNING
+
+
+@kernel
+def _touches_edge(low: Floats) -> bool:
+    touches = False
+    for bottom in low:
+        touches |= bottom == 0
+    return touches
 
 
 @kernel
@@ -160,11 +186,9 @@ def _tabulate(low: Floats, high: Floats, degrees: Integers, powers: Floats) -> N
 
 
 @kernel
-def _one_signed(
-    terms: Terms, exponents: Integers, powers: Floats, low: Floats, high: Floats, out: _Bounds
-) -> bool:
+def _one_signed(terms: Terms, scratch: _Scratch, out: _Bounds) -> bool:
     """Whether some polynomial cannot be 0 in the box. If none, fills in their magnitudes."""
-    n = exponents.shape[1]
+    exponents, powers, box, n = scratch.exponents, scratch.powers, scratch.box, len(scratch.chart)
     for k in range(len(out.value)):
         least = most = size = floor = 0.0
         for t in range(terms.first[k], terms.first[k + 1]):
@@ -180,9 +204,11 @@ def _one_signed(
         if least > out.value_error[k] or most < -out.value_error[k]:
             return True
         out.value[k] = floor
+    for j in range(n):
+        box[2, j], box[3, j] = np.log(box[0, j]), np.log(box[1, j])
     for k in range(len(out.value)):
         for sign in (1, -1):
-            if out.value[k] == 0 and _outweighed(terms, exponents, k, sign, low, high):
+            if out.value[k] == 0 and _outweighed(terms, scratch, k, sign):
                 return True
     return False
 
@@ -365,24 +391,22 @@ def _blow_up(j: int, k: int, low: Floats, high: Floats, chart: Integers, todo: S
 
 
 @kernel
-def _outweighed(
-    terms: Terms, exponents: Integers, k: int, sign: int, low: Floats, high: Floats
-) -> bool:
+def _outweighed(terms: Terms, scratch: _Scratch, k: int, sign: int) -> bool:
     """Whether polynomial k's leading terms of one sign outweigh all its terms of the other.
 
     This settles polynomials that are 0 on the edge itself, where plain bounds always hold 0.
     """
-    leading = _leading_terms(terms, exponents, k, sign, low)
-    load, logarithms = 0.0, (np.log(low), np.log(high))
+    exponents, logarithms, load = scratch.exponents, scratch.box[2:], 0.0
+    leading = scratch.leading[: _leading_terms(terms, scratch, k, sign)]
     for t in range(terms.first[k], terms.first[k + 1]):
         if terms.coefficients[t] * sign < 0:
             least = np.inf
             for s in leading:
                 ratio = terms.sizes[t] - terms.sizes[s]
-                for j in range(len(low)):
+                for j in range(len(scratch.chart)):
                     excess = exponents[t, j] - exponents[s, j]
                     if excess:
-                        ratio += excess * logarithms[int(excess > 0)][j]
+                        ratio += excess * logarithms[int(excess > 0), j]
                 least = min(least, ratio)
             load += np.exp(least)
             if not load < 0.999:
@@ -391,9 +415,9 @@ def _outweighed(
 
 
 @kernel
-def _leading_terms(terms: Terms, exponents: Integers, k: int, sign: int, low: Floats) -> Integers:
-    """The terms of one sign that are no proper multiple of another, in the edge's coordinates."""
-    leading, count = np.empty(terms.first[k + 1] - terms.first[k], np.int64), 0
+def _leading_terms(terms: Terms, scratch: _Scratch, k: int, sign: int) -> int:
+    """List and count the terms of one sign that, at the edge, are no proper multiple of another."""
+    exponents, leading, low, count = scratch.exponents, scratch.leading, scratch.box[0], 0
     for t in range(terms.first[k], terms.first[k + 1]):
         if terms.coefficients[t] * sign < 0:
             continue
@@ -410,4 +434,4 @@ def _leading_terms(terms: Terms, exponents: Integers, k: int, sign: int, low: Fl
                 leading[kept], kept = s, kept + 1
         else:
             leading[kept], count = t, kept + 1
-    return leading[:count]
+    return count
