@@ -16,6 +16,9 @@ if TYPE_CHECKING:
     from metaeco.analysis.equilibria import Equilibrium as Equilibrium
     from metaeco.analysis.equilibria import equilibria as equilibria
     from metaeco.analysis.fate.attractor import Attractor as Attractor
+    from metaeco.analysis.invasion import Invasion as Invasion
+    from metaeco.analysis.invasion import Invasions as Invasions
+    from metaeco.analysis.invasion import invasion as invasion
     from metaeco.analysis.listing import Listing as Listing
     from metaeco.analysis.listing import show as show
     from metaeco.analysis.overview import Analysis as Analysis
@@ -39,6 +42,7 @@ _PUBLIC = {
     "analysis.attractors": ("Attractors", "attractors"),
     "analysis.fate.attractor": ("Attractor",),
     "analysis.equilibria": ("Equilibria", "Equilibrium", "equilibria"),
+    "analysis.invasion": ("Invasion", "Invasions", "invasion"),
     "analysis.listing": ("Listing", "show"),
     "analysis.overview": ("Analysis", "analyze"),
     "analysis.simulation": ("Simulation", "simulate"),

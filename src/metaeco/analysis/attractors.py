@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from metaeco.analysis.boundedness import UltimateBound
 from metaeco.analysis.dynamics import initial_levels
 from metaeco.analysis.equilibria import TIME_LIMIT, Equilibria
 from metaeco.analysis.fate.attractor import Attractor
@@ -32,7 +33,7 @@ _MOST_BASIN_RUNS = 1500
 
 @dataclass(frozen=True, eq=False)
 class Basins:
-    """The attractor reached from (x[j], y[i]) is number `reached[i, j]`, or -1 if none applies."""
+    """The attractor reached from (x[j], y[i]) is number `reached[i, j]`."""
 
     variables: tuple[str, str]
     x: Floats
@@ -51,6 +52,8 @@ class Attractors(Result):
     seed: int | None
     """None for the fate of one given start."""
     notes: tuple[str, ...]
+    bound: UltimateBound | None
+    """None if none was found, which does not mean that there is none."""
     basins: Basins | None
     _equilibria: Equilibria | None
 
@@ -69,6 +72,7 @@ class Attractors(Result):
             "starts": self.starts,
             "seed": self.seed,
             "notes": list(self.notes),
+            "bound": self.bound and self.bound.to_dict(),
             "basins": self.basins and plain(vars(self.basins)),
         }
 
@@ -132,6 +136,7 @@ def survey(
                 reached.setdefault(follower.rests.listed(k), [])
     order = sorted(reached, key=lambda attractor: -len(reached[attractor]))
     basins = plane and _basins(follower, plane, order)
+    bound = UltimateBound.of(setting.system, setting.bound) if setting.bound else None
     tried = sum(map(len, reached.values()))
     found = []
     for attractor in order:
@@ -139,7 +144,7 @@ def survey(
         example = setting.named(setting.dynamics.values(own[-1])) if own else None
         found.append(replace(attractor, share=len(own) / max(tried, 1), start=example))
     return Attractors(
-        setting.model, tuple(found), tried, seed, tuple(notes), basins, setting.equilibria
+        setting.model, tuple(found), tried, seed, tuple(notes), bound, basins, setting.equilibria
     )
 
 

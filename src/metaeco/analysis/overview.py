@@ -3,38 +3,72 @@
 from dataclasses import dataclass
 from typing import Any
 
+from metaeco.analysis.attractors import Attractors, survey
 from metaeco.analysis.dynamics import time_scale
 from metaeco.analysis.equilibria import TIME_LIMIT, Equilibria, equilibria
+from metaeco.analysis.invasion import Invasions, invade
 from metaeco.analysis.listing import Listing, show
+from metaeco.analysis.options import whole
 from metaeco.analysis.result import Result
 from metaeco.analysis.simulation import Simulation, simulate
 from metaeco.model.model import Model, system_of
 
+# The trajectory lasts this many of the model's time scales, or this many decay times or periods.
+_SPANS = 100
+_SLOW_SPANS = 5
+
 
 @dataclass(frozen=True, repr=False)
 class Analysis(Result):
+    """A part that does not apply to the model is None, and `notes` says why."""
+
     model: Model
     listing: Listing
     equilibria: Equilibria | None
-    """None if the rates depend on time."""
+    attractors: Attractors | None
+    invasions: Invasions | None
     simulation: Simulation
+    notes: tuple[str, ...]
 
     def to_dict(self) -> dict[str, Any]:
-        found = self.equilibria.to_dict() if self.equilibria is not None else {}
-        return self.listing.to_dict() | found | {"simulation": self.simulation.to_dict()}
+        merged, notes = self.listing.to_dict(), list(self.notes)
+        for part in (self.equilibria, self.attractors, self.invasions):
+            if part is not None:
+                merged |= part.to_dict()
+                notes += part.notes
+        return merged | {
+            "simulation": self.simulation.to_dict(),
+            "notes": list(dict.fromkeys(notes)),
+        }
 
     def _table(self) -> list[dict[str, Any]] | dict[str, Any]:
-        return (self.simulation if self.equilibria is None else self.equilibria)._table()
+        return (self.equilibria or self.attractors or self.simulation)._table()
 
 
-def analyze(model: Model, *, time_limit: float = TIME_LIMIT) -> Analysis:
-    """The equations, every equilibrium with its stability, and a trajectory."""
-    system = system_of(model)
-    found = equilibria(model, time_limit=time_limit) if system.autonomous else None
-    slowest = [
-        -10 / e.eigenvalues[0].real
+def analyze(model: Model, *, seed: int = 0, time_limit: float = TIME_LIMIT) -> Analysis:
+    """The equations, the equilibria, the attractors, who can invade whom, and a trajectory."""
+    from metaeco.analysis.fate.follower import Follower  # loads the compiler
+    from metaeco.analysis.fate.setting import Setting, why_no_long_run
+
+    system, notes, seed = system_of(model), [], whole("seed", seed, 0, 2**63)
+    found = ends = invasions = None
+    if system.autonomous:
+        found = equilibria(model, time_limit=time_limit)
+    else:
+        notes.append("The rates depend on the time t, so there is no list of equilibria.")
+    if reason := why_no_long_run(model):
+        notes.append(f"Attractors and invasions are left out: {reason}.")
+    else:
+        follower = Follower(Setting(model, time_limit, found))
+        ends = survey(follower, None, seed)
+        invasions = invade(follower, None, seed, elasticities=False)
+    slow = [
+        -1 / e.eigenvalues[0].real
         for e in found or ()
         if e.stable and e.eigenvalues and e.eigenvalues[0].real < 0
     ]
-    until = float(f"{max([1000 * time_scale(system), *slowest]):.0e}")
-    return Analysis(model, show(model), found, simulate(model, until=until))
+    slow += [attractor.period for attractor in ends or () if attractor.period]
+    until = float(f"{max(_SPANS * time_scale(system), _SLOW_SPANS * max(slow, default=0)):.0e}")
+    return Analysis(
+        model, show(model), found, ends, invasions, simulate(model, until=until), tuple(notes)
+    )

@@ -9,7 +9,7 @@ from typing import Annotated
 import typer
 
 import metaeco
-from metaeco.cli import analyze, catalogue, equilibria, show, simulate
+from metaeco.cli import analyze, attractors, catalogue, equilibria, invasion, show, simulate
 from metaeco.errors import ModelError, ModelWarning
 
 app = typer.Typer(
@@ -24,6 +24,8 @@ _COMMANDS: dict[str, Callable[..., None]] = {
     "show": show.command,
     "equilibria": equilibria.command,
     "simulate": simulate.command,
+    "attractors": attractors.command,
+    "invasion": invasion.command,
     "list": catalogue.list_command,
     "new": catalogue.new_command,
 }

@@ -7,13 +7,14 @@ def command(
     scenario: shared.Scenario = None,
     changes: shared.Set = None,
     initial: shared.Initial = None,
+    seed: shared.Seed = 0,
     time_limit: shared.TimeLimit = None,
     plot: shared.Plot = None,
     overwrite: shared.Overwrite = False,
     as_json: shared.Json = False,
 ) -> None:
-    """The main job: equilibria, stability and a trajectory."""
+    """The main job: equilibria, invasions and the long run."""
     shared.check_outputs(overwrite, plot)
     with shared.opened(source, scenario, changes, initial) as model:
-        result = metaeco.analyze(model, **shared.given(time_limit=time_limit))
+        result = metaeco.analyze(model, seed=seed, **shared.given(time_limit=time_limit))
     shared.report(result, as_json, plot, overwrite)

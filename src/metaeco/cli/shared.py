@@ -28,6 +28,8 @@ Initial = Annotated[list[str] | None, option("--initial", "S=1,P=2", "Change ini
 Json = Annotated[bool, option("--json", None, "Print JSON in place of text.")]
 Plot = Annotated[Path | None, option("--plot", "FILE", "Draw the result, as .png, .pdf or .svg.")]
 Phase = Annotated[str | None, option("--phase", "X,Y", "Draw the plane of these two variables.")]
+Log = Annotated[bool | None, option("--log/--linear", None, "The scale of the picture.")]
+Seed = Annotated[int, option("--seed", "N", "For the random starts (0).")]
 Overwrite = Annotated[bool, option("--overwrite", None, "Replace output files that exist.")]
 TimeLimit = Annotated[
     float | None,

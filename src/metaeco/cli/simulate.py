@@ -16,7 +16,7 @@ def command(
     out: Annotated[Path | None, option("--out", "FILE", "Write the trajectory as CSV.")] = None,
     plot: shared.Plot = None,
     phase: shared.Phase = None,
-    log: Annotated[bool | None, option("--log/--linear", None, "The picture's scale.")] = None,
+    log: shared.Log = None,
     overwrite: shared.Overwrite = False,
     as_json: shared.Json = False,
 ) -> None:

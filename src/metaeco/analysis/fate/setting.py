@@ -72,7 +72,11 @@ class Setting:
     @cached_property
     def bound(self) -> Bound | None:
         system = self.system
-        return None if system.signed else ultimate_bound(system.rates, system.variables)
+        return (
+            None
+            if system.signed or system.can_go_negative
+            else ultimate_bound(system.rates, system.variables)
+        )
 
     @cached_property
     def rates(self) -> Function:

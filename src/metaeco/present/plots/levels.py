@@ -4,7 +4,7 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from metaeco.analysis.equilibria import Equilibria
-from metaeco.present.describe import VERDICTS, community
+from metaeco.present.describe.basics import VERDICTS, community
 from metaeco.present.plots.look import finish, style
 
 _MARKERS = {"-": "o", "--": "s", ":": "^", "-.": "D"}

@@ -1,7 +1,9 @@
 """The one look of every figure. It is safe for colour-blind readers."""
 
+from collections.abc import Sequence
 from typing import Any
 
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 
 from metaeco.errors import printable
@@ -30,9 +32,15 @@ def literal(text: str) -> str:
     return printable(text).replace("$", r"\$")
 
 
-def finish(ax: Axes, x: str, y: str, title: str = "") -> None:
+def finish(ax: Axes, x: str, y: str, title: str = "", keys: Sequence[Artist] = ()) -> None:
     ax.set(xlabel=literal(x), ylabel=literal(y))
     ax.set_title(literal(title), fontsize="medium", loc="left")
     ax.spines[["top", "right"]].set_visible(False)
-    if ax.get_legend_handles_labels()[0]:
-        ax.legend(frameon=False, loc="upper left", bbox_to_anchor=(1, 1), fontsize="small")
+    if handles := [*ax.get_legend_handles_labels()[0], *keys]:
+        ax.legend(
+            handles=handles,
+            frameon=False,
+            loc="upper left",
+            bbox_to_anchor=(1, 1),
+            fontsize="small",
+        )

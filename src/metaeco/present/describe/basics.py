@@ -1,13 +1,10 @@
-"""Each kind of result as a short document."""
+"""Models, equilibria, trajectories and the catalogue in words."""
 
-import functools
 import math
 from collections.abc import Iterator
 
 from metaeco.analysis.equilibria import Equilibria, Equilibrium
 from metaeco.analysis.listing import Listing
-from metaeco.analysis.overview import Analysis
-from metaeco.analysis.result import Result
 from metaeco.analysis.simulation import Simulation
 from metaeco.analysis.wording import counted, figure, listed, power_of_ten
 from metaeco.catalogue import Catalogue
@@ -17,17 +14,11 @@ from metaeco.present.document import Block, Heading, Table
 VERDICTS = {True: "stable", False: "unstable", None: "undecided"}
 
 
-@functools.singledispatch
-def describe(result: Result) -> Iterator[Block]:
-    raise TypeError(f"{type(result).__name__} is not a result of metaeco")
-
-
 def community(model: Model, present: tuple[str, ...]) -> str:
     return ", ".join(system_of(model).label(present)) or "nobody"
 
 
-@describe.register
-def _listing(result: Listing) -> Iterator[Block]:
+def listing(result: Listing) -> Iterator[Block]:
     stored = result.model.to_dict()
     yield Heading(result.model.name or "Model")
     if about := [stored[key] for key in ("citation", "description") if key in stored]:
@@ -44,8 +35,7 @@ def _listing(result: Listing) -> Iterator[Block]:
     yield "\n".join(f"{title}: {', '.join(items)}" for title, items in facts.items() if items)
 
 
-@describe.register
-def _equilibria(result: Equilibria) -> Iterator[Block]:
+def equilibria(result: Equilibria) -> Iterator[Block]:
     points = [e for e in result if not e.dimension]
     count = counted(len(points), "equilibrium", "equilibria")
     if continua := len(result) - len(points):
@@ -88,8 +78,7 @@ def _continuum(model: Model, e: Equilibrium) -> str:
     )
 
 
-@describe.register
-def _simulation(result: Simulation) -> Iterator[Block]:
+def simulation(result: Simulation) -> Iterator[Block]:
     yield Heading(f"Trajectory to t = {figure(result.times[-1], 7)} (numerical)")
     rows = []
     for k, name in enumerate(result.model.variables):
@@ -104,18 +93,7 @@ def _simulation(result: Simulation) -> Iterator[Block]:
         yield "\n".join(remarks)
 
 
-@describe.register
-def _analysis(result: Analysis) -> Iterator[Block]:
-    yield from describe(result.listing)
-    if result.equilibria is None:
-        yield "The rates depend on the time t, so there is no list of equilibria."
-    else:
-        yield from describe(result.equilibria)
-    yield from describe(result.simulation)
-
-
-@describe.register
-def _catalogue(result: Catalogue) -> Iterator[Block]:
+def catalogue(result: Catalogue) -> Iterator[Block]:
     rows = []
     for name, model in result.models:
         rows += [(name, model.name), ("", f"  scenarios: {listed(model.scenarios, most=5)}")]

@@ -1,0 +1,1 @@
+"""How a rare group grows among residents: its growth rate and its reproduction number."""

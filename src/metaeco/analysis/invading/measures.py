@@ -1,0 +1,222 @@
+"""A rare group's growth rate, reproduction number, whereabouts and elasticities."""
+
+import math
+from collections.abc import Callable, Mapping, Sequence
+from fractions import Fraction
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+from flint import arb
+
+from metaeco.analysis.fate.setting import Absent, Setting
+from metaeco.analysis.invading.next_generation import Split, splits
+from metaeco.analysis.result import by_name
+from metaeco.numerics.arrays import Floats
+from metaeco.numerics.balls import BallFunction
+from metaeco.numerics.calculus import jacobian
+from metaeco.numerics.codegen import Function
+from metaeco.numerics.expression import ZERO, number, substitute, symbol
+from metaeco.numerics.integration.coordinates import Dynamics
+from metaeco.numerics.orbits.forcing import forcing_period
+from metaeco.numerics.orbits.linearised import Lost, Passenger, Variational
+from metaeco.numerics.orbits.shooting import refine
+
+# The relative change of a parameter in a central difference.
+_NUDGE = 1e-5
+_CYCLE_NUDGE = 1e-4
+# V counts as singular beyond this condition number.
+_SINGULAR = 1e13
+# The logarithm of a divisor that leaves no new individuals, and a decline per lap that is none.
+_NO_BIRTHS = 60.0
+_NEGLIGIBLE = 1e-9
+_DIVISOR = symbol("#divisor")
+
+
+class Measures(NamedTuple):
+    growth_rate: float | None = None
+    number: float | None = None
+    distribution: Mapping[str, float] = by_name((), ())
+    elasticities: Mapping[str, float] = by_name((), ())
+    remark: str = ""
+
+
+_IMMORTAL = "it has no reproduction number, since some of it suffers no loss when rare"
+
+
+class Invader:
+    """One group of variables, among residents that lack all the variables of `absent`."""
+
+    def __init__(
+        self, setting: Setting, group: Sequence[int], absent: Absent, elasticities: bool
+    ) -> None:
+        self.setting, self.group, self.absent = setting, group, absent
+        self.wants_elasticities, system = elasticities, setting.system
+        self.names = [system.names[i] for i in group]
+        self.parameters = [symbol(name) for name, value in system.values.items() if value]
+        self.values = np.array([float(system.values[p.name]) for p in self.parameters])
+        self.closed = {p: ZERO for p, value in system.numbers.items() if value is ZERO}
+        self.rates = substitute(system.symbolic_rates, self.closed)
+        self.splits = [
+            Split(*(substitute(matrix, self.closed) for matrix in split))
+            for split in splits(system, group, sorted(absent))
+        ]
+
+    def _elasticities(self, change: Callable[[Floats], float], nudge: float) -> Mapping[str, float]:
+        """`change` gives the logarithm of the number, up to a constant, at other parameters."""
+        if not self.wants_elasticities:
+            return by_name((), ())
+        steps = nudge * np.diag(self.values)
+        slopes = [
+            (change(self.values + step) - change(self.values - step)) / (2 * nudge)
+            for step in steps
+        ]
+        return by_name((p.name for p in self.parameters), np.round(slopes, 6) + 0)
+
+    @cached_property
+    def _matrices(self) -> Function:
+        entries = [entry for split in self.splits for matrix in split for entry in matrix]
+        return Function(entries, self.setting.system.variables, self.parameters)
+
+    @cached_property
+    def _rates(self) -> Function:
+        return Function(self.rates, self.setting.system.variables, self.parameters)
+
+    def at_equilibrium(self, state: Floats) -> Measures:
+        m, setting = len(self.group), self.setting
+        if not self._differentiable(state):
+            return Measures(remark="the rates have no derivative there")
+
+        def matrices(point: Floats, values: Floats) -> Floats:
+            return self._matrices(point, values).reshape(-1, 2, m, m)
+
+        candidates = matrices(state, self.values)
+        eigenvalues, vectors = np.linalg.eig(candidates[0, 0] - candidates[0, 1])
+        leading = eigenvalues.real.argmax()
+        shares = np.abs(vectors[:, leading])
+        found = Measures(
+            float(eigenvalues[leading].real), None, by_name(self.names, shares / shares.sum())
+        )
+        choice = next((k for k, pair in enumerate(candidates) if _mortal(pair[1])), None)
+        if choice is None:
+            return found._replace(remark=_IMMORTAL)
+        value = _radius(*candidates[choice])
+        kept = [i for i in range(setting.size) if i not in self.absent]
+        totals = setting.totals_among(kept)
+        matrix = np.vstack([setting.jacobian(state)[np.ix_(kept, kept)], totals]) * np.abs(
+            state[kept]
+        )
+        sizes = np.maximum(np.abs(matrix).max(axis=1, initial=0), 1e-300)
+
+        def change(values: Floats) -> float:
+            moved, push = (
+                state.copy(),
+                np.r_[self._rates(state, values)[kept], np.zeros(len(totals))],
+            )
+            moved[kept] -= np.linalg.lstsq(matrix / sizes[:, None], push / sizes)[0] * np.abs(
+                state[kept]
+            )
+            return math.log(_radius(*matrices(moved, values)[choice]))
+
+        if not value > 0 or not np.isfinite(matrix).all():
+            return found._replace(number=value)
+        return found._replace(number=value, elasticities=self._elasticities(change, _NUDGE))
+
+    def _differentiable(self, state: Floats) -> bool:
+        system = self.setting.system
+        others = {system.variables[i]: ZERO for i in self.absent if i not in self.group}
+        rates = substitute([system.rates[i] for i in self.group], others)
+        slopes = BallFunction(jacobian(rates, [system.variables[i] for i in self.group]))
+        return all(
+            x.is_finite() for x in slopes(dict(zip(system.variables, map(arb, state.tolist()))))
+        )
+
+    def over_cycle(self, levels: Floats, period: float) -> Measures:
+        """The number is the factor by which new individuals must be cut to stop the growth."""
+        setting = self.setting
+        usual = setting.dynamics
+        dynamics = Dynamics(
+            self.rates,
+            usual.variables,
+            usual.signed,
+            usual.sizes,
+            self.parameters,
+            longest_step=usual.longest_step,
+        )
+        chart = dynamics.coordinates(levels)
+        point, found = chart.from_levels(levels), Measures()
+        try:
+            for new, transitions in self.splits:
+                rider = Passenger(
+                    chart, [f / _DIVISOR - v for f, v in zip(new, transitions)], [_DIVISOR]
+                )
+
+                def exponent(divisor: float, rider: Passenger = rider) -> float:
+                    return rider.exponent(point, period, [*self.values, math.exp(divisor)])[0]
+
+                shares = rider.shares(point, period, [*self.values, 1])
+                found = Measures(exponent(0), None, by_name(self.names, shares))
+                if exponent(_NO_BIRTHS) < -_NEGLIGIBLE / period:
+                    return self._with_number(found, rider, exponent, point, period)
+        except Lost:
+            return found._replace(remark="its growth over the cycle could not be followed")
+        return found._replace(remark=_IMMORTAL)
+
+    def _with_number(
+        self,
+        found: Measures,
+        rider: Passenger,
+        exponent: Callable[[float], float],
+        point: Floats,
+        period: float,
+    ) -> Measures:
+        from scipy.optimize import brentq
+
+        step = math.copysign(1.5, found.growth_rate or 0)
+        far = step
+        while exponent(far) * step > 0:
+            if (far := far + step) < -_NO_BIRTHS / 4:
+                return found._replace(number=0.0)
+        root = brentq(exponent, far - step, far, xtol=1e-10)
+        found = found._replace(number=math.exp(root))
+        if not self.wants_elasticities:
+            return found
+        slope = (exponent(root + _CYCLE_NUDGE) - exponent(root - _CYCLE_NUDGE)) / (2 * _CYCLE_NUDGE)
+        flow, setting = Variational(rider.chart), self.setting
+        totals = setting.totals_among(rider.chart.active)
+
+        def change(values: Floats) -> float:
+            start, span = point, period
+            if setting.season:
+                changed = {p: number(Fraction(v)) for p, v in zip(self.parameters, values.tolist())}
+                span *= (
+                    forcing_period(substitute(self.rates, changed)) or math.nan
+                ) / setting.season
+            if len(point) and math.isfinite(span):
+                cycle = refine(
+                    flow,
+                    point,
+                    span,
+                    forced=bool(setting.season),
+                    totals=totals,
+                    reach=1,
+                    parameters=values,
+                )
+                start, span = (cycle.point, cycle.period) if cycle else (point, math.nan)
+            if not math.isfinite(span):
+                return math.nan
+            return -rider.exponent(start, span, [*values, math.exp(root)])[0] / slope
+
+        return found._replace(elasticities=self._elasticities(change, _CYCLE_NUDGE))
+
+
+def _mortal(transitions: Floats) -> bool:
+    """Whether V is invertible, with no negative time spent anywhere."""
+    if not np.isfinite(transitions).all() or not np.linalg.cond(transitions) < _SINGULAR:
+        return False
+    times = np.linalg.inv(transitions)
+    return bool((times >= -1e-12 * np.abs(times).max()).all())
+
+
+def _radius(new: Floats, transitions: Floats) -> float:
+    return float(np.abs(np.linalg.eigvals(np.linalg.solve(transitions, new))).max())

@@ -1,0 +1,103 @@
+"""The linearised dynamics of a rare group, split into new individuals F and transitions V.
+
+With flows, moving between the group's own variables is a transition, as is every loss, and what
+arrives from outside the group is new. Plain equations and net birth rates do not say which is
+which, so their terms are sorted by the rule in docs/methods-long-run.md.
+"""
+
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from fractions import Fraction
+from typing import NamedTuple
+
+from metaeco.model.system import System
+from metaeco.numerics.calculus import along
+from metaeco.numerics.expression import ONE, ZERO, Expr, apply, substitute, symbols_in
+from metaeco.numerics.terms import Product, expand
+
+
+class Split(NamedTuple):
+    """Matrices, row by row, in the residents and the parameters. The Jacobian is F - V."""
+
+    new: list[Expr]
+    transitions: list[Expr]
+
+
+class _Piece(NamedTuple):
+    row: int
+    rate: Expr
+    transfer: bool | None
+    """None if only a matching loss can tell."""
+
+
+def splits(system: System, group: Sequence[int], absent: Sequence[int]) -> Iterator[Split]:
+    """The rule's split, and then one with every bracket opened, in case its V has no inverse."""
+    for open_all in (False, True):
+        yield _split(system, group, absent, list(_pieces(system, group, open_all)))
+
+
+def _pieces(system: System, group: Sequence[int], open_all: bool) -> Iterator[_Piece]:
+    rows = {system.names[i]: row for row, i in enumerate(group)}
+    variables = set(system.variables)
+    if not system.flows:
+        for row, i in enumerate(group):
+            for term in _terms(system.symbolic_rates[i], variables, open_all):
+                yield _Piece(row, term, None)
+    for flow in system.flows:
+        if flow.source in rows:
+            yield _Piece(rows[flow.source], -flow.rate, True)
+        if flow.target in rows and flow.source is None:
+            for term in _terms(flow.gain, variables, True):
+                yield _Piece(rows[flow.target], term, False)
+        elif flow.target in rows:
+            yield _Piece(
+                rows[flow.target], flow.gain, flow.source in rows and flow.source != flow.target
+            )
+
+
+def _terms(expression: Expr, variables: set[Expr], open_all: bool) -> list[Expr]:
+    """The terms as written, with each bracket opened that subtracts a constant rate."""
+    terms, stack = [], [(expression, ONE)]
+    while stack:
+        node, factor = stack.pop()
+        if node.op in ("add", "sub", "neg"):
+            signs = {"add": (factor, factor), "sub": (factor, -factor), "neg": (-factor,)}[node.op]
+            stack += zip(node.args, signs)
+            continue
+        for k in {"mul": (0, 1), "div": (0,)}.get(node.op, ()):
+            inner = _terms(node.args[k], variables, open_all)
+            constant = [term for term in inner if not variables.intersection(symbols_in(term))]
+            losing = any(term.op == "neg" or (term.value or 0) < 0 for term in constant)
+            nested = node.args[k].op in ("mul", "div", "neg")
+            if len(inner) > max(len(constant), 1) and (open_all or losing or nested):
+                stack += [
+                    (apply(node.op, *node.args[:k], term, *node.args[k + 1 :]), factor)
+                    for term in inner
+                ]
+                break
+        else:
+            terms.append(factor * node)
+    return terms
+
+
+def _split(
+    system: System, group: Sequence[int], absent: Sequence[int], pieces: list[_Piece]
+) -> Split:
+    m, zeros = len(group), {system.variables[i]: ZERO for i in absent}
+    new, transitions = [ZERO] * m**2, [ZERO] * m**2
+    for column, j in enumerate(group):
+        slopes = substitute(
+            along([piece.rate for piece in pieces], {system.variables[j]: ONE}), zeros
+        )
+        expanded = expand(slopes)
+        net: dict[Product, Fraction] = defaultdict(Fraction)
+        for terms in expanded:
+            for product, value in terms.items():
+                net[product] += value
+        for (row, _, transfer), slope, terms in zip(pieces, slopes, expanded):
+            if transfer is None:
+                transfer = row != column and all(net[p] <= 0 for p, v in terms.items() if v > 0)
+            gain = ZERO if transfer else apply("max", slope, ZERO)
+            new[row * m + column] += gain
+            transitions[row * m + column] -= slope if transfer else apply("min", slope, ZERO)
+    return Split(new, transitions)

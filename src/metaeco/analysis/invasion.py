@@ -1,0 +1,206 @@
+"""Who can invade whom, how fast, and with what result."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+
+from metaeco.analysis.equilibria import TIME_LIMIT
+from metaeco.analysis.fate.attractor import Attractor
+from metaeco.analysis.options import warn_of_negatives, whole
+from metaeco.analysis.result import Result, beside, plain
+from metaeco.analysis.wording import listed
+from metaeco.errors import ModelError, quoted
+from metaeco.model.model import Model, system_of
+from metaeco.model.system import System
+from metaeco.numerics.arrays import Floats
+
+if TYPE_CHECKING:
+    from metaeco.analysis.fate.follower import Follower
+
+# Starts in the search for each resident community's cycles, and the work allowed for all.
+_STARTS = 24
+_FEWEST_STARTS = 6
+_WORK = 400_000
+
+
+@dataclass(frozen=True)
+class Invasion:
+    """One absent group at one resident equilibrium or cycle."""
+
+    invader: tuple[str, ...]
+    kind: str
+    present: tuple[str, ...]
+    resident: Mapping[str, float]
+    """The equilibrium, or one point of the cycle."""
+    period: float | None
+    growth_rate: float | None
+    number: float | None
+    """The reproduction number: above 1 exactly when the growth rate is above 0."""
+    distribution: Mapping[str, float]
+    """The invader's shares while it is rare."""
+    elasticities: Mapping[str, float]
+    """d log(number) / d log(parameter), with the residents adjusting to the change."""
+    becomes: Attractor | None
+    """Where a successful invasion leads."""
+    remark: str
+
+    def to_dict(self) -> dict[str, Any]:
+        fields = vars(self) | {"becomes": self.becomes and self.becomes.to_dict()}
+        return {key: plain(value) for key, value in fields.items()}
+
+
+@dataclass(frozen=True, repr=False)
+class Invasions(Result):
+    """A sequence of invasions, from the emptiest resident community to the fullest."""
+
+    model: Model
+    invasions: tuple[Invasion, ...]
+    notes: tuple[str, ...]
+
+    def __iter__(self) -> Iterator[Invasion]:
+        return iter(self.invasions)
+
+    def __len__(self) -> int:
+        return len(self.invasions)
+
+    def __getitem__(self, index: int) -> Invasion:
+        return self.invasions[index]
+
+    def to_dict(self) -> dict[str, Any]:
+        return {"invasions": [each.to_dict() for each in self], "notes": list(self.notes)}
+
+    def _table(self) -> list[dict[str, Any]]:
+        return [
+            beside(
+                {
+                    "invader": ",".join(i.invader),
+                    "kind": i.kind,
+                    "growth_rate": i.growth_rate,
+                    "number": i.number,
+                },
+                i.resident,
+            )
+            for i in self
+        ]
+
+
+class _Resident(NamedTuple):
+    kind: str
+    levels: Floats
+    state: Floats
+    period: float | None
+    remark: str = ""
+
+
+def invasion(
+    model: Model,
+    *,
+    invader: Sequence[str] | str | None = None,
+    seed: int = 0,
+    time_limit: float = TIME_LIMIT,
+) -> Invasions:
+    """The growth rate and reproduction number of a rare group, at each community that lacks it.
+
+    `invader` names variables or populations, such as `"I"` for R0. By default every group that is
+    absent somewhere is tried. `seed` is for the search for resident cycles.
+    """
+    from metaeco.analysis.fate.follower import Follower  # loads the compiler
+    from metaeco.analysis.fate.setting import Setting
+
+    chosen = None if invader is None else _chosen(system_of(model), invader)
+    seed = whole("seed", seed, 0, 2**63)
+    warn_of_negatives(system_of(model))
+    return invade(Follower(Setting(model, time_limit)), chosen, seed)
+
+
+def _chosen(system: System, invader: Sequence[str] | str) -> frozenset[int]:
+    names = [name.strip() for name in (invader.split(",") if isinstance(invader, str) else invader)]
+    chosen = frozenset(i for name in names for i in system.positions(name))
+    if not chosen:
+        raise ModelError("the invader is empty. Name a population, such as I.")
+    if signed := [system.names[i] for i in chosen if system.names[i] in system.signed]:
+        raise ModelError(
+            f"{quoted(signed[0])} is signed, so it is no population and cannot invade."
+        )
+    return chosen
+
+
+def invade(
+    follower: "Follower", chosen: frozenset[int] | None, seed: int, elasticities: bool = True
+) -> Invasions:
+    from metaeco.analysis.fate.setting import MOST_FACES
+    from metaeco.analysis.invading.measures import Invader
+
+    setting, notes, found = follower.setting, list(follower.setting.notes), []
+    for kind, levels, state, period, remark in _residents(follower, chosen or frozenset(), seed):
+        zero = frozenset(np.flatnonzero(levels == -np.inf).tolist())
+        absent = setting.staying_absent(zero)
+        groups = setting.groups(absent)
+        if chosen:
+            groups = [sorted(i for g in groups if chosen.intersection(g) for i in g)] * (
+                chosen <= absent
+            )
+        for group in groups:
+            rare = Invader(setting, group, absent, elasticities)
+            measures = rare.over_cycle(levels, period) if period else rare.at_equilibrium(state)
+            growing = (measures.growth_rate or 0) > 0
+            found.append(
+                Invasion(
+                    tuple(rare.names),
+                    kind,
+                    setting.present(zero),
+                    setting.named(state),
+                    period if kind == "cycle" else None,
+                    measures.growth_rate,
+                    measures.number,
+                    measures.distribution,
+                    measures.elasticities,
+                    _outcome(follower, levels, group) if growing else None,
+                    "; ".join(filter(None, [remark, measures.remark])),
+                )
+            )
+    if chosen and not found:
+        names = listed(setting.system.label(setting.names[i] for i in chosen))
+        notes.append(f"No equilibrium or cycle was found from which {names} can be absent.")
+    if setting.equilibria is not None and not setting.equilibria.complete:
+        notes.append("The list of equilibria is not proved complete, so residents may be missing.")
+    if len(setting.faces) > MOST_FACES:
+        notes.append(f"Cycles were sought in only {MOST_FACES} of the possible communities.")
+    found.sort(key=lambda each: len(each.present))
+    return Invasions(setting.model, tuple(found), tuple(notes))
+
+
+def _residents(follower: "Follower", lacking: frozenset[int], seed: int) -> Iterator[_Resident]:
+    from metaeco.analysis.fate.starts import spread
+
+    setting = follower.setting
+    for point, equilibrium in zip(setting.points, setting.equilibria or ()):
+        remark = "the resident is one point of a continuum" * bool(equilibrium.dimension)
+        yield _Resident("equilibrium", setting.dynamics.levels(point), point, None, remark)
+    faces = [face for face in setting.faces if face and lacking <= face]
+    if not setting.season:
+        faces = [face for face in faces if setting.size - len(face) >= 2]
+    seen: list[Attractor] = []
+    for face in faces:
+        allowed = follower.work + _WORK / len(faces)
+        for k, start in enumerate(spread(setting, face, _STARTS, seed)):
+            if k >= _FEWEST_STARTS and follower.work > allowed:
+                break
+            fate = follower.fate(start)
+            if fate not in seen and (
+                fate.kind == "cycle" or (setting.season and fate.kind == "equilibrium")
+            ):
+                seen.append(fate)
+                state = np.array(list(fate.state.values()))
+                yield _Resident(fate.kind, fate._orbit[0], state, fate.period or setting.season)
+
+
+def _outcome(follower: "Follower", levels: Floats, group: list[int]) -> Attractor:
+    from metaeco.analysis.fate.starts import SEED_SIZE, with_totals
+
+    setting, start = follower.setting, levels.copy()
+    start[group] = np.log(SEED_SIZE * setting.dynamics.sizes[group])
+    balanced = with_totals(setting, start)
+    return follower.fate(start if balanced is None else balanced)

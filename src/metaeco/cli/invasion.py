@@ -1,0 +1,28 @@
+from typing import Annotated
+
+import metaeco
+from metaeco.cli import shared
+from metaeco.cli.shared import option
+
+
+def command(
+    source: shared.Source,
+    invader: Annotated[
+        str | None, option("--invader", "I1,I2", "The rare group; all by default.")
+    ] = None,
+    scenario: shared.Scenario = None,
+    changes: shared.Set = None,
+    initial: shared.Initial = None,
+    seed: shared.Seed = 0,
+    time_limit: shared.TimeLimit = None,
+    plot: shared.Plot = None,
+    overwrite: shared.Overwrite = False,
+    as_json: shared.Json = False,
+) -> None:
+    """Give R0 and other invasion numbers."""
+    shared.check_outputs(overwrite, plot)
+    with shared.opened(source, scenario, changes, initial) as model:
+        result = metaeco.invasion(
+            model, invader=invader, seed=seed, **shared.given(time_limit=time_limit)
+        )
+    shared.report(result, as_json, plot, overwrite)

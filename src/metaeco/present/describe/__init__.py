@@ -1,0 +1,44 @@
+"""Each kind of result as a short document."""
+
+from collections.abc import Callable, Iterator
+from typing import Any
+
+from metaeco.analysis.attractors import Attractors
+from metaeco.analysis.equilibria import Equilibria
+from metaeco.analysis.invasion import Invasions
+from metaeco.analysis.listing import Listing
+from metaeco.analysis.overview import Analysis
+from metaeco.analysis.result import Result
+from metaeco.analysis.simulation import Simulation
+from metaeco.catalogue import Catalogue
+from metaeco.present.describe import basics, long_run
+from metaeco.present.document import Block
+
+
+def describe(result: Result) -> Iterator[Block]:
+    return _WRITERS[type(result)](result)
+
+
+def _analysis(result: Analysis) -> Iterator[Block]:
+    for part in (
+        result.listing,
+        result.equilibria,
+        result.invasions,
+        result.attractors,
+        result.simulation,
+    ):
+        if part is not None:
+            yield from describe(part)
+    if result.notes:
+        yield "\n".join(result.notes)
+
+
+_WRITERS: dict[type[Result], Callable[[Any], Iterator[Block]]] = {
+    Analysis: _analysis,
+    Attractors: long_run.attractors,
+    Catalogue: basics.catalogue,
+    Equilibria: basics.equilibria,
+    Invasions: long_run.invasions,
+    Listing: basics.listing,
+    Simulation: basics.simulation,
+}
