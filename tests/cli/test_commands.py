@@ -99,6 +99,26 @@ def test_help_loads_no_heavy_library():
 def test_the_public_names_are_pinned():
     assert all(getattr(metaeco, name).__doc__ for name in metaeco.__all__)
     assert " ".join(metaeco.__all__) == (
-        "Analysis Catalogue Equilibria Equilibrium Listing Model ModelError ModelWarning "
-        "Simulation analyze equilibria list_models load new plot save show simulate"
+        "Analysis Attractor Attractors Catalogue Equilibria Equilibrium Invasion Invasions Listing "
+        "Model ModelError ModelWarning Simulation analyze attractors equilibria invasion "
+        "list_models load new plot save show simulate"
     )
+
+
+def test_attractors_from_one_start_or_many(command):
+    line = "attractors motto-infected-stay --scenario z2"
+    assert len(answer(command, line + " --plot a.svg")["attractors"]) == 2
+    [found] = answer(command, line + " --initial S=10,I=10")["attractors"]
+    assert (found["kind"], found["share"]) == ("cycle", 1)
+    assert found["period"] == pytest.approx(10.75278511)
+
+
+def test_invasion_as_json_and_as_a_graph(command):
+    found = answer(command, "invasion venturino-sis --invader I --plot graph.png")["invasions"][-1]
+    assert (found["resident"], found["number"]) == ({"S2": 150, "I": 0}, pytest.approx(125))
+    assert found["becomes"]["present"] == ["S2", "I"]
+
+
+def test_analyze_says_what_it_leaves_out(command):
+    Path("m.toml").write_text('[equations]\nx = "exp(-t) - x"\n')
+    assert "Attractors and invasions are left out" in command("analyze m.toml")[1]

@@ -77,3 +77,13 @@ def test_equal_expressions_are_one_object_even_after_pickling():
 def test_a_very_long_sum_needs_no_recursion():
     expression = parse(" + ".join(f"x^{k % 7 + 1}" for k in range(3000)))
     assert Function([expression], [X])([1.0]) == [3000]
+
+
+def test_the_vector_exponential_matches_the_c_library():
+    function = Function([parse("exp(x)")], [X])
+    points = np.r_[np.random.default_rng(0).uniform(-745, 709.7, 3000), -1e300, -np.inf, 0, 1e-9]
+    assert [function([x])[0] for x in points] == pytest.approx(
+        np.exp(points), rel=5e-16, abs=1e-323
+    )
+    assert function([710])[0] == function([np.inf])[0] == np.inf
+    assert np.isnan(function([np.nan])[0])

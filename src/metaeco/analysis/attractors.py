@@ -20,10 +20,9 @@ from metaeco.numerics.arrays import Floats, Integers
 if TYPE_CHECKING:
     from metaeco.analysis.fate.follower import Follower
 
-# Unless the user names a number, the starts stop early once they have cost this much work.
+# Unless the user names a number, the starts stop early: after so many, at this much work.
 STARTS = 128
-_FEWEST_STARTS = 32
-_WORK = 1_000_000
+_WORK = {32: 900_000, 12: 4_000_000}
 _MOST_STARTS = 100_000
 # The slice of the basins is refined, where neighbours differ, from 9 to 65 points a side.
 _BASIN_POINTS = 65
@@ -97,7 +96,7 @@ def attractors(
 ) -> Attractors:
     """The attractors that a seeded spread of starts leads to, or the one reached from `initial`.
 
-    By default there are 32 to 128 starts, by their cost, and some beside unstable equilibria.
+    By default there are up to 128 starts, by their cost, and some beside unstable equilibria.
     Variables that `initial` leaves out start at the model's own values. `basins=("S", "P")` also
     maps the fates over a plane of starts through that state. `time_limit` is for the equilibria.
     """
@@ -128,7 +127,7 @@ def survey(
         notes += setting.system.assumed_start
     else:
         for k, start in enumerate(spread(setting, frozenset(), count or STARTS, seed)):
-            if count is None and k >= _FEWEST_STARTS and follower.work > _WORK:
+            if count is None and any(k >= n and follower.work > work for n, work in _WORK.items()):
                 break
             reached.setdefault(follower.fate(start), []).append(start)
         for k, equilibrium in enumerate(setting.equilibria or ()):

@@ -149,8 +149,21 @@ class _Programme:
             ]
             if solution := minimise(costs, [(row, -sum(row[:size], Fraction(0))) for row in rows]):
                 values = [value + (k < size) for k, value in enumerate(solution)]
-                return self.best_bound([value / max(values[:size]) for value in values])
+                values = [value / max(values[:size]) for value in values]
+                return self.best_bound(self.evened(rows, values[:size]) or values)
         return None
+
+    def evened(self, rows: list[list[Fraction]], weights: list[Fraction]) -> list[Fraction] | None:
+        """Weights as near to 1 as can be, so that each counts individuals where it may."""
+        size = len(weights)
+        limits = [
+            ([-x for x in row[:size]] + row[size:], -sum(row[:size], Fraction(0))) for row in rows
+        ]
+        for i, weight in enumerate(weights):
+            limits.append(([Fraction(k == i) for k in range(self.unknowns)], 1 - weight / 1000))
+        costs = [Fraction(1 if k < size else 1000) for k in range(self.unknowns)]
+        shortfalls = minimise(costs, limits)
+        return shortfalls and [1 - x if k < size else x for k, x in enumerate(shortfalls)]
 
     def best_bound(self, values: list[Fraction]) -> Bound:
         weights = tuple(values[: len(self.index)])

@@ -3,7 +3,6 @@
 import ctypes
 import functools
 import math
-import struct
 import sys
 from collections.abc import Sequence
 from typing import Any
@@ -13,12 +12,14 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from metaeco.numerics.arrays import Floats
+from metaeco.numerics.exponential import constant, definition
 from metaeco.numerics.expression import KINKS, Expr, branches, walk, whole_exponent
 
 _SIGNATURE = ctypes.CFUNCTYPE(None, ctypes.c_double, *[ctypes.c_void_p] * 3)
 _ARITHMETIC = {"add": "fadd", "sub": "fsub", "mul": "fmul"}
-_LIBRARY = {"exp": 1, "log": 1, "sin": 1, "cos": 1, "tanh": 1, "pow": 2}
+_LIBRARY = {"log": 1, "sin": 1, "cos": 1, "tanh": 1, "pow": 2}
 _LARGEST_UNROLLED_POWER = 16
+_EXP_WIDTHS = (4, 8)
 
 
 class Function:
@@ -59,20 +60,18 @@ def _target_machine() -> Any:
     return target.create_target_machine(cpu=cpu, features=features, opt=1, jit=True)
 
 
-def _constant(value: float) -> str:
-    return "0x" + struct.pack(">d", value).hex()
-
-
 class _Writer:
     """Writes LLVM's text form. Shared nodes are computed once, so no optimiser need run."""
 
     def __init__(self, state: Sequence[Expr], parameters: Sequence[Expr]) -> None:
         self.lines: list[str] = []
+        self.widths: dict[int, None] = {}
         self.values: dict[Expr, str] = {}
         self.slots = {leaf: ("%state", i) for i, leaf in enumerate(state)}
         self.slots |= {leaf: ("%parameters", i) for i, leaf in enumerate(parameters)}
 
     def module(self, outputs: Sequence[Expr]) -> str:
+        self.exponentials(outputs)
         self.compute(outputs)
         for i, output in enumerate(outputs):
             place = self.emit(f"getelementptr double, double* %out, i64 {i}")
@@ -86,12 +85,37 @@ class _Writer:
             "define void @evaluate(double %time, double* %state, double* %parameters, "
             "double* %out) nounwind {"
         )
-        return "\n".join([*declarations, head, *self.lines, "ret void\n}"])
+        return "\n".join(
+            [*declarations, *map(definition, self.widths), head, *self.lines, "ret void\n}"]
+        )
 
     def compute(self, roots: Sequence[Expr]) -> None:
         for node in walk(roots):
             if node not in self.values:
                 self.values[node] = self.operation(node, [self.values[arg] for arg in node.args])
+
+    def exponentials(self, roots: Sequence[Expr]) -> None:
+        """Compute every exp, together with the others that do not need its result."""
+        depths: dict[Expr, int] = {}
+        rounds: dict[int, list[Expr]] = {}
+        for node in walk(roots):
+            depths[node] = max([depths[arg] for arg in node.args], default=0) + (node.op == "exp")
+            if node.op == "exp":
+                rounds.setdefault(depths[node], []).append(node)
+        for _, nodes in sorted(rounds.items()):
+            self.compute([node.args[0] for node in nodes])
+            for first in range(0, len(nodes), _EXP_WIDTHS[-1]):
+                batch = nodes[first : first + _EXP_WIDTHS[-1]]
+                width = next(width for width in _EXP_WIDTHS if width >= len(batch))
+                self.widths[width], kind, vector = None, f"<{width} x double>", "zeroinitializer"
+                for lane, node in enumerate(batch):
+                    argument = self.values[node.args[0]]
+                    vector = self.emit(
+                        f"insertelement {kind} {vector}, double {argument}, i32 {lane}"
+                    )
+                vector = self.emit(f"call {kind} @exp{width}({kind} {vector})")
+                for lane, node in enumerate(batch):
+                    self.values[node] = self.emit(f"extractelement {kind} {vector}, i32 {lane}")
 
     def emit(self, instruction: str) -> str:
         name = f"%v{len(self.lines)}"
@@ -102,14 +126,14 @@ class _Writer:
         op = node.op
         if node.value is not None:
             if abs(node.value) > sys.float_info.max:
-                return _constant(math.inf if node.value > 0 else -math.inf)
-            return _constant(float(node.value))
+                return constant(math.inf if node.value > 0 else -math.inf)
+            return constant(float(node.value))
         if op == "symbol":
             array, index = self.slots[node]
             place = self.emit(f"getelementptr double, double* {array}, i64 {index}")
             return self.emit(f"load double, double* {place}")
         if op in ("time", "pi"):
-            return "%time" if op == "time" else _constant(math.pi)
+            return "%time" if op == "time" else constant(math.pi)
         if op in _ARITHMETIC:
             return self.emit(f"{_ARITHMETIC[op]} double {args[0]}, {args[1]}")
         if op == "neg":

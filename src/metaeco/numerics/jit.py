@@ -51,9 +51,14 @@ def kernel(function: F) -> F:
     numba.config.CACHE_DIR = folder or usual
     try:
         options = {"cache": bool(folder), "nogil": True, "error_model": "numpy", "_nrt": False}
-        return cast(F, numba.njit(**options)(function))
+        compiled = numba.njit(**options)(function)
     finally:
         numba.config.CACHE_DIR = usual
+    # Before it reads its cache, Numba spends 0.7 s loading what only compiling needs.
+    cache = getattr(compiled, "_cache", None)
+    if cache is not None and hasattr(cache, "_load_overload"):
+        cache.load_overload = cache._load_overload
+    return cast(F, compiled)
 
 
 def _call(context: Any, address: Any, time: Any, state: Any, parameters: Any, out: Any) -> Any:

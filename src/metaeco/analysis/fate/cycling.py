@@ -66,11 +66,19 @@ class Cycles:
 
     def _shrinking(self, history: History, lag: int) -> bool:
         """A spiral into an equilibrium, however slow, loses its swing from chapter to chapter."""
-        if len(history.chapters) < 2:
+        if len(history.chapters) < 3:
             return True
-        kept, before = history.residents, history.chapters[-2]
-        earlier = ((before.highest[kept] - before.lowest[kept]) / self.setting.units[kept]).max()
-        return bool(len(before.returns) > lag and history.swing().max() < 0.9 * earlier)
+        kept, chapters = history.residents, history.chapters[-3:]
+        with np.errstate(all="ignore"):
+            swings = [
+                ((c.highest[kept] - c.lowest[kept]) / self.setting.units[kept]).max()
+                for c in chapters
+            ]
+            earlier, later = -np.diff(np.log(swings))
+        # On the way to a cycle the loss tails off; in a spiral it grows with the chapters.
+        return bool(
+            len(chapters[1].returns) > lag and later > 1e-3 and (later > 0.1 or later > earlier / 2)
+        )
 
     def _uninvaded(self, known: _Known, history: History) -> bool:
         rates = known.attractor.growth_when_rare
@@ -193,9 +201,10 @@ def _largest(cycle: Cycle) -> float:
 
 
 def _repeat_length(points: Floats) -> int | None:
-    """The fewest returns after which the last ones nearly repeat."""
-    for lag in range(1, min(_LONGEST_PATTERN, (len(points) - 1) // 2) + 1):
-        count = max(lag, 2)
-        if np.abs(points[-count:] - points[-count - lag : -lag]).max() < _REPEATING:
-            return lag
-    return None
+    """The fewest returns after which the last ones repeat about as well as after any number."""
+    gaps = {
+        lag: np.abs(points[-max(lag, 2) :] - points[-max(lag, 2) - lag : -lag]).max()
+        for lag in range(1, min(_LONGEST_PATTERN, (len(points) - 1) // 2) + 1)
+    }
+    good = min(_REPEATING, 10 * min(gaps.values()) + _SMALLEST_SWING)
+    return next((lag for lag, gap in gaps.items() if gap < good), None)

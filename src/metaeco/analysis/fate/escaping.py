@@ -42,12 +42,12 @@ class Escapes:
     def unbounded(self, history: History) -> Attractor | None:
         stop = history.run.stop
         escaped = stop is not None and stop.cause in ("blow-up", "overflow")
+        if not escaped and self.setting.bound:
+            return None
         kept, chapters = history.residents, history.chapters[-4:]
         sizes = np.array([self._magnitudes(chapter)[kept] for chapter in chapters])
         excess = sizes[-1] - self._usual[kept]
-        if not escaped and (
-            len(chapters) < 4 or not excess.max(initial=0) > 0 or self.setting.bound
-        ):
+        if not escaped and (len(chapters) < 4 or not excess.max(initial=0) > 0):
             return None
         with np.errstate(invalid="ignore"):
             rises = np.diff(sizes, axis=0)

@@ -40,7 +40,8 @@ class Follower:
     def fate(self, levels: Floats, effort: tuple[float, int] = QUICK) -> Attractor:
         history = History(self.setting, levels, *effort)
         attractor = self._follow(history)
-        self.work += history.run.work
+        self.work += history.run.work + history.extra_work
+        self.setting.stiff |= history.run.stiff
         return attractor
 
     def _follow(self, history: History) -> Attractor:

@@ -11,8 +11,8 @@ from metaeco.numerics.integration.run import MOST_CROSSINGS, Run, Section
 GROWTH = 1.6
 _FIRST_CHAPTER = 50
 _SAMPLES = 32
-# Many runs share the cost of loading the stiff solver, so it is tried sooner than usual.
-_PATIENCE = 15_000
+# Explicit steps to be borne before the stiff solver is tried: at first, and once it has paid.
+_PATIENCE = (50_000, 3_000)
 # A variable is fading once it has fallen by this many e-folds from its best, and goes on falling.
 _FADED = 9.0
 
@@ -35,7 +35,11 @@ class History:
     def __init__(self, setting: Setting, levels: Floats, tolerance: float, most_steps: int) -> None:
         self.setting, self.tolerance = setting, tolerance
         self.run = Run(
-            setting.dynamics, levels, tolerance=tolerance, most_steps=most_steps, patience=_PATIENCE
+            setting.dynamics,
+            levels,
+            tolerance=tolerance,
+            most_steps=most_steps,
+            patience=_PATIENCE[setting.stiff],
         )
         self.chapters: list[Chapter] = []
         self.best = np.array(levels, float)
@@ -43,7 +47,7 @@ class History:
         """Exactly 0."""
         self.absent: Absent = frozenset()
         """Exactly 0, or fading. Whether these die out is judged by their growth when rare."""
-        self.returns = 0
+        self.returns = self.extra_work = 0
         self.retry_at = 0
         """The number of returns before which a costly test that has failed is not repeated."""
 

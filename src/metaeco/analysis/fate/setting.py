@@ -65,6 +65,8 @@ class Setting:
         self.points = np.array([list(e.state.values()) for e in self.equilibria or ()]).reshape(
             -1, self.size
         )
+        self.stiff = False
+        """Whether the stiff solver has served one of the trajectories well."""
         self._closures: dict[Absent, Absent] = {}
         self._flows: dict[Absent, Variational] = {}
         self._passengers: dict[tuple[Absent, tuple[int, ...]], Passenger] = {}

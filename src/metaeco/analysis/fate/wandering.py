@@ -17,6 +17,8 @@ from metaeco.numerics.orbits.lyapunov import Exponents, lyapunov_exponents
 _TO_DISCOVER = 40
 # A trajectory joins known chaos after a chapter of this many Lyapunov times on it.
 _TO_JOIN = 4
+# In explicit steps, about what the exponents and the cloud of points cost.
+_DISCOVERY_WORK = 600_000
 _CLOUD_POINTS = 12_000
 _CLOUD_RETURNS = 250
 # As shares of the attractor's range in each variable.
@@ -43,7 +45,7 @@ class Wanderings:
         self._known: list[_Known] = []
 
     def __call__(self, history: History) -> Attractor | None:
-        if not history.returns:
+        if len(history.chapters) < 3 or not history.returns:
             return None
         if not all(rate < 0 for rate in history.measured_growth().values()):
             return None
@@ -94,6 +96,7 @@ class Wanderings:
             return None
         if drift > _STEADY_RANGE["torus"] and not self._sensitive(history, levels, beat):
             return None
+        history.extra_work += _DISCOVERY_WORK
         history.retry_at = 3 * history.returns
         exponents = lyapunov_exponents(flow, flow.chart.from_levels(levels), chapter.end, 3 * beat)
         kind = self._kind(exponents, len(setting.totals_among(flow.chart.active)), drift)

@@ -170,14 +170,9 @@ class Invader:
         point: Floats,
         period: float,
     ) -> Measures:
-        from scipy.optimize import brentq
-
-        step = math.copysign(1.5, found.growth_rate or 0)
-        far = step
-        while exponent(far) * step > 0:
-            if (far := far + step) < -_NO_BIRTHS / 4:
-                return found._replace(number=0.0)
-        root = brentq(exponent, far - step, far, xtol=1e-10)
+        root = _zero_of(exponent, found.growth_rate or 0)
+        if root is None:
+            return found._replace(number=0.0)
         found = found._replace(number=math.exp(root))
         if not self.wants_elasticities:
             return found
@@ -208,6 +203,23 @@ class Invader:
             return -rider.exponent(start, span, [*values, math.exp(root)])[0] / slope
 
         return found._replace(elasticities=self._elasticities(change, _CYCLE_NUDGE))
+
+
+def _zero_of(falling: Callable[[float], float], at_zero: float) -> float | None:
+    """By bracketing and then the Illinois method; importing SciPy's takes longer than this does."""
+    a, at_a, step = 0.0, at_zero, math.copysign(1.5, at_zero)
+    while (at_b := falling(b := a + step)) * step > 0:
+        if b < -_NO_BIRTHS / 4:
+            return None
+        a, at_a = b, at_b
+    for _ in range(60):
+        c = b - at_b * (b - a) / (at_b - at_a)
+        if abs(c - b) < 1e-10:
+            break
+        at_c = falling(c)
+        a, at_a = (b, at_b) if at_c * at_b < 0 else (a, at_a / 2)
+        b, at_b = c, at_c
+    return c
 
 
 def _mortal(transitions: Floats) -> bool:

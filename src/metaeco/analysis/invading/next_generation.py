@@ -57,11 +57,11 @@ def _pieces(system: System, group: Sequence[int], open_all: bool) -> Iterator[_P
 
 def _terms(expression: Expr, variables: set[Expr], open_all: bool) -> list[Expr]:
     """The terms as written, with each bracket opened that subtracts a constant rate."""
-    terms, stack = [], [(expression, ONE)]
+    terms, stack = [], [(expression, 1)]
     while stack:
-        node, factor = stack.pop()
+        node, sign = stack.pop()
         if node.op in ("add", "sub", "neg"):
-            signs = {"add": (factor, factor), "sub": (factor, -factor), "neg": (-factor,)}[node.op]
+            signs = {"add": (sign, sign), "sub": (sign, -sign), "neg": (-sign,)}[node.op]
             stack += zip(node.args, signs)
             continue
         for k in {"mul": (0, 1), "div": (0,)}.get(node.op, ()):
@@ -71,12 +71,12 @@ def _terms(expression: Expr, variables: set[Expr], open_all: bool) -> list[Expr]
             nested = node.args[k].op in ("mul", "div", "neg")
             if len(inner) > max(len(constant), 1) and (open_all or losing or nested):
                 stack += [
-                    (apply(node.op, *node.args[:k], term, *node.args[k + 1 :]), factor)
+                    (apply(node.op, *node.args[:k], term, *node.args[k + 1 :]), sign)
                     for term in inner
                 ]
                 break
         else:
-            terms.append(factor * node)
+            terms.append(node if sign > 0 else -node)
     return terms
 
 

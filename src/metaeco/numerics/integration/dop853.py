@@ -58,7 +58,7 @@ def _advance(
     call(field.address, clock[TIME], state, field.parameters, stages[0])
     if clock[STEP] == 0:
         clock[STEP] = _first_step(field, state, stages[0], until - clock[TIME])
-    retries, limit = 0, np.inf
+    retries, limit, previous = 0, np.inf, 1.0
     for _ in range(attempts):
         t = clock[TIME]
         if t >= until:
@@ -73,7 +73,8 @@ def _advance(
             retries, limit = retries + 1, h * kink * (1 + _KINK_MARGIN / 2)
             continue
         error = _error(field, state, trial, stages, h)
-        factor = min(6.0, max(0.25, 0.9 * error**-0.125))
+        factor = min(6.0 if previous <= 1 else 1.0, max(0.25, 0.9 * error**-0.125))
+        previous = error
         if error > 1 or h == clock[STEP] or factor < 1:
             clock[STEP] = h * factor
         if error > 1:
@@ -82,7 +83,7 @@ def _advance(
         end = until if h == until - t else t + h
         i = record.watched
         crossed = i >= 0 and state[i] < record.level <= trial[i]
-        if crossed or _worth_recording(record, counts[SAMPLES], stages, n, end):
+        if crossed or _worth_recording(record, progress, stages, h, end):
             _fill_dense(field, state, trial, stages, t, h, dense, scratch)
             _record(record, progress, stages, dense, trial, t, h, end)
         stiff = h * _steepness(field, trial, last, stages) > _STABILITY_LIMIT
@@ -96,7 +97,8 @@ def _advance(
             return outcome
         if record.watched >= 0 and counts[CROSSINGS] == len(record.crossings):
             return records.FULL
-        if counts[STIFF_STEPS] > _STIFF_VOTES and until - end > patience * h:
+        lasting = counts[STIFF_STEPS] > _STIFF_VOTES and counts[STEPS] > patience / 20
+        if lasting and until - end > patience * h:
             return records.STIFF
     return records.PAUSED
 
@@ -188,11 +190,24 @@ def _accept(
 
 
 @kernel
-def _worth_recording(record: Record, sample: int, stages: Floats, n: int, end: float) -> bool:
-    for i in range(min(n, len(record.lowest))):
-        if (stages[0, i] > 0) != (stages[_END, i] > 0):
+def _may_set_record(record: Record, state: Floats, stages: Floats, h: float, i: int) -> bool:
+    """Whether coordinate i turns within the step, near enough to an extreme to pass it."""
+    before, after = stages[0, i], stages[_END, i]
+    reach = 2 * h * (abs(before) + abs(after))
+    if before > 0:
+        return bool(after <= 0 and state[i] + reach > record.highest[i])
+    return bool(after > 0 and state[i] - reach < record.lowest[i])
+
+
+@kernel
+def _worth_recording(
+    record: Record, progress: Progress, stages: Floats, h: float, end: float
+) -> bool:
+    for i in range(len(record.lowest)):
+        if _may_set_record(record, progress.state, stages, h, i):
             return True
-    return sample < len(record.times) and record.times[sample] <= end
+    sample = progress.counts[SAMPLES]
+    return bool(sample < len(record.times) and record.times[sample] <= end)
 
 
 @kernel
@@ -261,7 +276,7 @@ def _record(
             record.samples[counts[SAMPLES], i] = _interpolate(dense, i, share)[0]
         counts[SAMPLES] += 1
     for i in range(len(record.lowest)):
-        if (stages[0, i] > 0) != (stages[_END, i] > 0):
+        if _may_set_record(record, progress.state, stages, h, i):
             share = _locate(dense, i, _SLOPE, 0.0)
             x = _interpolate(dense, i, share)[0]
             record.lowest[i], record.highest[i] = (

@@ -46,7 +46,7 @@ def attractors(
         log = max(spans, default=0) > _MOST_LOG_RANGE * np.log(10) and all(
             i in always for i in plane
         )
-    log = log and bool(dynamics.logarithmic[plane].all())
+    log = bool(log) and bool(dynamics.logarithmic[plane].all())
 
     def drawn(levels: Floats) -> Floats:
         with np.errstate(over="ignore"):

@@ -1,0 +1,123 @@
+import math
+
+import numpy as np
+import pytest
+import zoo
+from reference import LITERATURE, model_of
+
+import metaeco
+from metaeco import Model, ModelError, invasion
+
+
+@pytest.mark.parametrize(
+    ("name", "known"),
+    [
+        (name, known)
+        for name, case in LITERATURE.items()
+        for known in case["expect"]
+        if known["kind"] == "R0"
+    ],
+)
+def test_reference_r0(name, known):
+    model = model_of(name, initial=LITERATURE[name]["start"]).using(
+        parameters={known["parameter"]: known["value"]}
+    )
+    with pytest.warns(metaeco.ModelWarning) if "vaccination" in name else np.errstate():
+        [found] = invasion(model, invader=known["infected"])
+    assert found.number == pytest.approx(known["R0"], rel=1e-9)
+
+
+def test_the_disease_invades_the_predator_prey_cycle():
+    model = metaeco.load("venturino-sp-si", "fig1")
+    [found] = [each for each in invasion(model, invader="I") if each.kind == "cycle"]
+    assert (found.period, found.growth_rate) == pytest.approx((92.445125, 1.597946), rel=1e-6)
+    assert found.number == pytest.approx(0.5 * 4.3958919 / 0.6, rel=1e-6)
+    assert [found.elasticities[p] for p in ("gamma", "mu", "a")] == pytest.approx(
+        [1, -0.5, 0], abs=1e-4
+    )
+    assert found.becomes.kind == "chaos"
+
+
+@pytest.mark.parametrize("flows", [True, False])
+def test_bulais_prey_invasion_number(flows):
+    model = metaeco.load("bulai-healthy-refuge") if flows else model_of("bulai2013-fig1")
+    [found] = [each for each in invasion(model, invader="R") if each.present == ("F",)]
+    assert found.number == pytest.approx(21 * 0.9 / (1 * 1))
+    assert {p: e for p, e in found.elasticities.items() if e} == {"a": 1, "c": -1, "d": -1, "f": 1}
+
+
+def test_flows_and_equations_give_the_same_numbers():
+    def numbers(model):
+        return {
+            (frozenset(i.present), frozenset(i.invader)): i.number
+            for i in invasion(model)
+            if i.present
+        }
+
+    flows, plain = (
+        numbers(metaeco.load("venturino-sp-si", "fig2")),
+        numbers(model_of("venturino2011-fig2")),
+    )
+    assert flows == pytest.approx(plain)
+    assert flows[frozenset(["S1", "S2"]), frozenset("P")] == pytest.approx(1.3 * 100 / 101 / 0.1)
+
+
+def r0(invader, **equations):
+    return max(invasion(Model(equations=equations), invader=invader), key=lambda i: len(i.present))
+
+
+def test_seir_counts_progression_as_a_transition_and_completes_the_group():
+    found = r0("I", S="0.1 - 0.1*S - 6*S*I", E="6*S*I - (0.1 + 2)*E", I="2*E - (0.1 + 1)*I")
+    assert (found.invader, found.number) == (("E", "I"), pytest.approx(6 * 2 / 2.1 / 1.1))
+
+
+def test_a_vector_borne_disease_has_the_square_root():
+    assert r0("x,y", x="8*y*(1 - x) - 0.5*x", y="3*x*(1 - y) - 2*y").number == pytest.approx(
+        24**0.5
+    )
+
+
+def test_births_of_juveniles_are_new_and_maturation_is_not():
+    assert r0("J,A", J="3*A - J - J", A="J - 0.5*A - A^2").number == pytest.approx(3)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_numbers_and_growth_rates_agree_and_elasticities_match_recomputation(seed):
+    model = zoo.landscape(2, "SIP", zoo.SIP, seed=seed)
+    result = invasion(model)
+    assert all((i.number > 1) == (i.growth_rate > 0) for i in result if i.number is not None)
+    [before] = [i for i in result if i.invader[0][0] == "I" and len(i.present) == 2]
+    assert sum(before.distribution.values()) == pytest.approx(1)
+    for name in ("K_p0", "beta_p1", "r_p1"):
+        changed = model.using(parameters={name: model.parameters[name] * (1 + 1e-6)})
+        [after] = [i for i in invasion(changed, invader="I") if i.present == before.present]
+        assert math.log(after.number / before.number) / 1e-6 == pytest.approx(
+            before.elasticities[name], abs=1e-5
+        )
+
+
+def test_the_invader_concentrates_in_the_better_patch():
+    start = LITERATURE["allen2007_two_patch_sis"]["start"]
+    [found] = invasion(model_of("allen2007_two_patch_sis", initial=start), invader="I1,I2")
+    assert found.distribution["I1"] == pytest.approx(1 / (5**0.5 - 1))
+
+
+def test_seasonal_r0_is_the_mean_for_one_class():
+    force = "beta*(1 + 0.8*cos(2*pi*t))*S*I"
+    model = Model(
+        equations={"S": f"1 - S - {force}", "I": f"{force} - 2*I"}, parameters={"beta": 3}
+    )
+    [found] = invasion(model, invader="I")
+    assert (found.growth_rate, found.number) == pytest.approx((1, 1.5))
+    assert found.elasticities == pytest.approx({"beta": 1})
+
+
+def test_a_group_that_cannot_be_absent_is_said_to_be_so():
+    result = invasion(Model(equations={"x": "1 - x"}), invader="x")
+    assert not result.invasions
+    assert "No equilibrium or cycle" in result.notes[0]
+
+
+def test_an_unknown_invader_is_refused():
+    with pytest.raises(ModelError, match='Did you mean "I"'):
+        invasion(metaeco.load("venturino-sis"), invader="i")
