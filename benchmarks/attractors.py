@@ -1,8 +1,9 @@
 """The attractor search, beside SciPy's LSODA run from as many starts to a fixed time.
 
-SciPy is timed on four starts and scaled up. It only integrates, to t = 5000, and judges nothing.
+SciPy's median time for five starts is scaled up. It only integrates, to t = 5000.
 """
 
+import statistics
 from collections.abc import Callable
 from functools import partial
 from typing import Any
@@ -15,7 +16,7 @@ from scipy.integrate import solve_ivp
 import metaeco
 
 NAMES = ("venturino2011-fig1", "venturino2011-fig2", "venturino2011-fig3", "motto-noinfmig-z2")
-SAMPLE = 4
+STARTS = np.random.default_rng(0).uniform(-4, 4, (5, 4))
 
 
 def in_logarithms(case: dict[str, Any]) -> Callable[..., Any]:
@@ -28,9 +29,9 @@ def in_logarithms(case: dict[str, Any]) -> Callable[..., Any]:
     return lambda _, u: function(np.exp(np.clip(u, -300, 300)).tolist())
 
 
-def by_scipy(rates: Callable[..., Any]) -> None:
-    for start in np.random.default_rng(0).uniform(-4, 4, (SAMPLE, 4)):
-        solve_ivp(rates, (0, 5000), start, "LSODA", rtol=1e-7, atol=1e-7)
+def scipy_seconds(rates: Callable[..., Any]) -> float:
+    runs = (partial(solve_ivp, rates, (0, 5000), x, "LSODA", rtol=1e-7, atol=1e-7) for x in STARTS)
+    return statistics.median(median_seconds(run, 1) for run in runs)
 
 
 def by_metaeco(case: dict[str, Any]) -> metaeco.Attractors:
@@ -43,7 +44,7 @@ def main() -> None:
     for name in NAMES:
         case = cases("papers")[name]
         result, ours = by_metaeco(case), median_seconds(partial(by_metaeco, case), 3)
-        theirs = median_seconds(partial(by_scipy, in_logarithms(case)), 1) * result.starts / SAMPLE
+        theirs = scipy_seconds(in_logarithms(case)) * result.starts
         kinds = ", ".join(attractor.kind for attractor in result)
         times = f"{ours:5.2f} s  SciPy {theirs:5.1f} s  ratio {ours / theirs:.3f}"
         print(f"{name:20}{result.starts:4} starts {times}  {kinds}")

@@ -161,14 +161,14 @@ def seasonal_sir(forcing, beta=1800):
     return Model(equations={"S": f"0.02 - 0.02*S - {force}", "I": f"{force} - 100*I"})
 
 
-@pytest.mark.parametrize(("forcing", "period"), [(0.01, 1), (0.05, 2)])
-def test_seasonal_epidemics_are_annual_and_then_biennial(forcing, period):
+@pytest.mark.parametrize(("forcing", "period"), [(0.01, 1), (0.08, 3)])
+def test_seasonal_epidemics_lock_to_a_whole_number_of_years(forcing, period):
     model = seasonal_sir(forcing)
     [found] = attractors(model, initial={"S": 0.056, "I": 2e-4})
     assert (found.kind, found.period) == ("cycle", pytest.approx(period))
-    assert simulate(model.using(initial=found.state), until=period).final == pytest.approx(
-        dict(found.state)
-    )
+    last = simulate(model.using(initial=found.start), until=3000, points=3001).values[-4:]
+    assert last[-1] == pytest.approx(last[-1 - period])
+    assert any(row == pytest.approx(list(found.state.values())) for row in last)
 
 
 def test_a_seasonal_disease_dies_out_by_its_mean_growth_rate():
