@@ -12,6 +12,8 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from metaeco.analysis.attractors import Attractors as Attractors
     from metaeco.analysis.attractors import attractors as attractors
+    from metaeco.analysis.bifurcation.diagram import bifurcate as bifurcate
+    from metaeco.analysis.bifurcation.results import Diagram as Diagram
     from metaeco.analysis.equilibria import Equilibria as Equilibria
     from metaeco.analysis.equilibria import Equilibrium as Equilibrium
     from metaeco.analysis.equilibria import equilibria as equilibria
@@ -41,6 +43,8 @@ __version__ = "0.1.0"
 _PUBLIC = {
     "analysis.attractors": ("Attractors", "attractors"),
     "analysis.fate.attractor": ("Attractor",),
+    "analysis.bifurcation.diagram": ("bifurcate",),
+    "analysis.bifurcation.results": ("Diagram",),
     "analysis.equilibria": ("Equilibria", "Equilibrium", "equilibria"),
     "analysis.invasion": ("Invasion", "Invasions", "invasion"),
     "analysis.listing": ("Listing", "show"),

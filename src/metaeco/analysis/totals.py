@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 from fractions import Fraction
 
+from metaeco.model.model import Model, system_of
 from metaeco.model.system import System
 from metaeco.numerics.expression import number, total
 from metaeco.numerics.notation import write
@@ -31,3 +32,13 @@ def conserved_totals(system: System) -> list[Total]:
         value = sum((w * system.start[x.name] for w, x in members), Fraction(0)) if fixed else None
         totals.append(Total(weights, formula, value))
     return totals
+
+
+def with_fixed_totals(model: Model) -> tuple[Model, list[str]]:
+    """The model with default initial values wherever a total needs them, and a note if it did."""
+    system = system_of(model)
+    if all(total.value is not None for total in conserved_totals(system)):
+        return model, []
+    unset = [name for name in system.names if name not in system.start]
+    note = "Conserved totals are fixed by taking 1 for each missing initial value."
+    return model.using(initial=dict.fromkeys(unset, 1)), [note]

@@ -162,6 +162,11 @@ def _rebuilt(description: Description) -> Model:
     return Model(**description)
 
 
+def parameter_names(model: Model, name: str) -> list[str]:
+    """The full names that a parameter's bare or full name stands for."""
+    return model._names.parameters.expand(name)
+
+
 def system_of(model: Model) -> System:
     """The mathematics of a model, for the analyses. It is not part of the public interface."""
     if not isinstance(model, Model):

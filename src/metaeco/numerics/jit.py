@@ -15,6 +15,8 @@ from llvmlite import ir
 from numba.core import event
 from numba.extending import intrinsic
 
+# Modules with no kernels of their own, whose constants are compiled into kernels.
+_CONSTANTS = ("dop853_tableau", "radau", "records")
 F = TypeVar("F", bound=Callable[..., Any])
 
 
@@ -27,7 +29,7 @@ def _cache_folder() -> str | None:
     digest = hashlib.sha256()
     for path in sorted(Path(__file__).parent.rglob("*.py")):
         source = path.read_bytes()
-        if b"numerics.jit" in source or path.stem.endswith("tableau"):
+        if b"numerics.jit" in source or path.stem in _CONSTANTS:
             digest.update(source)
     for root in (os.environ.get("METAECO_CACHE"), platformdirs.user_cache_dir("metaeco")):
         if root:

@@ -8,7 +8,7 @@ import numpy as np
 from metaeco.analysis.dynamics import dynamics_of, time_scale
 from metaeco.analysis.equilibria import Equilibria, equilibria
 from metaeco.analysis.result import by_name
-from metaeco.analysis.totals import conserved_totals
+from metaeco.analysis.totals import conserved_totals, with_fixed_totals
 from metaeco.errors import ModelError
 from metaeco.model.model import Model, system_of
 from metaeco.numerics.arrays import Floats
@@ -43,14 +43,8 @@ class Setting:
     def __init__(self, model: Model, time_limit: float, known: Equilibria | None = None) -> None:
         if reason := why_no_long_run(model):
             raise ModelError(f"{reason}.\nSimulate the model instead.")
-        totals = conserved_totals(system_of(model))
-        self.notes: list[str] = []
-        if any(total.value is None for total in totals):
-            unset = [name for name in model.variables if name not in system_of(model).start]
-            model, known = model.using(initial=dict.fromkeys(unset, 1)), None
-            self.notes.append(
-                "Conserved totals are fixed by taking 1 for each missing initial value."
-            )
+        model, self.notes = with_fixed_totals(model)
+        known, totals = None if self.notes else known, conserved_totals(system_of(model))
         self.model, self.system = model, system_of(model)
         self.names, self.size = self.system.names, len(self.system.names)
         self.dynamics = dynamics_of(self.system)

@@ -14,12 +14,14 @@ from metaeco.numerics.roots.rational import Ratio, Ring
 Weights = tuple[Fraction, ...]
 
 
-def conserved_sums(rates: Sequence[Expr], variables: Sequence[Expr]) -> list[Weights]:
+def conserved_sums(
+    rates: Sequence[Expr], variables: Sequence[Expr], parameters: Sequence[Expr] = ()
+) -> list[Weights]:
     """A basis of the weights w with w . rates = 0 identically, in reduced echelon form.
 
     Exact values at random points give the candidates, and each is then verified symbolically.
     """
-    ring, draw, size = Ring(variables, rates), random.Random(0), len(rates)
+    ring, draw, size = Ring([*variables, *parameters], rates), random.Random(0), len(rates)
     try:
         ratios = ring.ratios(rates)
         samples = []

@@ -1,0 +1,1 @@
+"""Branches of equilibria and cycles, and the points at which they change."""

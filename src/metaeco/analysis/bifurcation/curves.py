@@ -1,0 +1,158 @@
+"""Curves of folds, branch points and Hopf points in two parameters, and their special points."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from metaeco.analysis.bifurcation.family import Family, Sheet
+from metaeco.analysis.bifurcation.results import Branch, End, SpecialPoint
+from metaeco.analysis.bifurcation.steady_branches import Found, SteadyBranches
+from metaeco.analysis.bifurcation.steady_points import lyapunov
+from metaeco.analysis.bifurcation.tracing import (
+    Stop,
+    add_new,
+    both_ways,
+    events_of,
+    stops_of,
+    usual_end,
+)
+from metaeco.numerics.arrays import Floats
+from metaeco.numerics.continuation import engine
+from metaeco.numerics.continuation.axis import LENGTH
+from metaeco.numerics.continuation.engine import Trace
+from metaeco.numerics.continuation.loci import Kind, Locus
+from metaeco.numerics.continuation.problem import Point, reach
+
+# Where the plane is sliced, as shares of each side, and the lists of equilibria on each slice.
+_SLICES = (0.04, 0.27, 0.52, 0.76, 0.96)
+_SEEDS = 4
+_MOST_CURVES = 100
+_OFF_BOGDANOV_TAKENS = 1e-4
+
+
+class Curves:
+    def __init__(self, family: Family, time_limit: float) -> None:
+        self.family, self.time_limit = family, time_limit
+        self.branches: list[Branch] = []
+        self.points: list[SpecialPoint] = []
+        self.notes: list[str] = []
+        self.audited = 0
+        self._traces: dict[tuple[Sheet, Kind, int], list[Trace]] = {}
+        self._double_zeros: list[tuple[Sheet, Floats]] = []
+
+    def explore(self, usual: Sequence[float]) -> None:
+        """Each special point of a slice starts a curve. One slice each way is at the usual value."""
+        for varied in (0, 1):
+            other = self.family.axes[1 - varied]
+            levels = [float(f"{other.value(LENGTH * share):.3g}") for share in _SLICES]
+            for level in dict.fromkeys([usual[1 - varied], *levels]):
+                if other.low < level < other.high:
+                    line = SteadyBranches(self.family, varied, [level, level], self.time_limit)
+                    line.explore(_SEEDS)
+                    self.audited += line.audited
+                    self.notes += line.notes
+                    for found in line.found:
+                        self._start(found, varied)
+        for sheet, u in self._double_zeros:
+            self._leave_double_zero(sheet, u)
+
+    def _locus(self, sheet: Sheet, kind: Kind, which: int = 0) -> Locus:
+        def criticality(inputs: Floats, frequency: float) -> float:
+            coefficient = lyapunov(sheet, inputs, inputs[-2:].tolist(), frequency)
+            return coefficient.value / coefficient.size if coefficient.size else math.nan
+
+        return Locus(sheet.field, self.family.axes, kind, which, criticality)
+
+    def _start(self, found: Found, varied: int) -> None:
+        point, sheet, event = found
+        if event.count > 1 + (point.kind == "hopf"):
+            self.notes.append(
+                "Points at which several eigenvalues cross together are not followed."
+            )
+            return
+        kinds: dict[str, Kind] = {
+            "fold": "fold",
+            "hopf": "hopf",
+            "branch": "invasion" if event.group else "crossing",
+        }
+        locus = self._locus(sheet, kinds[point.kind], event.group - 1 if event.group else varied)
+        places = [
+            axis.place(value) for axis, value in zip(self.family.axes, point.parameters.values())
+        ]
+        u = np.r_[event.point.u[:-1], [0] * (locus.kind == "crossing"), places]
+        if not self._covered(sheet, locus, u):
+            if first := locus.start(u, locus.borders(u)):
+                self._add(sheet, locus, first)
+            else:
+                self.notes.append(f"A curve of {point.kind} points could not be started.")
+
+    def _key(self, sheet: Sheet, locus: Locus) -> tuple[Sheet, Kind, int]:
+        return sheet, locus.kind, locus.which * (locus.kind == "invasion")
+
+    def _covered(self, sheet: Sheet, locus: Locus, u: Floats) -> bool:
+        known = self._traces.get(self._key(sheet, locus), ())
+        return len(self.branches) >= _MOST_CURVES or any(trace.passes(u) for trace in known)
+
+    def _leave_double_zero(self, sheet: Sheet, u: Floats) -> None:
+        locus = self._locus(sheet, "hopf")
+        if start := locus.start(u, locus.borders(u)):
+            for base in (start, engine.reversed_at(start)):
+                point = reach(locus, base, _OFF_BOGDANOV_TAKENS)
+                if point and point.view.detail > 0 and not self._covered(sheet, locus, point.u):
+                    self._add(sheet, locus, point)
+
+    def _add(self, sheet: Sheet, locus: Locus, first: Point) -> None:
+        stops, ends = both_ways(first, lambda point: self._go(sheet, locus, point))
+        inputs = locus.inputs(np.array([stop.point.u for stop in stops]))
+        kind = locus.kind if locus.kind in ("fold", "hopf") else "branch"
+        with np.errstate(all="ignore"):
+            periods = (
+                2 * np.pi / np.sqrt([stop.point.view.detail for stop in stops])
+                if kind == "hopf"
+                else None
+            )
+        parameters, states = (
+            dict(zip(self.family.names, inputs[:, -2:].T)),
+            dict(zip(self.family.system.names, sheet.state(inputs).T)),
+        )
+        self.branches.append(
+            Branch(kind, sheet.present, parameters, states, (None,) * len(stops), ends, periods)
+        )
+
+    def _go(self, sheet: Sheet, locus: Locus, first: Point) -> tuple[list[Stop], End]:
+        trace, n = engine.follow(locus, first), len(sheet.active)
+        self._traces.setdefault(self._key(sheet, locus), []).append(trace)
+        for event, _ in events_of(trace):
+            at = event.point
+            if locus.kind == "fold":
+                self._special(sheet, locus, at, ("cusp", "bogdanov-takens")[event.position])
+            elif (
+                abs(at.view.tests[0]) < 1e-6
+            ):  # a pole, as at a zero eigenvalue, changes its sign too
+                self._special(sheet, locus, at, "generalized-hopf")
+        last = trace.last
+        end = usual_end(
+            self.family, sheet, trace, locus.inputs(last.u[None])[0, -2:].tolist(), last.tangent[:n]
+        )
+        if trace.wall >= 4 + len(sheet.sides or ()) and locus.kind == "hopf":
+            self._special(sheet, locus, last, "bogdanov-takens")
+            end = replace(end, reason="the frequency reaches 0")
+        elif trace.wall >= 4:
+            on_kink = trace.wall < 4 + len(sheet.sides or ())
+            end = replace(
+                end, reason="it meets a kink" if on_kink else "the branches cease to cross"
+            )
+        return list(stops_of(sheet, trace)), end
+
+    def _special(self, sheet: Sheet, locus: Locus, at: Point, kind: str) -> None:
+        values = self.family.values(locus.inputs(at.u[None])[0, -2:].tolist())
+        point = SpecialPoint(kind, values, sheet.named(at.u), sheet.present)
+        if kind == "generalized-hopf":
+            frequency = math.sqrt(at.view.detail)
+            point = replace(
+                point, frequency=frequency, period=2 * math.pi / frequency, criticality="degenerate"
+            )
+        if add_new(self.points, point, self.family.axes) and kind == "bogdanov-takens":
+            self._double_zeros.append((sheet, at.u))

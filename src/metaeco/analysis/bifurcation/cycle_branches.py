@@ -1,0 +1,249 @@
+"""Branches of cycles: from Hopf points, from their own special points, and from simulation."""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from metaeco.analysis.bifurcation.family import Family, Sheet
+from metaeco.analysis.bifurcation.results import Branch, End, SpecialPoint
+from metaeco.analysis.bifurcation.steady_branches import Found
+from metaeco.analysis.bifurcation.tracing import (
+    Stop,
+    add_new,
+    both_ways,
+    events_of,
+    stops_of,
+    usual_end,
+)
+from metaeco.analysis.dynamics import dynamics_of
+from metaeco.analysis.wording import figure, listed
+from metaeco.model.model import system_of
+from metaeco.numerics.arrays import Floats
+from metaeco.numerics.continuation import engine, periodic, radau
+from metaeco.numerics.continuation.events import Event
+from metaeco.numerics.continuation.normal_forms import eigenvectors
+from metaeco.numerics.continuation.periodic import Orbits
+from metaeco.numerics.continuation.problem import Point
+from metaeco.numerics.integration.run import Run
+from metaeco.numerics.signs import staying_zero
+
+_MOST_DOUBLINGS = 3
+_MOST_BRANCHES = 30
+# An invader is started this many e-folds below its typical size, after this many laps to settle.
+_INVADER_DEPTH = 10
+_SETTLING_LAPS = 8
+# A branch that ends this near to a point, in z and in log period, has ended on that point.
+_ARRIVED = 2e-3
+_REAL_ANGLE = 1e-3
+
+
+class _Origin(NamedTuple):
+    point: SpecialPoint
+    sheet: Sheet
+    """Of the new branch."""
+    doublings: int
+    leave: Callable[[Orbits], Point | None]
+
+
+class CycleBranches:
+    def __init__(self, family: Family) -> None:
+        self.family, [self.axis] = family, family.axes
+        self.branches: list[Branch] = []
+        self.points: list[SpecialPoint] = []
+        self.notes: list[str] = []
+        self._origins: list[_Origin] = []
+        self._ends: list[tuple[Sheet, float, float]] = []
+
+    def add_hopf(self, found: Found) -> None:
+        point, sheet, event = found
+        if event.count > 2:
+            self.notes.append(
+                f"Cycles are not followed from the multiple Hopf point at {self._where(point)}."
+            )
+            return
+        n, frequency = len(sheet.active), point.frequency or 0.0
+        state, z = event.point.u[:n], event.point.u[-1]
+        slopes = sheet.field(np.r_[state, self.axis.value(z)]).slopes[:, :n]
+        vector = eigenvectors(slopes, 1j * frequency)[1]
+        whole = self.family.sheet(sheet.absent, None)
+        self._origins.append(
+            _Origin(point, whole, 0, lambda orbits: orbits.from_hopf(state, z, frequency, vector))
+        )
+
+    def explore(self) -> None:
+        """Simple cycles first, so that a cap on the work cuts only the far end of a cascade."""
+        while self._origins:
+            self._origins.sort(key=lambda origin: origin.doublings)
+            point, sheet, doublings, leave = self._origins.pop(0)
+            doubled = point.kind == "period-doubling"
+            [value], period = point.parameters.values(), (point.period or 0) * (1 + doubled)
+            place = np.array([self.axis.place(value), math.log(period)])
+            if any(
+                other is sheet and np.abs(place - end).max() < _ARRIVED
+                for other, *end in self._ends
+            ):
+                continue
+            if doublings > _MOST_DOUBLINGS or len(self.branches) >= _MOST_BRANCHES:
+                self.notes.append(f"The cycles born at {self._where(point)} are not followed.")
+                continue
+            orbits = Orbits(sheet.field, self.axis, doubled)
+            if (first := leave(orbits)) is None:
+                self.notes.append(f"The cycles born at {self._where(point)} could not be started.")
+                continue
+            stops, end = self._go(sheet, orbits, first, doublings)
+            self._keep(
+                sheet,
+                orbits,
+                stops,
+                (End(f"born at a {point.kind} point", point.parameters, period), end),
+            )
+
+    def add_simulated(self, levels: Floats, period: float, value: float) -> None:
+        """Follow a cycle that a simulation at this value of the parameter has found."""
+        sheet = self.family.sheet(frozenset(np.flatnonzero(levels == -np.inf).tolist()), None)
+        orbits, sample = Orbits(sheet.field, self.axis), self._sampler(sheet, levels, period, value)
+        if first := orbits.from_samples(sample, period, self.axis.place(value)):
+            self._keep(
+                sheet,
+                orbits,
+                *both_ways(
+                    first, lambda point: self._go(sheet, Orbits(sheet.field, self.axis), point, 0)
+                ),
+            )
+            self.explore()
+
+    def _sampler(
+        self, sheet: Sheet, levels: Floats, period: float, value: float
+    ) -> Callable[[Floats], Floats]:
+        dynamics = dynamics_of(system_of(self.family.at([value])))
+
+        def sample(shares: Floats) -> Floats:
+            rows = (
+                Run(dynamics, levels)
+                .advance(period, np.minimum(period * shares, period))
+                .samples[:, sheet.active]
+            )
+            rows = np.resize(rows, (len(shares), len(sheet.active)))
+            return np.where(sheet.logged, rows, rows / sheet.units)
+
+        return sample
+
+    def _where(self, point: SpecialPoint) -> str:
+        return ", ".join(f"{name} = {figure(value, 7)}" for name, value in point.parameters.items())
+
+    def _go(
+        self, sheet: Sheet, orbits: Orbits, first: Point, doublings: int
+    ) -> tuple[list[Stop], End]:
+        trace = engine.follow(orbits, first, periodic.FIRST_SIZE)
+        for event, stable in events_of(trace):
+            self._special(sheet, orbits, event, stable, doublings)
+        last = trace.last
+        heading = orbits.mean(last.frame, orbits.orbit(last.tangent))
+        end = usual_end(self.family, sheet, trace, [self.axis.value(last.u[-1])], heading)
+        reason = {
+            periodic.SHRUNK: "it returns to a cycle of half the period"
+            if orbits.doubled
+            else "it shrinks to a Hopf point",
+            periodic.BLOWN_UP: "the period blows up, as near a homoclinic or heteroclinic orbit",
+            periodic.UNRESOLVED: "the cycle is too sharp for the finest mesh",
+        }.get(trace.outcome)
+        if trace.outcome == engine.ASYMPTOTE and last.tangent[-2] > 0.1:
+            reason = "the period blows up, as near a homoclinic or heteroclinic orbit"
+        if reason:
+            end = replace(end, reason=reason, failed=trace.outcome == periodic.UNRESOLVED)
+        self._ends.append((sheet, last.u[-1], last.u[-2]))
+        return list(stops_of(sheet, trace)), replace(end, period=math.exp(last.u[-2]))
+
+    def _special(
+        self, sheet: Sheet, orbits: Orbits, event: Event, stable: bool, doublings: int
+    ) -> None:
+        at, family = event.point, self.family
+        value, period = self.axis.value(at.u[-1]), math.exp(at.u[-2])
+        angle = at.view.spectra[event.group or 0][event.position].imag
+        kind = "cycle-fold" if event.turning and not event.group else "cycle-branch"
+        if angle > _REAL_ANGLE:
+            kind = "period-doubling" if angle > math.pi - _REAL_ANGLE else "torus"
+        start = orbits.orbit(at.u)[-1, -1]
+        multipliers = self._multipliers(at)
+        point = SpecialPoint(
+            kind,
+            family.values([value]),
+            sheet.named(start),
+            sheet.present,
+            "",
+            stable,
+            period,
+            multipliers=multipliers,
+        )
+        if event.group:
+            invaders = tuple(family.system.names[i] for i in sheet.groups[event.group - 1])
+            remark = f"the threshold for {listed(family.system.label(invaders))} on the cycle"
+            point = replace(point, invaders=invaders, remark=remark)
+        if not add_new(self.points, point, family.axes):
+            return
+        if event.group:
+            self._add_invaded(point, sheet, start, sheet.groups[event.group - 1], doublings)
+        elif kind in ("period-doubling", "cycle-branch") and event.count == 1:
+            deeper = doublings + (kind == "period-doubling")
+            self._origins.append(_Origin(point, sheet, deeper, lambda new: new.from_multiplier(at)))
+
+    def _add_invaded(
+        self, point: SpecialPoint, old: Sheet, start: Floats, group: list[int], doublings: int
+    ) -> None:
+        [value], period = point.parameters.values(), point.period or 0.0
+        system = system_of(self.family.at([value]))
+        dynamics = dynamics_of(system)
+        sheet = self.family.sheet(
+            staying_zero(system.rates, system.variables, old.absent - set(group)), None
+        )
+        newcomers = sorted(old.absent - sheet.absent)
+
+        def leave(orbits: Orbits) -> Point | None:
+            levels = np.full(len(system.names), -np.inf)
+            levels[old.active] = np.where(old.logged, start, start * old.units)
+            settling = levels.copy()
+            for _ in range(_SETTLING_LAPS):
+                levels[newcomers] = (
+                    np.nan_to_num(settling[newcomers] - settling[group].max(), nan=0) - 1000
+                )
+                run = Run(dynamics, levels)
+                excess = (run.advance(period).highest - np.log(dynamics.sizes))[newcomers].max()
+                settling = run.levels
+            levels[newcomers] -= excess + _INVADER_DEPTH
+            rising = [sheet.active.index(i) for i in newcomers]
+            return orbits.from_samples(
+                self._sampler(sheet, levels, period, value), period, self.axis.place(value), rising
+            )
+
+        self._origins.append(_Origin(point, sheet, doublings, leave))
+
+    def _multipliers(self, point: Point) -> tuple[complex, ...]:
+        """The restoring of each conserved total adds a tiny one, which is dropped."""
+        values = point.view.detail.multipliers.tolist()
+        return tuple(values[: max(len(values) - len(self.family.totals), 1)])
+
+    def _keep(
+        self, sheet: Sheet, orbits: Orbits, stops: Sequence[Stop], ends: tuple[End, ...]
+    ) -> None:
+        names, points = self.family.system.names, [stop.point for stop in stops]
+        lowest, highest = np.moveaxis(
+            sheet.state(np.array([radau.extremes(orbits.orbit(p.u)) for p in points])), 0, -1
+        )
+        means = np.array([orbits.mean(p.frame, sheet.state(orbits.orbit(p.u))) for p in points])
+        self.branches.append(
+            Branch(
+                "cycle",
+                sheet.present,
+                {self.family.names[0]: np.array([self.axis.value(p.u[-1]) for p in points])},
+                dict(zip(names, means.T)),
+                tuple(stop.stable for stop in stops),
+                ends,
+                np.exp([p.u[-2] for p in points]),
+                dict(zip(names, lowest)),
+                dict(zip(names, highest)),
+                tuple(map(self._multipliers, points)),
+            )
+        )

@@ -1,0 +1,181 @@
+"""The whole bifurcation diagram from one call."""
+
+import itertools
+import math
+import numbers
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from types import MappingProxyType
+from typing import TYPE_CHECKING
+
+from metaeco.analysis.bifurcation.intervals import intervals
+from metaeco.analysis.bifurcation.results import Branch, Diagram, Interval, SpecialPoint
+from metaeco.analysis.options import positive, warn_of_negatives
+from metaeco.analysis.totals import with_fixed_totals
+from metaeco.analysis.wording import figure
+from metaeco.errors import ModelError, quoted
+from metaeco.model.model import Model, parameter_names, system_of
+from metaeco.numerics.continuation.axis import Axis
+from metaeco.numerics.expression import symbols_in
+
+if TYPE_CHECKING:
+    from metaeco.analysis.bifurcation.cycle_branches import CycleBranches
+    from metaeco.analysis.bifurcation.family import Family
+
+MOST_VARIABLES = 24
+TIME_LIMIT = 5.0
+# Lists of equilibria to seed from: for up to four variables, and for more.
+_SEEDS = (16, 8)
+# Stretches in which no branch is stable are simulated, the widest first, from a few starts each.
+_SIMULATED_GAPS = 3
+_GAP_STARTS = 2
+_GAP_EFFORT = (1e-7, 300_000)
+
+
+def bifurcate(
+    model: Model,
+    *,
+    vary: Mapping[str, Sequence[float]],
+    cycles: bool = True,
+    infeasible: bool = False,
+    time_limit: float = TIME_LIMIT,
+) -> Diagram:
+    """Follow every equilibrium and cycle as a parameter varies: `vary={"K": (1, 10)}`.
+
+    With two parameters, follow the folds, branch points and Hopf points through their plane.
+    `infeasible=True` admits negative populations. `time_limit` is for each list of equilibria.
+    """
+    from metaeco.analysis.bifurcation.family import Family  # loads the compiler
+
+    system_of(model).require_autonomous("a bifurcation diagram")
+    axes, time_limit = _axes(model, vary), positive("time_limit", time_limit)
+    if len(model.variables) > MOST_VARIABLES:
+        raise ModelError(f"a bifurcation diagram is drawn for at most {MOST_VARIABLES} variables.")
+    if infeasible:
+        model = Model(**model.to_dict() | {"signed": model.variables})
+    warn_of_negatives(system_of(model))
+    members = {name: parameter_names(model, name) for name in axes}
+    usual = [model.parameters[full[0]] for full in members.values()]
+    # A value such as 0 may give the model a structure that it has nowhere else in the range.
+    model = model.using(parameters={name: f"{axis.value(1.3):.6g}" for name, axis in axes.items()})
+    model, notes = with_fixed_totals(model)
+    family = Family(model, axes, members)
+    diagram = (
+        _line(family, cycles, time_limit) if len(axes) == 1 else _plane(family, usual, time_limit)
+    )
+    for branch in diagram.branches:
+        for end in (end for end in branch.ends if end.failed):
+            where = ", ".join(
+                f"{name} = {figure(value, 7)}" for name, value in end.parameters.items()
+            )
+            notes.append(f"A {branch.kind} branch was given up at {where}: {end.reason}.")
+    points = sorted(diagram.points, key=lambda point: tuple(point.parameters.values()))
+    return replace(
+        diagram, points=tuple(points), notes=tuple(dict.fromkeys([*diagram.notes, *notes]))
+    )
+
+
+def _axes(model: Model, vary: Mapping[str, Sequence[float]]) -> dict[str, Axis]:
+    if not isinstance(vary, Mapping) or len(vary) not in (1, 2):
+        raise ModelError(
+            "one or two parameters must vary.\nWrite --vary K=1:10, or vary={'K': (1, 10)}."
+        )
+    used, taken = {leaf.name for leaf in symbols_in(*system_of(model).symbolic_rates)}, set[str]()
+    for name, ends in vary.items():
+        members = parameter_names(model, name)
+        pair = (
+            isinstance(ends, Sequence)
+            and len(ends) == 2
+            and all(isinstance(x, numbers.Real) for x in ends)
+        )
+        if not pair or not (
+            math.isfinite(ends[1] - ends[0]) and ends[1] - ends[0] > 1e-9 * abs(ends[0])
+        ):
+            raise ModelError(
+                f"the range of {quoted(name)} must be two finite numbers, the lower first."
+            )
+        if not used.intersection(members):
+            raise ModelError(f"no rate depends on {quoted(name)}. Vary another parameter.")
+        if taken.intersection(members):
+            raise ModelError(f"{quoted(name)} is varied twice. Choose another second parameter.")
+        taken.update(members)
+    return {name: Axis(float(low), float(high)) for name, (low, high) in vary.items()}
+
+
+def _diagram(
+    family: "Family",
+    branches: list[Branch],
+    points: list[SpecialPoint],
+    table: list[Interval],
+    audited: int,
+    notes: list[str],
+) -> Diagram:
+    ranges = MappingProxyType({name: (a.low, a.high) for name, a in zip(family.names, family.axes)})
+    return Diagram(
+        family.model, ranges, tuple(branches), tuple(points), tuple(table), audited, tuple(notes)
+    )
+
+
+def _plane(family: "Family", usual: list[float], time_limit: float) -> Diagram:
+    from metaeco.analysis.bifurcation.curves import Curves
+
+    curves = Curves(family, time_limit)
+    curves.explore(usual)
+    return _diagram(family, curves.branches, curves.points, [], curves.audited, curves.notes)
+
+
+def _line(family: "Family", follow_cycles: bool, time_limit: float) -> Diagram:
+    from metaeco.analysis.bifurcation.cycle_branches import CycleBranches
+    from metaeco.analysis.bifurcation.steady_branches import SteadyBranches
+
+    steady, cycles = SteadyBranches(family, 0, [0.0], time_limit), CycleBranches(family)
+    steady.explore(_SEEDS[len(family.signed) > 4])
+
+    def table() -> list[Interval]:
+        marks = [
+            value for point in steady.points + cycles.points for value in point.parameters.values()
+        ]
+        return intervals(steady.branches + cycles.branches, family.axes[0], marks)
+
+    if follow_cycles:
+        for found in steady.found:
+            if found.point.kind == "hopf":
+                cycles.add_hopf(found)
+        cycles.explore()
+        tried: list[float] = []
+        for _ in range(_SIMULATED_GAPS):
+            gaps = [
+                (family.axes[0].place(i.low), family.axes[0].place(i.high))
+                for i in table()
+                if not i.stable and not any(i.low < value < i.high for value in tried)
+            ]
+            if gaps:
+                low, high = max(gaps, key=lambda gap: gap[1] - gap[0])
+                tried.append(family.axes[0].value((low + high) / 2))
+                _simulate(family, cycles, tried[-1], time_limit)
+    return _diagram(
+        family,
+        steady.branches + cycles.branches,
+        steady.points + cycles.points,
+        table(),
+        steady.audited,
+        steady.notes + cycles.notes,
+    )
+
+
+def _simulate(family: "Family", cycles: "CycleBranches", value: float, time_limit: float) -> None:
+    """A cycle that is born outside the range, or of no Hopf point, is found only like this."""
+    from metaeco.analysis.fate.follower import Follower
+    from metaeco.analysis.fate.setting import Setting
+    from metaeco.analysis.fate.starts import spread
+
+    value = float(f"{value:.8g}")
+    follower = Follower(Setting(family.at([value]), time_limit))
+    starts = itertools.islice(spread(follower.setting, frozenset(), 4, 0), _GAP_STARTS)
+    for fate in dict.fromkeys(follower.fate(start, _GAP_EFFORT) for start in starts):
+        if fate.period:
+            cycles.add_simulated(fate._orbit[0], fate.period, value)
+        elif fate.kind not in ("equilibrium", "undecided"):
+            cycles.notes.append(
+                f"At {family.names[0]} = {figure(value)} a simulation gives: {fate.kind}."
+            )

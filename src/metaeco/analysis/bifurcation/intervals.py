@@ -1,0 +1,48 @@
+"""What is stable in each stretch of one parameter."""
+
+import itertools
+from collections.abc import Iterator, Sequence
+
+from metaeco.analysis.bifurcation.results import Branch, Interval
+from metaeco.numerics.continuation.axis import Axis
+
+# Branches stop just short of the points on which they end. Gaps this narrow, in z, are closed.
+_SLIVER = 1e-4
+
+
+def stretches(branch: Branch) -> Iterator[tuple[int, int, bool]]:
+    """Runs of points (first, last) of one stability. Where it is not known, the last known holds."""
+    known = [flag for flag in branch.stable if flag is not None]
+    flags, current = [], bool(known and known[0])
+    for before, after in itertools.pairwise(branch.stable):
+        current = before if before is not None else after if after is not None else current
+        flags.append(current)
+    first = 0
+    for stable, run in itertools.groupby(flags):
+        last = first + len(list(run))
+        yield first, last, stable
+        first = last
+
+
+def intervals(branches: Sequence[Branch], axis: Axis, marks: Sequence[float]) -> list[Interval]:
+    """`marks` are the exact values of the special points."""
+    spans = []
+    for branch in branches:
+        [values] = branch.parameters.values()
+        for first, last, stable in stretches(branch):
+            part = values[first : last + 1]
+            spans += [(part.min(), part.max(), (branch.kind, branch.present))] * stable
+    cuts = [axis.low, axis.high]
+    for value in [*marks, *(float(end) for span in spans for end in span[:2])]:
+        if all(
+            abs(axis.place(value) - axis.place(cut)) > (1e-9 if value in marks else _SLIVER)
+            for cut in cuts
+        ):
+            cuts.append(value)
+    result: list[Interval] = []
+    for low, high in itertools.pairwise(sorted(cuts)):
+        stable_here = tuple(sorted(what for a, b, what in spans if a < (low + high) / 2 < b))
+        if result and result[-1].stable == stable_here:
+            low = result.pop().low
+        result.append(Interval(low, high, stable_here))
+    return result

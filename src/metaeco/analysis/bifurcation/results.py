@@ -1,0 +1,98 @@
+"""The parts of a bifurcation diagram."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+from metaeco.analysis.result import Result, beside, plain
+from metaeco.model.model import Model
+from metaeco.numerics.arrays import Floats
+
+
+@dataclass(frozen=True)
+class SpecialPoint:
+    """Fields that do not apply to its kind are None or empty."""
+
+    kind: str
+    parameters: Mapping[str, float]
+    state: Mapping[str, float]
+    """The equilibrium, or one point of the cycle."""
+    present: tuple[str, ...]
+    remark: str = ""
+    involves_stable: bool | None = None
+    """Whether the branch is stable on one side of the point."""
+    period: float | None = None
+    frequency: float | None = None
+    first_lyapunov: float | None = None
+    criticality: str | None = None
+    invaders: tuple[str, ...] = ()
+    direction: str | None = None
+    """`forward` if the new state lies on the side on which the invaders grow; else `backward`."""
+    multipliers: tuple[complex, ...] = ()
+
+
+@dataclass(frozen=True)
+class End:
+    reason: str
+    parameters: Mapping[str, float]
+    period: float | None = None
+    failed: bool = False
+
+
+@dataclass(frozen=True, eq=False)
+class Branch:
+    """Arrays run along the branch. For cycles, `states` holds the means."""
+
+    kind: str
+    """`equilibrium` or `cycle`; with two parameters `fold`, `branch` or `hopf`."""
+    present: tuple[str, ...]
+    parameters: Mapping[str, Floats]
+    states: Mapping[str, Floats]
+    stable: tuple[bool | None, ...]
+    """None at a special point, and wherever it is not known."""
+    ends: tuple[End, ...]
+    period: Floats | None = None
+    minimum: Mapping[str, Floats] = field(default_factory=dict)
+    maximum: Mapping[str, Floats] = field(default_factory=dict)
+    multipliers: tuple[tuple[complex, ...], ...] = ()
+
+
+@dataclass(frozen=True)
+class Interval:
+    low: float
+    high: float
+    stable: tuple[tuple[str, tuple[str, ...]], ...]
+    """The kind of each thing that attracts here, and who is present in it."""
+
+
+@dataclass(frozen=True, repr=False)
+class Diagram(Result):
+    model: Model
+    ranges: Mapping[str, tuple[float, float]]
+    branches: tuple[Branch, ...]
+    points: tuple[SpecialPoint, ...]
+    intervals: tuple[Interval, ...]
+    """With one parameter only."""
+    audited: int
+    """The number of proved complete lists of equilibria that lie wholly on the branches."""
+    notes: tuple[str, ...]
+
+    def to_dict(self) -> dict[str, Any]:
+        branches = [vars(b) | {"ends": [vars(end) for end in b.ends]} for b in self.branches]
+        intervals = [
+            vars(i) | {"stable": [{"kind": kind, "present": present} for kind, present in i.stable]}
+            for i in self.intervals
+        ]
+        parts = {"ranges": self.ranges, "points": [*map(vars, self.points)], "intervals": intervals}
+        return dict(
+            plain(parts | {"audited": self.audited, "notes": self.notes, "branches": branches})
+        )
+
+    def _table(self) -> list[dict[str, Any]]:
+        return [
+            beside(
+                {"kind": p.kind, "period": p.period, "criticality": p.criticality},
+                {**p.parameters, **p.state},
+            )
+            for p in self.points
+        ]

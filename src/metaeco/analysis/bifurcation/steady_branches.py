@@ -1,0 +1,219 @@
+"""Every branch of equilibria along one parameter, seeded from and audited against full lists."""
+
+import itertools
+import math
+import warnings
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from metaeco.analysis.bifurcation.family import Family, Sheet
+from metaeco.analysis.bifurcation.results import Branch, End, SpecialPoint
+from metaeco.analysis.bifurcation.steady_points import classified
+from metaeco.analysis.bifurcation.tracing import (
+    CLOSED,
+    Stop,
+    add_new,
+    both_ways,
+    events_of,
+    stops_of,
+    usual_end,
+)
+from metaeco.analysis.equilibria import equilibria
+from metaeco.analysis.wording import figure
+from metaeco.errors import ModelError, ModelWarning
+from metaeco.numerics.arrays import Floats
+from metaeco.numerics.continuation import engine
+from metaeco.numerics.continuation.axis import LENGTH
+from metaeco.numerics.continuation.engine import Trace
+from metaeco.numerics.continuation.events import Event
+from metaeco.numerics.continuation.problem import Point, reach
+from metaeco.numerics.continuation.steady import SteadyStates
+
+_AUDIT_ROUNDS = 3
+_MOST_AUDITS = 40
+_MOST_BORDERS = 30
+_MOST_BRANCHES = 300
+# Gaps between special points that are narrower than this are not audited.
+_NARROW = 1e-4
+# How far beyond a kink a branch is taken up again.
+_INSIDE = 3e-5
+
+
+class Found(NamedTuple):
+    """A special point, with what is needed to start another curve from it."""
+
+    point: SpecialPoint
+    sheet: Sheet
+    event: Event
+
+
+class SteadyBranches:
+    def __init__(
+        self, family: Family, varied: int, fixed: Sequence[float], time_limit: float
+    ) -> None:
+        self.family, self.varied, self.fixed, self.time_limit = family, varied, fixed, time_limit
+        self.axis = family.axes[varied]
+        self.branches: list[Branch] = []
+        self.points: list[SpecialPoint] = []
+        self.found: list[Found] = []
+        self.notes: list[str] = []
+        self.audited = 0
+        self._places: list[float] = []
+        self._traces: dict[Sheet, list[Trace]] = {}
+
+    def values(self, z: float) -> list[float]:
+        return [self.axis.value(z) if k == self.varied else v for k, v in enumerate(self.fixed)]
+
+    def explore(self, seeds: int) -> None:
+        """Then audit between each two special points, where any branch that they shed must lie."""
+        for k in range(seeds):
+            self._seed(LENGTH * (k + 0.4781) / seeds, LENGTH / seeds / 20)
+        for _ in range(_AUDIT_ROUNDS):
+            marks = sorted(
+                {
+                    0,
+                    LENGTH,
+                    *(
+                        self.axis.place(p.parameters[self.family.names[self.varied]])
+                        for p in self.points
+                    ),
+                }
+            )
+            gaps = [
+                (a, b)
+                for a, b in itertools.pairwise(marks)
+                if b - a > _NARROW and not any(a < z < b for z in self._places)
+            ]
+            for a, b in gaps[: max(seeds + _MOST_AUDITS - len(self._places), 0)]:
+                self._seed((a + b) / 2, (b - a) / 10)
+
+    def _seed(self, z: float, slack: float) -> None:
+        """List the equilibria at a short decimal near this place, and follow any that is new."""
+        value = round(self.axis.value(z), -math.floor(math.log10(slack * self.axis.rate(z))))
+        z = self.axis.place(value)
+        self._places.append(z)
+        values = [value if k == self.varied else v for k, v in enumerate(self.fixed)]
+        try:
+            with warnings.catch_warnings():
+                warnings.simplefilter("ignore", ModelWarning)
+                listing = equilibria(self.family.at(values), time_limit=self.time_limit)
+        except ModelError:
+            return  # a rate is undefined at this very value
+        sound = listing.complete
+        if not sound:
+            self._note(
+                "Some lists of equilibria are not proved complete, so a branch may be missing."
+            )
+        for equilibrium in listing:
+            if equilibrium.dimension:
+                self._note("Lines of equilibria are not followed.")
+            elif not self.cover(np.array(list(equilibrium.state.values())), z):
+                sound = False
+                where = f"{self.family.names[self.varied]} = {figure(value, 6)}"
+                if equilibrium.stable is not None:
+                    self._note(f"An equilibrium at {where} could not be followed.")
+        self.audited += sound
+
+    def _note(self, text: str) -> None:
+        self.notes += [text] * (text not in self.notes)
+
+    def cover(self, state: Floats, z: float) -> bool:
+        """Make sure that a branch passes through this equilibrium; False if none could be made to."""
+        family = self.family
+        absent = frozenset(np.flatnonzero((state == 0) & ~family.signed).tolist())
+        sheet = family.sheet(absent, family.sides_at(absent, state, self.values(z)))
+        u = np.r_[sheet.coordinates(state), z]
+        if self._covered(sheet, u):
+            return True
+        first = self._problem(sheet).start(u)
+        if first is None or len(self.branches) >= _MOST_BRANCHES:
+            return False
+        first = first if first.tangent[-1] > 0 else engine.reversed_at(first)
+        stops, ends = both_ways(first, lambda point: self._go(sheet, point))
+        table = np.array([stop.sheet.state(stop.point.u) for stop in stops])
+        values = np.array([self.values(stop.point.u[-1]) for stop in stops])
+        self.branches.append(
+            Branch(
+                "equilibrium",
+                sheet.present,
+                dict(zip(family.names, values.T)),
+                dict(zip(family.system.names, table.T)),
+                tuple(stop.stable for stop in stops),
+                ends,
+            )
+        )
+        return len(stops) > 1
+
+    def _covered(self, sheet: Sheet, u: Floats) -> bool:
+        return any(trace.passes(u) for trace in self._traces.get(sheet, ()))
+
+    def _problem(self, sheet: Sheet) -> SteadyStates:
+        return SteadyStates(sheet.field, self.axis, self.varied, self.fixed)
+
+    def _go(self, sheet: Sheet, first: Point) -> tuple[list[Stop], End]:
+        """Follow one way, crossing from regime to regime."""
+        stops: list[Stop] = []
+        family = self.family
+        for _ in range(_MOST_BORDERS):
+            trace = engine.follow(self._problem(sheet), first)
+            self._traces.setdefault(sheet, []).append(trace)
+            stops += stops_of(sheet, trace)
+            for event, stable in events_of(trace):
+                point = classified(sheet, event, self.values(event.point.u[-1]), stable)
+                if add_new(self.points, point, family.axes):
+                    self.found.append(Found(point, sheet, event))
+            last, values = trace.last, self.values(trace.last.u[-1])
+            end = usual_end(family, sheet, trace, values, last.tangent[:-1])
+            if trace.wall < 2:
+                return stops, end
+            test, above = (sheet.sides or ())[trace.wall - 2]
+            sides = family.sides_at(
+                sheet.absent,
+                sheet.state(last.u),
+                values,
+                dict(sheet.sides or ()) | {test: not above},
+            )
+            sheet = family.sheet(sheet.absent, sides)
+            onward = self._beyond(sheet, last.u, [each for each, _ in sides].index(test))
+            self._border(sheet, last, onward)
+            stops[-1] = stops[-1]._replace(stable=None)
+            if onward is None:
+                return stops, replace(end, reason="it ends on a kink")
+            if self._covered(sheet, onward.u):
+                return stops, replace(end, reason=CLOSED)
+            first = onward
+        return stops, replace(end, reason="it crosses too many kinks", failed=True)
+
+    def _beyond(self, sheet: Sheet, u: Floats, border: int) -> Point | None:
+        """The point just inside a regime, on the branch that enters it at u."""
+        problem = self._problem(sheet)
+        if corner := problem.start(u):
+            for base in (corner, engine.reversed_at(corner)):
+                point = reach(problem, base, _INSIDE)
+                if point and point.view.walls[2 + border] > max(corner.view.walls[2 + border], 0):
+                    return point
+        return None
+
+    def _border(self, sheet: Sheet, last: Point, onward: Point | None) -> None:
+        remark = "the branch ends"
+        if onward:
+            turns, changes = (
+                onward.tangent[-1] * last.tangent[-1] < 0,
+                onward.view.stable != last.view.stable,
+            )
+            remark = (
+                "the branch turns back"
+                if turns
+                else "its stability changes"
+                if changes
+                else "the branch bends"
+            )
+        stable = last.view.stable or bool(onward and onward.view.stable)
+        values = self.family.values(self.values(last.u[-1]))
+        point = SpecialPoint(
+            "border", values, sheet.named(last.u), sheet.present, f"{remark} at a kink", stable
+        )
+        add_new(self.points, point, self.family.axes)

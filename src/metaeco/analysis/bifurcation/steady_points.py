@@ -1,0 +1,93 @@
+"""Naming and classifying the special points of a branch of equilibria."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from metaeco.analysis.bifurcation.family import Sheet
+from metaeco.analysis.bifurcation.results import SpecialPoint
+from metaeco.analysis.wording import listed
+from metaeco.numerics.arrays import Floats
+from metaeco.numerics.continuation.events import REAL, Event
+from metaeco.numerics.continuation.normal_forms import (
+    Coefficient,
+    curvature,
+    eigenvectors,
+    first_lyapunov,
+)
+from metaeco.numerics.jets import Jets
+
+
+def lyapunov(sheet: Sheet, u: Floats, values: Sequence[float], frequency: float) -> Coefficient:
+    try:
+        with np.errstate(all="ignore"):
+            return first_lyapunov(sheet.jets(u, values), sheet.jacobian(u, values), frequency)
+    except np.linalg.LinAlgError:
+        return Coefficient(math.nan, math.nan)
+
+
+def classified(sheet: Sheet, event: Event, values: Sequence[float], stable: bool) -> SpecialPoint:
+    u, spectrum = event.point.u, event.point.view.spectra[event.group or 0]
+    point = SpecialPoint(
+        "branch", sheet.family.values(values), sheet.named(u), sheet.present, involves_stable=stable
+    )
+    if event.group:
+        return _invasion(sheet, point, sheet.groups[event.group - 1], u, values)
+    frequency = float(abs(spectrum[event.position].imag))
+    if frequency > REAL * np.abs(spectrum).max() and event.count > 1:
+        point = replace(
+            point,
+            kind="hopf",
+            frequency=frequency,
+            period=2 * math.pi / frequency,
+            criticality="degenerate",
+        )
+        if event.count > 2:
+            return replace(point, remark=f"{event.count // 2} pairs of eigenvalues cross together")
+        coefficient = lyapunov(sheet, u, values, frequency)
+        if not coefficient.vanishes:
+            point = replace(
+                point, criticality="supercritical" if coefficient.value < 0 else "subcritical"
+            )
+        return replace(point, first_lyapunov=coefficient.value)
+    if event.turning:
+        return replace(point, kind="fold")
+    if event.count > 1:
+        return replace(
+            point, remark=f"{event.count} eigenvalues cross together, as in identical patches"
+        )
+    _, right, left = eigenvectors(sheet.jacobian(u, values), 0)
+    pitchfork = curvature(sheet.jets(u, values), right, left).vanishes
+    return replace(point, remark="a pitchfork" if pitchfork else "two branches cross")
+
+
+def _invasion(
+    sheet: Sheet, point: SpecialPoint, group: list[int], u: Floats, values: Sequence[float]
+) -> SpecialPoint:
+    """The test of Castillo-Chavez and Song: do the invaders, once there, help or hinder themselves?"""
+    family, system = sheet.family, sheet.family.system
+    invaders = tuple(system.names[i] for i in group)
+    point = replace(
+        point, invaders=invaders, remark=f"the threshold for {listed(system.label(invaders))}"
+    )
+    constants = dict(zip(family.parameters, values))
+    jets = Jets(family.restored(frozenset()), system.variables, sheet.state(u), constants)
+    matrix = jets.jacobian()
+    if not np.isfinite(matrix).all():
+        return point
+    # Other groups may sit at their thresholds too, so the null vectors are built from this one's.
+    _, inner, dual = eigenvectors(matrix[np.ix_(group, group)], 0)
+    others = [i for i in range(len(matrix)) if i not in group]
+    right, left = np.zeros((2, len(matrix)), complex)
+    right[group], left[group] = np.abs(inner), np.abs(dual)
+    rest = matrix[np.ix_(others, others)]
+    right[others] = -np.linalg.lstsq(rest, matrix[np.ix_(others, group)] @ right[group])[0]
+    left[others] = -np.linalg.lstsq(rest.T, left[group] @ matrix[np.ix_(group, others)])[0]
+    if (right.real[list(sheet.absent)] < -1e-9).any():
+        return replace(point, remark=point.remark + "; the state that branches off is not feasible")
+    coefficient = curvature(jets, right, left)
+    if coefficient.vanishes:
+        return point
+    return replace(point, direction="forward" if coefficient.value < 0 else "backward")

@@ -1,0 +1,113 @@
+"""Following a curve both ways from a point, and putting the halves together."""
+
+from collections.abc import Callable, Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from metaeco.analysis.bifurcation.family import Family, Sheet
+from metaeco.analysis.bifurcation.results import End, SpecialPoint
+from metaeco.analysis.wording import listed
+from metaeco.numerics.continuation import engine
+from metaeco.numerics.continuation.axis import LENGTH, Axis
+from metaeco.numerics.continuation.engine import Trace
+from metaeco.numerics.continuation.events import Event
+from metaeco.numerics.continuation.problem import Point
+
+# Two special points of one kind are the same if they are this close, relative to their size.
+_SAME = 2e-5
+
+
+class Stop(NamedTuple):
+    sheet: Sheet
+    point: Point
+    stable: bool | None
+
+
+def stops_of(sheet: Sheet, trace: Trace) -> Iterator[Stop]:
+    for stop in [trace.first, *trace.stops]:
+        if isinstance(stop, Event):
+            yield Stop(sheet, stop.point, None)
+        else:
+            yield Stop(
+                sheet, stop, stop.view.stable if stop.view.trusted and stop.view.spectra else None
+            )
+
+
+def events_of(trace: Trace) -> Iterator[tuple[Event, bool]]:
+    """Each event, and whether the curve is stable on one side of it."""
+    stops = [trace.first, *trace.stops]
+    for k, stop in enumerate(stops):
+        if isinstance(stop, Event):
+            before = next(s for s in reversed(stops[:k]) if isinstance(s, Point))
+            after = next(s for s in stops[k:] if isinstance(s, Point))
+            yield stop, before.view.stable or after.view.stable
+
+
+def both_ways(
+    first: Point, go: Callable[[Point], tuple[list[Stop], End]]
+) -> tuple[list[Stop], tuple[End, ...]]:
+    ahead, last = go(first)
+    if last.reason == CLOSED:
+        return ahead, (last,)
+    behind, other = go(engine.reversed_at(first))
+    return [*behind[:0:-1], *ahead], (other, last)
+
+
+CLOSED = "it is a closed loop"
+RANGE = "end of the range"
+
+
+def usual_end(
+    family: Family, sheet: Sheet, trace: Trace, values: Sequence[float], heading: np.ndarray
+) -> End:
+    """`heading` is the direction in which the coordinates were moving."""
+    places = (
+        trace.last.u[-trace.segments[0].problem.parameters :]
+        if trace.segments
+        else trace.last.u[-1:]
+    )
+    at_end = bool((np.minimum(places, LENGTH - places) < 1e-5).any())
+    reason, failed = {
+        engine.WALL: (RANGE, False),
+        engine.CLOSED: (CLOSED, False),
+        engine.EXHAUSTED: ("the steps allowed for one branch were used up", True),
+    }.get(trace.outcome, ("Newton's method failed, even with the shortest step", True))
+    if trace.outcome == engine.ASYMPTOTE:
+        leaders = np.abs(heading) > 0.2 * np.abs(heading).max(initial=0)
+        falling = leaders & sheet.logged & (heading < 0)
+        names = listed(
+            family.system.label(
+                np.compress(falling if falling.any() else leaders, sheet.present).tolist()
+            )
+        )
+        reason, failed = f"{names} {'reaches 0' if falling.any() else 'grows without bound'}", False
+        if not leaders.any():
+            reason = "the parameter stays fixed along it"
+    return End(RANGE if at_end else reason, family.values(values), failed=failed and not at_end)
+
+
+def add_new(points: list[SpecialPoint], point: SpecialPoint, axes: Sequence[Axis]) -> bool:
+    """Add the point unless it is known, or lies at an end of the range; say whether it was added."""
+
+    def places(each: SpecialPoint) -> np.ndarray:
+        return np.array([axis.place(value) for axis, value in zip(axes, each.parameters.values())])
+
+    def same(other: SpecialPoint) -> bool:
+        if (other.kind, other.present, other.invaders) != (
+            point.kind,
+            point.present,
+            point.invaders,
+        ):
+            return False
+        if np.abs(places(other) - places(point)).max() > _SAME:
+            return False
+        if point.multipliers:
+            return bool(np.isclose(other.period or 0, point.period or 0, rtol=_SAME))
+        a, b = np.array([*other.state.values()]), np.array([*point.state.values()])
+        return bool(np.allclose(a, b, rtol=50 * _SAME, atol=1e-9 * np.abs(a).max()))
+
+    if (np.minimum(places(point), LENGTH - places(point)) < 1e-9).any() or any(map(same, points)):
+        return False
+    points.append(point)
+    return True

@@ -1,0 +1,1 @@
+"""Curves of solutions: one engine, and the defining systems of equilibria, cycles and loci."""

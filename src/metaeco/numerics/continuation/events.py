@@ -1,0 +1,158 @@
+"""Special points within one step of a curve."""
+
+import contextlib
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from metaeco.numerics.arrays import Complexes
+from metaeco.numerics.continuation.problem import Point, Problem, reach, seen
+
+_LOCATED = 1e-11
+# The spacing of the points through which a branch point is interpolated.
+_STENCIL = 4e-4
+_DEEPEST_SPLIT = 8
+# Growth rates whose real parts are this close, beside their change over the step, cross together.
+_TOGETHER = 1e-6
+# An imaginary part below this share of the spectrum's size is none.
+REAL = 1e-7
+
+
+class Unresolved(Exception):
+    """A special point could not be located, so the step should be shorter."""
+
+
+class Event(NamedTuple):
+    distance: float
+    point: Point
+    group: int | None
+    """The spectrum in which a growth rate crosses, or None for a test."""
+    position: int
+    count: int = 1
+    """How many growth rates cross here."""
+    turning: bool = False
+    """Whether the curve turns back in its parameter here."""
+
+
+@dataclass
+class Segment:
+    problem: Problem
+    base: Point
+    end: Point
+    length: float
+
+    def at(self, distance: float) -> Point:
+        """From the cubic through both ends, which keeps Newton's method on this very curve."""
+        base, end, t = self.base, self.end, distance / self.length
+        ahead = end.tangent / base.dot(base.tangent, end.tangent)
+        bend = self.length * t * (1 - t) * ((1 - t) * base.tangent - t * ahead)
+        guess = base.u + t * t * (3 - 2 * t) * (end.u - base.u) + bend
+        if point := reach(self.problem, base, distance, guess):
+            return point
+        raise Unresolved
+
+    def locate(
+        self, value: Callable[[Point], float], ends: "_Ends | None" = None
+    ) -> tuple[float, Point]:
+        """A zero of the value, by the Illinois method."""
+        (a, first), (b, point) = ends or ((0.0, self.base), (self.length, self.end))
+        at_a, at_b = value(first), value(point)
+        for _ in range(60):
+            c = (
+                b - at_b * (b - a) / (at_b - at_a)
+                if at_a * at_b < 0
+                else b
+                if abs(at_b) <= abs(at_a)
+                else a
+            )
+            if not np.isfinite(c):
+                c = (a + b) / 2
+            if abs(c - b) < _LOCATED:
+                return b, point
+            point = self.at(c)
+            a, at_a = (b, at_b) if value(point) * at_b < 0 else (a, at_a / 2)
+            b, at_b = c, value(point)
+        raise Unresolved
+
+    def interpolate(self, value: Callable[[Point], float], ends: "_Ends") -> tuple[float, Point]:
+        """A zero at which two curves cross, so that Newton's method works only beside it."""
+        (a, first), (b, last) = ends
+        at_a, at_b, nodes = value(first), value(last), np.array([-2.0, -1, 1, 2])
+        centre, spacing = a - at_a * (b - a) / (at_b - at_a), (b - a) / 6
+        for _ in range(10):
+            points = [self.at(centre + spacing * node) for node in nodes]
+            roots = np.roots(np.polyfit(nodes, [value(point) for point in points], 3))
+            root = roots[np.abs(roots).argmin()].real
+            centre += spacing * root
+            if spacing <= _STENCIL and abs(root) < 0.5:
+                mix = np.linalg.solve(np.vander(nodes).T, root ** np.arange(3, -1, -1))
+                point = Point(
+                    mix @ [p.u for p in points],
+                    mix @ [p.tangent for p in points],
+                    self.base.weights,
+                    self.base.frame,
+                )
+                beside = np.abs([value(p) for p in points]).min()
+                if abs(value(seen_anew(self.problem, point))) < 0.05 * beside:
+                    return centre, point
+                break
+            spacing = max(min(spacing, _STENCIL), spacing * min(max(abs(root), 0.1), 1) / 2)
+        raise Unresolved
+
+    def events(self) -> list[Event]:
+        base, end = self.base.view, self.end.view
+        found = [
+            Event(*self.locate(lambda point, k=k: point.view.tests[k]), None, k)  # type: ignore[misc]
+            for k in np.flatnonzero(base.tests * end.tests < 0).tolist()
+        ]
+        if base.trusted and end.trusted:
+            for group in range(len(base.spectra)):
+                found += self._crossings(group, ((0.0, self.base), (self.length, self.end)), 0)
+        return sorted(found, key=lambda event: event.distance)
+
+    def _crossings(self, group: int, ends: "_Ends", depth: int) -> Iterator[Event]:
+        """One event for each change in the number of positive real parts."""
+        (a, first), (b, last) = ends
+        before, after = first.view.spectra[group], last.view.spectra[group]
+        neutral = max(first.view.neutral, last.view.neutral)
+        counts = sorted(int((rates.real > neutral).sum()) for rates in (before, after))
+        if counts[1] and depth < _DEEPEST_SPLIT and _exchange(before, after, neutral):
+            middle = (a + b) / 2, self.at((a + b) / 2)
+            yield from self._crossings(group, (ends[0], middle), depth + 1)
+            yield from self._crossings(group, (middle, ends[1]), depth + 1)
+            return
+        k, turning = counts[0], first.tangent[-1] * last.tangent[-1] < 0
+        while k < counts[1]:
+
+            def value(point: Point, k: int = k) -> float:
+                return float(point.view.spectra[group][k].real)
+
+            real = max(abs(before[k].imag), abs(after[k].imag)) <= REAL * np.abs(before).max()
+            if value(first) * value(last) > 0:
+                distance, point = min(ends, key=lambda end: abs(value(end[1])))
+            elif group == 0 and real and not turning:
+                distance, point = self.interpolate(value, ends)
+            else:
+                distance, point = self.locate(value, ends)
+            rates = point.view.spectra[group].real[k : counts[1]]
+            count = int((rates[0] - rates <= _TOGETHER * abs(value(last) - value(first))).sum())
+            yield Event(distance, point, group, k, count, bool(turning))
+            k += count
+
+
+_Ends = tuple[tuple[float, Point], tuple[float, Point]]
+
+
+def seen_anew(problem: Problem, point: Point) -> Point:
+    with np.errstate(all="ignore"), contextlib.suppress(np.linalg.LinAlgError):
+        problem.solve(point.u, point, 0.0)
+    return seen(problem, point)
+
+
+def _exchange(before: Complexes, after: Complexes, neutral: float) -> bool:
+    """Whether one growth rate seems to have turned positive while another turned negative."""
+    followers = after[np.abs(before[:, None] - after).argmin(axis=1)]
+    was, now = before.real > neutral, followers.real > neutral
+    return bool((was & ~now).any() and (now & ~was).any())

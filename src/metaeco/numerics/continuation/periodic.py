@@ -1,0 +1,277 @@
+"""Periodic orbits on one face, as a parameter varies."""
+
+import math
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from metaeco.numerics.arrays import Complexes, Floats
+from metaeco.numerics.continuation import collocation, radau
+from metaeco.numerics.continuation.axis import LENGTH, Axis
+from metaeco.numerics.continuation.events import seen_anew
+from metaeco.numerics.continuation.problem import ROUGH, Point, Problem, View, reach
+from metaeco.numerics.continuation.steady import Field, by_real_part
+
+# The first orbit's size, and the size at which a shrinking one has vanished.
+FIRST_SIZE = 2e-3
+_VANISHED = 1.5e-3
+_NEUTRAL = 1e-9
+# Multipliers count only if the flow's own direction is carried round this accurately.
+_TRUSTED = 1e-3
+# The period has blown up once it is this many times the first, or once it has doubled and the
+# parameter has stopped moving.
+_LONGEST_PERIOD = 2000
+_CONVERGED = 2e-8
+
+SHRUNK, BLOWN_UP, UNRESOLVED = "shrunk", "blown up", "unresolved"
+
+
+class Floquet(NamedTuple):
+    multipliers: Complexes
+    stages: Floats
+    """Each stage's disturbance against that of its interval's start."""
+    flow: Floats
+
+
+class Orbits(Problem):
+    """The unknowns are the values at all stages, the logarithm of the period, and z."""
+
+    turn = 0.2
+    stride = 0.12
+    most_steps = 500
+
+    def __init__(self, field: Field, axis: Axis, doubled: bool = False) -> None:
+        self.field, self.axis, self.n, self.doubled = field, axis, field.size, doubled
+        self._shortest = math.inf
+
+    def orbit(self, u: Floats) -> Floats:
+        return u[:-2].reshape(-1, radau.STAGES, self.n)
+
+    def mean(self, mesh: Floats, values: Floats) -> Floats:
+        return np.asarray(np.diff(mesh) @ (radau.QUADRATURE @ values))
+
+    def point(self, mesh: Floats, u: Floats, direction: Floats) -> Point:
+        """A base for a step. A variable that ranges over many e-folds counts in units of its range."""
+        weights = np.diff(mesh)[:, None, None] * radau.QUADRATURE[:, None] / self._units(u) ** 2
+        point = Point(u, direction, np.concatenate([weights.ravel(), (1, 1)]), mesh)
+        point.tangent = direction / point.norm(direction)
+        return point
+
+    def _units(self, u: Floats) -> Floats:
+        return np.maximum(np.ptp(u[:-2].reshape(-1, self.n), axis=0) / 3, 1)
+
+    def solve(self, u: Floats, base: Point, gap: float) -> tuple[Floats, Floats]:
+        values, n, z = self.orbit(u), self.n, u[-1]
+        inputs = np.empty((values.size // n, n + 1))
+        inputs[:, :n], inputs[:, n] = values.reshape(-1, n), self.axis.value(z)
+        self._values = at = self.field(inputs)
+        rates, slopes = (
+            at.rates.reshape(values.shape).copy(),
+            at.slopes.reshape(*values.shape, n + 1).copy(),
+        )
+        slopes[..., n] *= self.axis.rate(z)
+        # The step may not slide along the orbit.
+        rows = np.empty((2, *values.shape))
+        rows[0] = (
+            self.orbit(base.weights)
+            * (radau.SLOPES @ radau.with_starts(values))
+            / np.diff(base.frame)[:, None, None]
+        )
+        rows[1] = self.orbit(base.weights * base.tangent)
+        corners = np.array([[0, 0, 0, 0], [*base.tangent[-2:], gap, 1]], float)
+        spans = np.diff(base.frame) * np.exp(u[-2])
+        (step, tangent), self._stages = collocation.solve(
+            collocation.Linearisation(spans, values.copy(), rates, slopes, rows, corners)
+        )
+        return step, tangent
+
+    def observe(self, point: Point) -> View:
+        n, at, z = self.n, self._values, point.u[-1]
+        flow = at.rates.reshape(-1, radau.STAGES, n)
+        transfers, ends = self._stages[:, -n:], flow[:, -1]
+        starts = np.concatenate([ends[-1:], ends[:-1]])
+        speeds = np.linalg.norm(ends, axis=1)
+        error = np.linalg.norm((transfers @ starts[..., None])[..., 0] - ends, axis=1) / speeds
+        # Reflections that take each direction of flow to the first axis set the trivial 1 aside.
+        mirrors = ends / speeds[:, None]
+        mirrors[:, 0] += np.copysign(1, mirrors[:, 0])
+        across = (
+            np.eye(n) - mirrors[:, :, None] * mirrors[:, None] / np.abs(mirrors[:, :1, None])
+        )[:, 1:]
+        own = _exponents(across @ transfers @ np.concatenate([across[-1:], across[:-1]]).mT)
+        spans = np.diff(point.frame) * math.exp(point.u[-2])
+        invaders = [
+            _growth(block.reshape(len(spans), radau.STAGES, *block.shape[1:]), spans)
+            for block in at.blocks
+        ]
+        detail = Floquet(np.exp(np.minimum(own.real, 700) + 1j * own.imag), self._stages, flow)
+        # Folded, the angles of a multiplier near -1 do not jump between pi and -pi.
+        spectra = [own.real + 1j * np.abs(own.imag), *invaders]
+        return View(
+            spectra,
+            np.empty(0),
+            np.array([z, LENGTH - z]),
+            _NEUTRAL,
+            bool(error.sum() < _TRUSTED),
+            detail,
+        )
+
+    def rebased(self, point: Point) -> Point:
+        mesh = radau.adapted(
+            point.frame,
+            self.orbit(point.u),
+            self._units(point.u) * min(1, 30 * self._size(point, False)),
+        )
+        if mesh is point.frame:
+            base = self.point(mesh, point.u, point.tangent)
+            base.view = point.view
+            return base
+        u, tangent = (
+            np.concatenate(
+                [radau.evaluate(point.frame, self.orbit(v), radau.times(mesh)).ravel(), v[-2:]]
+            )
+            for v in (point.u, point.tangent)
+        )
+        return reach(self, self.point(mesh, u, tangent), 0.0, aim=ROUGH) or point
+
+    def _size(self, point: Point, halves: bool) -> float:
+        """The distance from a constant, or from an orbit of half the period."""
+        values, mesh = self.orbit(point.u), point.frame
+        other = (
+            radau.evaluate(mesh, values, (radau.times(mesh) + 0.5) % 1)
+            if halves
+            else self.mean(mesh, values)
+        )
+        return point.norm(np.concatenate([(values - other).ravel(), (0, 0)])) / (1 + halves)
+
+    def longest(self, point: Point) -> float:
+        """Short enough not to pass through size 0, and come out on the same orbits again."""
+        return min(0.5, 0.7 * self._size(point, self.doubled))
+
+    def finished(self, point: Point) -> str | None:
+        self._shortest = min(self._shortest, point.u[-2])
+        stretch, (slowing, moving) = point.u[-2] - self._shortest, point.tangent[-2:]
+        if self._size(point, self.doubled) < _VANISHED:
+            return SHRUNK
+        if (
+            stretch > math.log(_LONGEST_PERIOD)
+            or (
+                stretch > math.log(1.5)
+                and abs(moving) < _CONVERGED * slowing
+                and not point.view.trusted
+            )
+            or (stretch > math.log(3) and abs(moving) < _CONVERGED * slowing)
+        ):
+            return BLOWN_UP
+        return UNRESOLVED if len(point.frame) > radau.MOST_INTERVALS else None
+
+    def from_hopf(
+        self, state: Floats, z: float, frequency: float, vector: Complexes
+    ) -> Point | None:
+        mesh = np.linspace(0, 1, radau.FEWEST_INTERVALS + 1)
+        wave = (np.exp(2j * np.pi * radau.times(mesh))[..., None] * vector).real
+        u = np.r_[np.tile(state, wave.size // self.n), math.log(2 * np.pi / frequency), z]
+        return self._leave(self.point(mesh, u, np.r_[wave.ravel(), 0, 0]))
+
+    def from_multiplier(self, point: Point) -> Point | None:
+        """The orbit that branches off where a multiplier is 1, or with `doubled` where it is -1."""
+        _, stages, flow = seen_anew(self, point).view.detail
+        n, mesh, values, target = (
+            self.n,
+            point.frame,
+            self.orbit(point.u),
+            -1 if self.doubled else 1,
+        )
+        monodromy = np.eye(n)
+        scale = math.exp(
+            min(
+                collocation.product(
+                    np.ascontiguousarray(stages[:, -n:]), monodromy, np.empty((n, n))
+                ),
+                300,
+            )
+        )
+        # The disturbance may come back shifted along the flow, which a change of period makes up.
+        along = flow[-1, -1] * math.exp(point.u[-2]) * (not self.doubled)
+        matrix = np.block(
+            [
+                [scale * monodromy - target * np.eye(n), along[:, None]],
+                [along, np.array([float(self.doubled)])],
+            ]
+        )
+        *vector, stretch = np.linalg.svd(matrix)[2][-1]
+        shape, start = np.empty_like(values), np.array(vector)
+        for j, response in enumerate(stages):
+            shape[j] = (response @ start).reshape(-1, n)
+            start = shape[j, -1]
+        if self.doubled:
+            mesh, values, shape = (
+                np.r_[mesh[:-1], 1 + mesh] / 2,
+                np.vstack([values, values]),
+                np.vstack([shape, -shape]),
+            )
+            base = self.point(
+                mesh,
+                np.r_[values.ravel(), point.u[-2] + math.log(2), point.u[-1]],
+                np.r_[shape.ravel(), 0, 0],
+            )
+            return self._leave(base)
+        shape += stretch * math.exp(point.u[-2]) * radau.times(mesh)[..., None] * flow
+        direction = np.r_[shape.ravel(), stretch, 0]
+        return self._leave(
+            self.point(
+                mesh, point.u, direction - point.dot(direction, point.tangent) * point.tangent
+            )
+        )
+
+    def _leave(self, base: Point) -> Point | None:
+        return next(filter(None, (reach(self, base, k * FIRST_SIZE) for k in (1, 5))), None)
+
+    def from_samples(
+        self,
+        sample: Callable[[Floats], Floats],
+        period: float,
+        z: float,
+        rising: Sequence[int] = (),
+    ) -> Point | None:
+        """From the orbit's values at shares of the period; it heads up in z, or in those variables."""
+        mesh = np.linspace(0, 1, 101)
+        for _ in range(6):
+            values = sample(radau.times(mesh).ravel()).reshape(-1, radau.STAGES, self.n)
+            u = np.r_[values.ravel(), math.log(period), z]
+            used, mesh = mesh, radau.adapted(mesh, values, self._units(u))
+            if mesh is used:
+                break
+        heading = np.zeros_like(values)
+        heading[..., list(rising)] = 1
+        return reach(self, self.point(used, u, np.r_[heading.ravel(), 0, not rising]), 0.0)
+
+
+def _exponents(transfers: Floats) -> Complexes:
+    """The logarithms of the eigenvalues of a product."""
+    result = np.eye(transfers.shape[1])
+    scale = collocation.product(np.ascontiguousarray(transfers), result, np.empty_like(result))
+    eigenvalues = np.linalg.eigvals(result).astype(complex)
+    # Rounding leaves nothing of a multiplier this far below the largest, but that it is small.
+    lost = np.abs(eigenvalues) < 1e-14 * np.abs(eigenvalues).max(initial=0)
+    logarithms = scale + np.log(np.where(lost | (eigenvalues == 0), 1e-300, eigenvalues))
+    return by_real_part(np.where(lost, np.minimum(logarithms.real, -30), logarithms))
+
+
+def _growth(blocks: Floats, spans: Floats) -> Complexes:
+    """The leading exponent over one period of a positive linear system, given at the stages."""
+    count, m, size, _ = blocks.shape
+    if not np.isfinite(blocks).all():
+        return np.zeros(1, complex)
+    # Taking out the momentary growth rate leaves a system that the mesh resolves.
+    shifts = blocks[..., 0, 0] if size == 1 else np.linalg.eigvals(blocks).real.max(axis=2)
+    exponent = float(spans @ shifts @ radau.QUADRATURE)
+    if size > 1:
+        rest = (blocks - shifts[..., None, None] * np.eye(size)) * spans[:, None, None, None]
+        own = np.einsum("jsab,st->jsatb", rest, np.eye(m)).reshape(count, m * size, m * size)
+        slopes = np.kron(radau.SLOPES, np.eye(size))
+        exponent += _exponents(
+            np.linalg.solve(slopes[:, size:] - own, -slopes[None, :, :size])[:, -size:]
+        )[0].real
+    return np.array([exponent], complex)

@@ -1,0 +1,95 @@
+"""Equilibria of one smooth system on one face, as parameters vary."""
+
+import itertools
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from metaeco.numerics.arrays import Complexes, Floats
+from metaeco.numerics.batch import at_each
+from metaeco.numerics.calculus import jacobian
+from metaeco.numerics.codegen import Function
+from metaeco.numerics.continuation.axis import LENGTH, Axis
+from metaeco.numerics.continuation.problem import DenseProblem, Point, View
+from metaeco.numerics.expression import Expr
+
+# A real part below this share of the largest eigenvalue is rounding error.
+_ROUNDING = 1e-14
+
+
+class Values(NamedTuple):
+    """At one point, or with a leading axis for many."""
+
+    rates: Floats
+    slopes: Floats
+    """Against the state, and then against the parameters."""
+    blocks: list[Floats]
+    borders: Floats
+
+
+class Field:
+    """Rates and their slopes, compiled as one function of the state followed by the parameters.
+
+    `blocks` are the matrices of further linear systems that ride on the state. `borders` are
+    positive wherever the rates are valid.
+    """
+
+    def __init__(
+        self,
+        rates: Sequence[Expr],
+        state: Sequence[Expr],
+        parameters: Sequence[Expr],
+        blocks: Sequence[Sequence[Expr]],
+        borders: Sequence[Expr],
+    ) -> None:
+        self.size, inputs = len(state), [*state, *parameters]
+        parts = [rates, jacobian(rates, inputs), *blocks, borders]
+        self.function = Function([entry for part in parts for entry in part], inputs)
+        ends = np.cumsum([0, *map(len, parts)]).tolist()
+        self._slices = [slice(a, b) for a, b in itertools.pairwise(ends)]
+        self._shapes = [(len(state), len(inputs)), *((round(len(b) ** 0.5),) * 2 for b in blocks)]
+
+    def __call__(self, inputs: Floats) -> Values:
+        out = self.function(inputs) if inputs.ndim == 1 else at_each(self.function, inputs)
+        rates, *matrices, borders = (out[..., part] for part in self._slices)
+        slopes, *blocks = (m.reshape(out.shape[:-1] + s) for m, s in zip(matrices, self._shapes))
+        return Values(rates, slopes, blocks, borders)
+
+
+def by_real_part(values: np.ndarray) -> Complexes:
+    values = values.astype(complex)
+    return values[np.argsort(-values.real, kind="stable")]
+
+
+def leading(block: Floats) -> Complexes:
+    """Of a positive system only the leading eigenvalue has a non-negative eigenvector."""
+    if not np.isfinite(block).all():
+        return np.zeros(1, complex)
+    return by_real_part(np.linalg.eigvals(block) if len(block) > 1 else block[0]).real[:1] + 0j
+
+
+class SteadyStates(DenseProblem):
+    """The unknowns are the state and one parameter's place; `fixed` has every parameter's value."""
+
+    def __init__(self, field: Field, axis: Axis, varied: int, fixed: Sequence[float]) -> None:
+        self.field, self.axis, self.column = field, axis, field.size + varied
+        self.inputs = np.r_[np.zeros(field.size), fixed]
+        self.columns = [*range(field.size), self.column]
+
+    def values(self, u: Floats) -> Values:
+        self.inputs[: self.field.size], self.inputs[self.column] = u[:-1], self.axis.value(u[-1])
+        return self.field(self.inputs)
+
+    def linearised(self, u: Floats, base: Point) -> tuple[Floats, Floats]:
+        values = self.values(u)
+        slopes = values.slopes[:, self.columns]
+        slopes[:, -1] *= self.axis.rate(u[-1])
+        return values.rates, slopes
+
+    def observe(self, point: Point) -> View:
+        values, z = self.values(point.u), point.u[-1]
+        own = by_real_part(np.linalg.eigvals(values.slopes[:, : self.field.size]))
+        walls = np.concatenate([(z, LENGTH - z), values.borders])
+        neutral = _ROUNDING * float(np.abs(own).max(initial=0))
+        return View([own, *map(leading, values.blocks)], np.empty(0), walls, neutral)
