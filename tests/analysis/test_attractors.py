@@ -6,6 +6,8 @@ from reference import LITERATURE, long_runs, model_of
 
 import metaeco
 from metaeco import Model, ModelError, attractors, simulate
+from metaeco.analysis.fate.follower import Follower
+from metaeco.analysis.fate.setting import Setting
 
 
 def fate(initial, signed=(), **equations):
@@ -198,3 +200,40 @@ def test_the_basins_of_two_competitors_meet_on_the_diagonal():
     winners = np.array(["".join(a.present) for a in result])[result.basins.reached]
     assert set(winners[x > 1.01 * y]) == {"x"}
     assert set(winners[y > 1.01 * x]) == {"y"}
+
+
+def test_resting_on_an_unstable_part_is_not_chaos():
+    first = {"x": "x*(1 - x/4) - x*y/(1 + x)", "y": "y*(x/(1 + x) - 0.5)"}
+    second = {"u": "u*(1 - u/4) - u*v/(1 + u)", "v": "v*(u/(1 + u) - 0.4)"}
+    assert fate({"x": 1, "y": 1.5}, **first, **second).kind != "chaos"
+
+
+def test_rounding_at_a_threshold_makes_no_false_equilibrium():
+    [found] = attractors(Model(equations={"I": "I*(1 - I) - I"}), starts=8)
+    assert (found.kind, found.state) == ("undecided", {"I": 0})
+
+
+def test_growing_oscillations_are_not_heteroclinic():
+    start = {"x": 9.171981e-6, "y": 1.830762e-4, "z": 2.251442e-3}
+    model = Model(equations={"x": "x*(1 - y)", "y": "y*(x - 1 - z)", "z": "z*(y - 0.5)"})
+    follower = Follower(Setting(model, 10))
+    assert follower.fate(np.log(list(start.values()))).kind in ("unbounded", "undecided")
+
+
+def test_a_continuum_is_one_entry():
+    [found] = attractors(Model(equations={"x": "x*(1 - x - y)", "y": "2*y*(1 - x - y)"}))
+    assert "continuum" in found.remark
+
+
+def test_the_season_is_the_least_period():
+    assert fate({}, x="x*(2*sin(pi*t)^2 - 0.5 - x)").period == pytest.approx(1)
+
+
+def test_extinction_at_an_empty_patch_with_no_jacobian():
+    found = fate({"x": 0.5, "y": 0.5}, x="x*(1 - x) - 2*x*y/(x + y)", y="y*(x/(x + y) - 0.5)")
+    assert (found.kind, found.present) == ("equilibrium", ())
+
+
+def test_a_conserved_total_is_a_bound():
+    model = Model(equations={"S": "I - S*I", "I": "S*I - I"}, initial={"S": 9, "I": 1})
+    assert attractors(model, starts=2).bound.ceiling == 10

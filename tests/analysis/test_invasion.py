@@ -121,3 +121,24 @@ def test_a_group_that_cannot_be_absent_is_said_to_be_so():
 def test_an_unknown_invader_is_refused():
     with pytest.raises(ModelError, match='Did you mean "I"'):
         invasion(metaeco.load("venturino-sis"), invader="i")
+
+
+def test_a_closed_epidemic_is_judged_at_its_initial_susceptibles():
+    rates = {"S": "-0.3*S*I/1000", "I": "0.3*S*I/1000 - 0.1*I"}
+    found = invasion(Model(equations=rates, initial={"S": 999, "I": 1}), invader="I")[-1]
+    assert (found.number, found.new_terms) == (pytest.approx(2.997), ("0.3*S*I/1000",))
+
+
+def test_a_yield_above_one_is_reproduction():
+    processes = {
+        "spawning": {"from": "A", "to": "J", "rate": "A", "yield": 6},
+        "maturing": {"from": "J", "to": "A", "rate": "J"},
+        "young": {"from": "J", "rate": "J + J^2"},
+        "old": {"from": "A", "rate": "A"},
+    }
+    [found] = invasion(Model(populations=["J", "A"], processes=processes))
+    assert found.number == pytest.approx(1.5)
+
+
+def test_weak_transmission_between_host_and_vector_is_still_new():
+    assert r0("x,y", x="y*(1 - x) - 2*x", y="x*(1 - y) - 2*y").number == pytest.approx(0.5)

@@ -99,9 +99,9 @@ def test_help_loads_no_heavy_library():
 def test_the_public_names_are_pinned():
     assert all(getattr(metaeco, name).__doc__ for name in metaeco.__all__)
     assert " ".join(metaeco.__all__) == (
-        "Analysis Attractor Attractors Catalogue Equilibria Equilibrium Invasion Invasions Listing "
-        "Model ModelError ModelWarning Simulation analyze attractors equilibria invasion "
-        "list_models load new plot save show simulate"
+        "Analysis Attractor Attractors Catalogue Diagram Equilibria Equilibrium Invasion Invasions "
+        "Listing Model ModelError ModelWarning Simulation analyze attractors bifurcate equilibria "
+        "invasion list_models load new plot save show simulate"
     )
 
 
@@ -122,3 +122,13 @@ def test_invasion_as_json_and_as_a_graph(command):
 def test_analyze_says_what_it_leaves_out(command):
     Path("m.toml").write_text('[equations]\nx = "exp(-t) - x"\n')
     assert "Attractors and invasions are left out" in command("analyze m.toml")[1]
+
+
+def test_bifurcate_as_json_words_and_pictures(command):
+    line = "bifurcate motto-one-way --vary delta1=0.2:1"
+    [hopf] = answer(command, line + " --plot a.png --variable I1")["points"]
+    assert (hopf["kind"], hopf["criticality"]) == ("hopf", "supercritical")
+    assert hopf["parameters"] == pytest.approx({"delta1": 0.45})
+    assert "0.2 to 0.45  cycle of S, I" in command(line)[1]
+    assert "hopf" in command(line + " --vary r1=2.5:3.5 --plot b.pdf")[1]
+    assert "LO:HI" in command("bifurcate motto-one-way --vary delta1=1")[2]

@@ -168,7 +168,8 @@ def _basins(follower: "Follower", plane: tuple[int, int], order: list[Attractor]
                 grid[i, j] = around[0]
                 continue
             start = initial_levels(setting.system)
-            start[list(plane)] = axes[j, plane[0]], axes[i, plane[1]]
+            # Slightly off the grid, whose diagonal may be the very edge of a symmetric basin.
+            start[list(plane)] = axes[j, plane[0]], axes[i, plane[1]] + 1e-6
             if (fate := follower.fate(start)) not in order:
                 order.append(fate)
             grid[i, j], runs = order.index(fate), runs + 1

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
+from metaeco.analysis.dynamics import initial_levels
 from metaeco.analysis.equilibria import TIME_LIMIT
 from metaeco.analysis.fate.attractor import Attractor
 from metaeco.analysis.options import warn_of_negatives, whole
@@ -18,11 +19,14 @@ from metaeco.numerics.arrays import Floats
 
 if TYPE_CHECKING:
     from metaeco.analysis.fate.follower import Follower
+    from metaeco.analysis.fate.setting import Setting
 
 # Starts in the search for each resident community's cycles, and the work allowed for all.
 _STARTS = 24
 _FEWEST_STARTS = 6
 _WORK = 400_000
+_ANY_POINT = "the resident is an arbitrary point of a continuum"
+_OWN_POINT = "the resident is the point of a continuum that the initial values lead to"
 
 
 @dataclass(frozen=True)
@@ -42,6 +46,8 @@ class Invasion:
     """The invader's shares while it is rare."""
     elasticities: Mapping[str, float]
     """d log(number) / d log(parameter), with the residents adjusting to the change."""
+    new_terms: tuple[str, ...]
+    """The terms that the number counts as new individuals."""
     becomes: Attractor | None
     """Where a successful invasion leads."""
     remark: str
@@ -157,6 +163,7 @@ def invade(
                     measures.number,
                     measures.distribution,
                     measures.elasticities,
+                    measures.new_terms,
                     _outcome(follower, levels, group) if growing else None,
                     "; ".join(filter(None, [remark, measures.remark])),
                 )
@@ -177,7 +184,10 @@ def _residents(follower: "Follower", lacking: frozenset[int], seed: int) -> Iter
 
     setting = follower.setting
     for point, equilibrium in zip(setting.points, setting.equilibria or ()):
-        remark = "the resident is one point of a continuum" * bool(equilibrium.dimension)
+        remark = ""
+        if equilibrium.dimension:
+            own = _from_own_start(setting, point)
+            point, remark = (point, _ANY_POINT) if own is None else (own, _OWN_POINT)
         yield _Resident("equilibrium", setting.dynamics.levels(point), point, None, remark)
     faces = [face for face in setting.faces if face and lacking <= face]
     if not setting.season:
@@ -197,10 +207,32 @@ def _residents(follower: "Follower", lacking: frozenset[int], seed: int) -> Iter
                 yield _Resident(fate.kind, fate._orbit[0], state, fate.period or setting.season)
 
 
+def _from_own_start(setting: "Setting", sample: Floats) -> Floats | None:
+    """The point of a continuum at which the initial values settle, without the absent ones."""
+    from metaeco.analysis.fate.starts import with_totals
+    from metaeco.numerics.integration.run import Run
+
+    start = with_totals(
+        setting,
+        np.where(sample == 0, setting.dynamics.levels(sample), initial_levels(setting.system)),
+    )
+    if start is None or not setting.system.start:
+        return None
+    run = Run(setting.dynamics, start, most_steps=1_000_000)
+    run.advance(1e3 * setting.time_scale)
+    earlier = setting.dynamics.values(run.levels)
+    run.advance(2 * run.time)
+    state = setting.dynamics.values(run.levels)
+    settled = not run.stop and np.allclose(state, earlier, rtol=1e-8, atol=0)
+    return state if settled and ((state == 0) == (sample == 0)).all() else None
+
+
 def _outcome(follower: "Follower", levels: Floats, group: list[int]) -> Attractor:
     from metaeco.analysis.fate.starts import SEED_SIZE, with_totals
 
-    setting, start = follower.setting, levels.copy()
+    # Residents that are unstable in themselves must not be left balanced.
+    setting = follower.setting
+    start = levels + 1e-3 * setting.units * np.random.default_rng(0).normal(size=len(levels))
     start[group] = np.log(SEED_SIZE * setting.dynamics.sizes[group])
     balanced = with_totals(setting, start)
     return follower.fate(start if balanced is None else balanced)

@@ -9,7 +9,16 @@ from typing import Annotated
 import typer
 
 import metaeco
-from metaeco.cli import analyze, attractors, catalogue, equilibria, invasion, show, simulate
+from metaeco.cli import (
+    analyze,
+    attractors,
+    bifurcate,
+    catalogue,
+    equilibria,
+    invasion,
+    show,
+    simulate,
+)
 from metaeco.errors import ModelError, ModelWarning
 
 app = typer.Typer(
@@ -26,6 +35,7 @@ _COMMANDS: dict[str, Callable[..., None]] = {
     "simulate": simulate.command,
     "attractors": attractors.command,
     "invasion": invasion.command,
+    "bifurcate": bifurcate.command,
     "list": catalogue.list_command,
     "new": catalogue.new_command,
 }

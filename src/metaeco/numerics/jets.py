@@ -60,7 +60,9 @@ class Jets:
         return np.array([[complex(values[f][k]) for f in self.functions] for k in range(_TERMS)])
 
     def jacobian(self) -> Floats:
-        return np.array([self.series(row + 0j)[1].real for row in np.eye(len(self.point))]).T
+        return np.array(
+            [self.series(row)[1].real for row in np.eye(len(self.point), dtype=complex)]
+        ).T
 
     def second(self, a: Complexes, b: Complexes) -> Complexes:
         """f''(a, b), by polarisation."""

@@ -43,14 +43,14 @@ class Curves:
         self._double_zeros: list[tuple[Sheet, Floats]] = []
 
     def explore(self, usual: Sequence[float]) -> None:
-        """Each special point of a slice starts a curve. One slice each way is at the usual value."""
+        """Each special point of a slice starts a curve. One slice has the model's own value."""
         for varied in (0, 1):
             other = self.family.axes[1 - varied]
             levels = [float(f"{other.value(LENGTH * share):.3g}") for share in _SLICES]
             for level in dict.fromkeys([usual[1 - varied], *levels]):
                 if other.low < level < other.high:
                     line = SteadyBranches(self.family, varied, [level, level], self.time_limit)
-                    line.explore(_SEEDS)
+                    line.explore(_SEEDS, usual[varied])
                     self.audited += line.audited
                     self.notes += line.notes
                     for found in line.found:
@@ -67,7 +67,7 @@ class Curves:
 
     def _start(self, found: Found, varied: int) -> None:
         point, sheet, event = found
-        if event.count > 1 + (point.kind == "hopf"):
+        if event.multiplicity > 1 + (point.kind == "hopf"):
             self.notes.append(
                 "Points at which several eigenvalues cross together are not followed."
             )

@@ -13,6 +13,7 @@ from metaeco.analysis.bifurcation.steady_branches import Found
 from metaeco.analysis.bifurcation.tracing import (
     Stop,
     add_new,
+    around,
     both_ways,
     events_of,
     stops_of,
@@ -32,11 +33,19 @@ from metaeco.numerics.signs import staying_zero
 
 _MOST_DOUBLINGS = 3
 _MOST_BRANCHES = 30
+# In the units of `Orbits.work`: for a branch from a Hopf point, for any other, and for all others.
+_FIRST_WORK, _LATER_WORK, _ALL_LATER_WORK = 400_000, 40_000, 130_000
 # An invader is started this many e-folds below its typical size, after this many laps to settle.
 _INVADER_DEPTH = 10
 _SETTLING_LAPS = 8
 # A branch that ends this near to a point, in z and in log period, has ended on that point.
 _ARRIVED = 2e-3
+# A branch that can go no further at this many times its first period is blowing up.
+_SLOWED = 30
+_ROUGH = "the cycle crosses a kink, which limits the accuracy to about 1e-4"
+# Where the period grows and z moves less than this per unit of arclength, as beside a homoclinic
+# orbit, multipliers swing faster than they can be resolved.
+_FROZEN = 1e-3
 _REAL_ANGLE = 1e-3
 
 
@@ -54,12 +63,19 @@ class CycleBranches:
         self.branches: list[Branch] = []
         self.points: list[SpecialPoint] = []
         self.notes: list[str] = []
+        self.skipped: list[str] = []
+        """Where cycles are born that are not followed."""
+        self._work = 0
         self._origins: list[_Origin] = []
         self._ends: list[tuple[Sheet, float, float]] = []
 
+    @property
+    def spent(self) -> bool:
+        return self._work > _ALL_LATER_WORK
+
     def add_hopf(self, found: Found) -> None:
         point, sheet, event = found
-        if event.count > 2:
+        if event.multiplicity > 2:
             self.notes.append(
                 f"Cycles are not followed from the multiple Hopf point at {self._where(point)}."
             )
@@ -76,7 +92,7 @@ class CycleBranches:
     def explore(self) -> None:
         """Simple cycles first, so that a cap on the work cuts only the far end of a cascade."""
         while self._origins:
-            self._origins.sort(key=lambda origin: origin.doublings)
+            self._origins.sort(key=lambda origin: (origin.doublings, origin.point.kind != "hopf"))
             point, sheet, doublings, leave = self._origins.pop(0)
             doubled = point.kind == "period-doubling"
             [value], period = point.parameters.values(), (point.period or 0) * (1 + doubled)
@@ -86,14 +102,20 @@ class CycleBranches:
                 for other, *end in self._ends
             ):
                 continue
-            if doublings > _MOST_DOUBLINGS or len(self.branches) >= _MOST_BRANCHES:
-                self.notes.append(f"The cycles born at {self._where(point)} are not followed.")
+            later = point.kind != "hopf"
+            if (
+                doublings > _MOST_DOUBLINGS
+                or len(self.branches) >= _MOST_BRANCHES
+                or (later and self.spent)
+            ):
+                self.skipped.append(figure(value, 7))
                 continue
-            orbits = Orbits(sheet.field, self.axis, doubled)
+            orbits = Orbits(sheet.field, self.axis, doubled, _LATER_WORK if later else _FIRST_WORK)
             if (first := leave(orbits)) is None:
                 self.notes.append(f"The cycles born at {self._where(point)} could not be started.")
                 continue
             stops, end = self._go(sheet, orbits, first, doublings)
+            self._work += orbits.work * later
             self._keep(
                 sheet,
                 orbits,
@@ -104,16 +126,31 @@ class CycleBranches:
     def add_simulated(self, levels: Floats, period: float, value: float) -> None:
         """Follow a cycle that a simulation at this value of the parameter has found."""
         sheet = self.family.sheet(frozenset(np.flatnonzero(levels == -np.inf).tolist()), None)
-        orbits, sample = Orbits(sheet.field, self.axis), self._sampler(sheet, levels, period, value)
+        orbits, sample = (
+            Orbits(sheet.field, self.axis, allowance=2 * _LATER_WORK),
+            self._sampler(sheet, levels, period, value),
+        )
+        if self._known(sheet, period, value):
+            return
         if first := orbits.from_samples(sample, period, self.axis.place(value)):
             self._keep(
                 sheet,
                 orbits,
                 *both_ways(
-                    first, lambda point: self._go(sheet, Orbits(sheet.field, self.axis), point, 0)
+                    first, lambda point: self._go(sheet, orbits, point, _MOST_DOUBLINGS - 1)
                 ),
             )
+            self._work += orbits.work
             self.explore()
+
+    def _known(self, sheet: Sheet, period: float, value: float) -> bool:
+        for branch in self.branches:
+            [values], periods = branch.parameters.values(), np.asarray(branch.period)
+            passing = (values[:-1] - value) * (values[1:] - value) <= 0
+            between = (periods[:-1] - period) * (periods[1:] - period) <= (1e-3 * period) ** 2
+            if branch.present == sheet.present and (passing & between).any():
+                return True
+        return False
 
     def _sampler(
         self, sheet: Sheet, levels: Floats, period: float, value: float
@@ -139,7 +176,12 @@ class CycleBranches:
     ) -> tuple[list[Stop], End]:
         trace = engine.follow(orbits, first, periodic.FIRST_SIZE)
         for event, stable in events_of(trace):
-            self._special(sheet, orbits, event, stable, doublings)
+            # On a mesh, the turn and the multiplier's crossing may fall in neighbouring steps.
+            slowing, moving = np.array([p.tangent[-2:] for p in around(trace, event, 2)]).T
+            if np.abs(moving).max() < min(_FROZEN, np.abs(slowing).max() / 10):
+                continue
+            turning = event.turning or moving.min() < 0 < moving.max()
+            self._special(sheet, orbits, event._replace(turning=turning), stable, doublings)
         last = trace.last
         heading = orbits.mean(last.frame, orbits.orbit(last.tangent))
         end = usual_end(self.family, sheet, trace, [self.axis.value(last.u[-1])], heading)
@@ -150,12 +192,22 @@ class CycleBranches:
             periodic.BLOWN_UP: "the period blows up, as near a homoclinic or heteroclinic orbit",
             periodic.UNRESOLVED: "the cycle is too sharp for the finest mesh",
         }.get(trace.outcome)
-        if trace.outcome == engine.ASYMPTOTE and last.tangent[-2] > 0.1:
+        slowed = last.u[-2] - first.u[-2] > math.log(_SLOWED) and last.tangent[-2] > 0
+        if (trace.outcome == engine.ASYMPTOTE and last.tangent[-2] > 0.1) or (
+            end.failed and slowed and not reason
+        ):
             reason = "the period blows up, as near a homoclinic or heteroclinic orbit"
         if reason:
             end = replace(end, reason=reason, failed=trace.outcome == periodic.UNRESOLVED)
+        stops = list(stops_of(sheet, trace))
+        vague = [self.axis.value(stop.point.u[-1]) for stop in stops if not stop.point.view.trusted]
+        if vague and self.axis.place(max(vague)) - self.axis.place(min(vague)) > _ARRIVED:
+            self.notes.append(
+                f"A cycle's multipliers are unreliable from {figure(min(vague), 6)} to "
+                f"{figure(max(vague), 6)}, so its special points were not sought there."
+            )
         self._ends.append((sheet, last.u[-1], last.u[-2]))
-        return list(stops_of(sheet, trace)), replace(end, period=math.exp(last.u[-2]))
+        return stops, replace(end, period=math.exp(last.u[-2]))
 
     def _special(
         self, sheet: Sheet, orbits: Orbits, event: Event, stable: bool, doublings: int
@@ -166,6 +218,8 @@ class CycleBranches:
         kind = "cycle-fold" if event.turning and not event.group else "cycle-branch"
         if angle > _REAL_ANGLE:
             kind = "period-doubling" if angle > math.pi - _REAL_ANGLE else "torus"
+        elif not event.group and orbits.near_parent(at):
+            return
         start = orbits.orbit(at.u)[-1, -1]
         multipliers = self._multipliers(at)
         point = SpecialPoint(
@@ -173,7 +227,7 @@ class CycleBranches:
             family.values([value]),
             sheet.named(start),
             sheet.present,
-            "",
+            _ROUGH * at.view.detail.kinked,
             stable,
             period,
             multipliers=multipliers,
@@ -186,7 +240,7 @@ class CycleBranches:
             return
         if event.group:
             self._add_invaded(point, sheet, start, sheet.groups[event.group - 1], doublings)
-        elif kind in ("period-doubling", "cycle-branch") and event.count == 1:
+        elif kind in ("period-doubling", "cycle-branch") and event.multiplicity == 1:
             deeper = doublings + (kind == "period-doubling")
             self._origins.append(_Origin(point, sheet, deeper, lambda new: new.from_multiplier(at)))
 
@@ -204,11 +258,9 @@ class CycleBranches:
         def leave(orbits: Orbits) -> Point | None:
             levels = np.full(len(system.names), -np.inf)
             levels[old.active] = np.where(old.logged, start, start * old.units)
-            settling = levels.copy()
+            settling = np.zeros(len(levels))
             for _ in range(_SETTLING_LAPS):
-                levels[newcomers] = (
-                    np.nan_to_num(settling[newcomers] - settling[group].max(), nan=0) - 1000
-                )
+                levels[newcomers] = settling[newcomers] - settling[group].max() - 1000
                 run = Run(dynamics, levels)
                 excess = (run.advance(period).highest - np.log(dynamics.sizes))[newcomers].max()
                 settling = run.levels

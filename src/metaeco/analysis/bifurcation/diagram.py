@@ -12,7 +12,7 @@ from metaeco.analysis.bifurcation.intervals import intervals
 from metaeco.analysis.bifurcation.results import Branch, Diagram, Interval, SpecialPoint
 from metaeco.analysis.options import positive, warn_of_negatives
 from metaeco.analysis.totals import with_fixed_totals
-from metaeco.analysis.wording import figure
+from metaeco.analysis.wording import figure, listed
 from metaeco.errors import ModelError, quoted
 from metaeco.model.model import Model, parameter_names, system_of
 from metaeco.numerics.continuation.axis import Axis
@@ -25,11 +25,11 @@ if TYPE_CHECKING:
 MOST_VARIABLES = 24
 TIME_LIMIT = 5.0
 # Lists of equilibria to seed from: for up to four variables, and for more.
-_SEEDS = (16, 8)
+_SEEDS = (14, 6)
 # Stretches in which no branch is stable are simulated, the widest first, from a few starts each.
-_SIMULATED_GAPS = 3
+_SIMULATED_GAPS = 2
 _GAP_STARTS = 2
-_GAP_EFFORT = (1e-7, 300_000)
+_GAP_EFFORT = (1e-7, 200_000)
 
 
 def bifurcate(
@@ -61,14 +61,17 @@ def bifurcate(
     model, notes = with_fixed_totals(model)
     family = Family(model, axes, members)
     diagram = (
-        _line(family, cycles, time_limit) if len(axes) == 1 else _plane(family, usual, time_limit)
+        _line(family, usual[0], cycles, time_limit)
+        if len(axes) == 1
+        else _plane(family, usual, time_limit)
     )
+    failures: dict[tuple[str, str], list[str]] = {}
     for branch in diagram.branches:
         for end in (end for end in branch.ends if end.failed):
-            where = ", ".join(
-                f"{name} = {figure(value, 7)}" for name, value in end.parameters.items()
-            )
-            notes.append(f"A {branch.kind} branch was given up at {where}: {end.reason}.")
+            where = ", ".join(f"{name} = {figure(x, 7)}" for name, x in end.parameters.items())
+            failures.setdefault((branch.kind, end.reason), []).append(where)
+    for (kind, reason), places in failures.items():
+        notes.append(f"A {kind} branch stops short at {listed(places, most=4)}: {reason}.")
     points = sorted(diagram.points, key=lambda point: tuple(point.parameters.values()))
     return replace(
         diagram, points=tuple(points), notes=tuple(dict.fromkeys([*diagram.notes, *notes]))
@@ -124,12 +127,12 @@ def _plane(family: "Family", usual: list[float], time_limit: float) -> Diagram:
     return _diagram(family, curves.branches, curves.points, [], curves.audited, curves.notes)
 
 
-def _line(family: "Family", follow_cycles: bool, time_limit: float) -> Diagram:
+def _line(family: "Family", usual: float, follow_cycles: bool, time_limit: float) -> Diagram:
     from metaeco.analysis.bifurcation.cycle_branches import CycleBranches
     from metaeco.analysis.bifurcation.steady_branches import SteadyBranches
 
     steady, cycles = SteadyBranches(family, 0, [0.0], time_limit), CycleBranches(family)
-    steady.explore(_SEEDS[len(family.signed) > 4])
+    steady.explore(_SEEDS[len(family.signed) > 4], usual)
 
     def table() -> list[Interval]:
         marks = [
@@ -153,6 +156,9 @@ def _line(family: "Family", follow_cycles: bool, time_limit: float) -> Diagram:
                 low, high = max(gaps, key=lambda gap: gap[1] - gap[0])
                 tried.append(family.axes[0].value((low + high) / 2))
                 _simulate(family, cycles, tried[-1], time_limit)
+    if cycles.skipped:
+        where = listed(cycles.skipped, most=4)
+        cycles.notes.append(f"The further cycles born at {where} are not followed.")
     return _diagram(
         family,
         steady.branches + cycles.branches,
@@ -173,7 +179,7 @@ def _simulate(family: "Family", cycles: "CycleBranches", value: float, time_limi
     follower = Follower(Setting(family.at([value]), time_limit))
     starts = itertools.islice(spread(follower.setting, frozenset(), 4, 0), _GAP_STARTS)
     for fate in dict.fromkeys(follower.fate(start, _GAP_EFFORT) for start in starts):
-        if fate.period:
+        if fate.period and not cycles.spent:
             cycles.add_simulated(fate._orbit[0], fate.period, value)
         elif fate.kind not in ("equilibrium", "undecided"):
             cycles.notes.append(

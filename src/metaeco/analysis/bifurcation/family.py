@@ -168,6 +168,7 @@ class Sheet:
             for x, rate in zip(self.variables, substitute(self.rates, scaled))
         ]
         borders = [test if above else -test for test, above in self.sides or ()]
+        borders += [branches(node)[0] for node in walk(self.rates) if node.op in KINKS]
         *blocks, borders = (
             plain_values(substitute(part, scaled), logged) for part in [*self._blocks, borders]
         )

@@ -8,10 +8,12 @@ from metaeco.numerics.continuation.axis import Axis
 
 # Branches stop just short of the points on which they end. Gaps this narrow, in z, are closed.
 _SLIVER = 1e-4
+# The first and last cycles of a branch have a size, and so lie up to this far from their point.
+_BIRTH = 2e-3
 
 
 def stretches(branch: Branch) -> Iterator[tuple[int, int, bool]]:
-    """Runs of points (first, last) of one stability. Where it is not known, the last known holds."""
+    """Runs (first, last) of one stability. Where that is not known, the last known holds."""
     known = [flag for flag in branch.stable if flag is not None]
     flags, current = [], bool(known and known[0])
     for before, after in itertools.pairwise(branch.stable):
@@ -28,7 +30,11 @@ def intervals(branches: Sequence[Branch], axis: Axis, marks: Sequence[float]) ->
     """`marks` are the exact values of the special points."""
     spans = []
     for branch in branches:
-        [values] = branch.parameters.values()
+        [values] = (column.copy() for column in branch.parameters.values())
+        for k in (0, -1) if marks and branch.kind == "cycle" else ():
+            nearest = min(marks, key=lambda mark: abs(mark - values[k]))
+            if abs(axis.place(nearest) - axis.place(values[k])) < _BIRTH:
+                values[k] = nearest
         for first, last, stable in stretches(branch):
             part = values[first : last + 1]
             spans += [(part.min(), part.max(), (branch.kind, branch.present))] * stable

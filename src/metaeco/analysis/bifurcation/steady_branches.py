@@ -34,6 +34,7 @@ from metaeco.numerics.continuation.steady import SteadyStates
 
 _AUDIT_ROUNDS = 3
 _MOST_AUDITS = 40
+_BESIDE_END = 3.7e-3
 _MOST_BORDERS = 30
 _MOST_BRANCHES = 300
 # Gaps between special points that are narrower than this are not audited.
@@ -67,10 +68,16 @@ class SteadyBranches:
     def values(self, z: float) -> list[float]:
         return [self.axis.value(z) if k == self.varied else v for k, v in enumerate(self.fixed)]
 
-    def explore(self, seeds: int) -> None:
-        """Then audit between each two special points, where any branch that they shed must lie."""
+    def explore(self, seeds: int, usual: float) -> None:
+        """Seed evenly, beside both ends, and near the model's own value.
+
+        Then audit between each two special points, where any branch that they shed must lie.
+        """
         for k in range(seeds):
             self._seed(LENGTH * (k + 0.4781) / seeds, LENGTH / seeds / 20)
+        for z in (_BESIDE_END, LENGTH - _BESIDE_END, self.axis.place(usual) + _BESIDE_END / 7):
+            if 0 < z < LENGTH:
+                self._seed(z, _BESIDE_END / 50)
         for _ in range(_AUDIT_ROUNDS):
             marks = sorted(
                 {
@@ -121,7 +128,7 @@ class SteadyBranches:
         self.notes += [text] * (text not in self.notes)
 
     def cover(self, state: Floats, z: float) -> bool:
-        """Make sure that a branch passes through this equilibrium; False if none could be made to."""
+        """Make sure that a branch passes through this equilibrium; False if that fails."""
         family = self.family
         absent = frozenset(np.flatnonzero((state == 0) & ~family.signed).tolist())
         sheet = family.sheet(absent, family.sides_at(absent, state, self.values(z)))

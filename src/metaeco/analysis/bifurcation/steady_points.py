@@ -8,6 +8,7 @@ import numpy as np
 
 from metaeco.analysis.bifurcation.family import Sheet
 from metaeco.analysis.bifurcation.results import SpecialPoint
+from metaeco.analysis.dynamics import dynamics_of
 from metaeco.analysis.wording import listed
 from metaeco.numerics.arrays import Floats
 from metaeco.numerics.continuation.events import REAL, Event
@@ -36,7 +37,7 @@ def classified(sheet: Sheet, event: Event, values: Sequence[float], stable: bool
     if event.group:
         return _invasion(sheet, point, sheet.groups[event.group - 1], u, values)
     frequency = float(abs(spectrum[event.position].imag))
-    if frequency > REAL * np.abs(spectrum).max() and event.count > 1:
+    if frequency > REAL * np.abs(spectrum).max() and event.multiplicity > 1:
         point = replace(
             point,
             kind="hopf",
@@ -44,8 +45,10 @@ def classified(sheet: Sheet, event: Event, values: Sequence[float], stable: bool
             period=2 * math.pi / frequency,
             criticality="degenerate",
         )
-        if event.count > 2:
-            return replace(point, remark=f"{event.count // 2} pairs of eigenvalues cross together")
+        if event.multiplicity > 2:
+            return replace(
+                point, remark=f"{event.multiplicity // 2} pairs of eigenvalues cross together"
+            )
         coefficient = lyapunov(sheet, u, values, frequency)
         if not coefficient.vanishes:
             point = replace(
@@ -54,19 +57,29 @@ def classified(sheet: Sheet, event: Event, values: Sequence[float], stable: bool
         return replace(point, first_lyapunov=coefficient.value)
     if event.turning:
         return replace(point, kind="fold")
-    if event.count > 1:
+    if event.multiplicity > 1:
         return replace(
-            point, remark=f"{event.count} eigenvalues cross together, as in identical patches"
+            point,
+            remark=f"{event.multiplicity} eigenvalues cross together, as in identical patches",
         )
     _, right, left = eigenvectors(sheet.jacobian(u, values), 0)
-    pitchfork = curvature(sheet.jets(u, values), right, left).vanishes
+    pitchfork = curvature(
+        sheet.jets(u, values), right, left, _sizes(sheet, u)[sheet.active]
+    ).vanishes
     return replace(point, remark="a pitchfork" if pitchfork else "two branches cross")
+
+
+def _sizes(sheet: Sheet, u: Floats) -> Floats:
+    state = np.abs(sheet.state(u))
+    return np.where(
+        (state > 0) & ~sheet.family.signed, state, dynamics_of(sheet.family.system).sizes
+    )
 
 
 def _invasion(
     sheet: Sheet, point: SpecialPoint, group: list[int], u: Floats, values: Sequence[float]
 ) -> SpecialPoint:
-    """The test of Castillo-Chavez and Song: do the invaders, once there, help or hinder themselves?"""
+    """Castillo-Chavez and Song's test: do the invaders, once there, help or hinder themselves?"""
     family, system = sheet.family, sheet.family.system
     invaders = tuple(system.names[i] for i in group)
     point = replace(
@@ -87,7 +100,7 @@ def _invasion(
     left[others] = -np.linalg.lstsq(rest.T, left[group] @ matrix[np.ix_(group, others)])[0]
     if (right.real[list(sheet.absent)] < -1e-9).any():
         return replace(point, remark=point.remark + "; the state that branches off is not feasible")
-    coefficient = curvature(jets, right, left)
+    coefficient = curvature(jets, right, left, _sizes(sheet, u))
     if coefficient.vanishes:
         return point
     return replace(point, direction="forward" if coefficient.value < 0 else "backward")

@@ -36,12 +36,19 @@ def stops_of(sheet: Sheet, trace: Trace) -> Iterator[Stop]:
 
 def events_of(trace: Trace) -> Iterator[tuple[Event, bool]]:
     """Each event, and whether the curve is stable on one side of it."""
-    stops = [trace.first, *trace.stops]
-    for k, stop in enumerate(stops):
+    for stop in trace.stops:
         if isinstance(stop, Event):
-            before = next(s for s in reversed(stops[:k]) if isinstance(s, Point))
-            after = next(s for s in stops[k:] if isinstance(s, Point))
-            yield stop, before.view.stable or after.view.stable
+            yield stop, any(point.view.stable for point in around(trace, stop, 1))
+
+
+def around(trace: Trace, event: Event, count: int) -> list[Point]:
+    """This many ordinary points on each side of an event."""
+    k = next(k for k, stop in enumerate(trace.stops) if stop is event)
+    before, after = (
+        [stop for stop in side if isinstance(stop, Point)]
+        for side in (trace.stops[:k], trace.stops[k:])
+    )
+    return [trace.first, *before][-count:] + after[:count]
 
 
 def both_ways(
@@ -88,7 +95,7 @@ def usual_end(
 
 
 def add_new(points: list[SpecialPoint], point: SpecialPoint, axes: Sequence[Axis]) -> bool:
-    """Add the point unless it is known, or lies at an end of the range; say whether it was added."""
+    """Add the point unless it is known or at an end of the range; say whether it was added."""
 
     def places(each: SpecialPoint) -> np.ndarray:
         return np.array([axis.place(value) for axis, value in zip(axes, each.parameters.values())])

@@ -9,6 +9,8 @@ import numpy as np
 from metaeco.analysis.result import plain
 from metaeco.numerics.arrays import Floats
 
+SPECIAL_START = "unstable, and reached only from special starts such as symmetric ones"
+UNSETTLED = "it had not settled when the allowed work was used up"
 Kind = Literal["equilibrium", "cycle", "torus", "chaos", "heteroclinic", "unbounded", "undecided"]
 
 

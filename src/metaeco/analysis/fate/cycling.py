@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from metaeco.analysis.fate.attractor import Attractor
+from metaeco.analysis.fate.attractor import SPECIAL_START, Attractor
 from metaeco.analysis.fate.history import History
 from metaeco.analysis.fate.setting import Absent, Setting
 from metaeco.analysis.result import by_name
@@ -23,6 +23,7 @@ _CAPTURED = 1e-3
 _APPROACHING = 0.1
 _SMALLEST_SWING = 1e-5
 _NEUTRAL = 1e-6
+_UNSTABLE_PATIENCE = 60
 
 
 @dataclass
@@ -60,9 +61,14 @@ class Cycles:
             known_cycle, history
         ):
             return self._families.setdefault(history.absent, known_cycle.attractor)
-        return (
-            known_cycle.attractor if self._captures(known_cycle, history, points, swing) else None
-        )
+        if self._captures(known_cycle, history, points, swing):
+            return known_cycle.attractor
+        # Rounding errors would long since have carried any other start off an unstable cycle.
+        laps = (history.latest.end - history.latest.start) / known_cycle.cycle.period
+        held = self._distances(known_cycle, history, points, swing).max() < _CAPTURED
+        history.repeating = bool(held)
+        lasting = laps * math.log(max(_largest(known_cycle.cycle), 1)) > _UNSTABLE_PATIENCE
+        return known_cycle.attractor if held and lasting else None
 
     def _shrinking(self, history: History, lag: int) -> bool:
         """A spiral into an equilibrium, however slow, loses its swing from chapter to chapter."""
@@ -173,7 +179,9 @@ class Cycles:
             "cycle",
             setting.present(absent),
             setting.named(setting.dynamics.values(levels)),
-            "one of a family of neutral cycles; which one depends on the start" * neutral,
+            "one of a family of neutral cycles; which one depends on the start"
+            if neutral
+            else SPECIAL_START * (_largest(cycle) > 1),
             growth_when_rare=setting.growth_when_rare(absent, levels, cycle.period),
             mean=setting.named(mean),
             period=float(cycle.period),

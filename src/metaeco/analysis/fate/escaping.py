@@ -22,6 +22,7 @@ _STEADY = 0.02
 _HETEROCLINIC_DEPTH = 3e4
 _FAMILIAR_DEPTH = 300
 _DEEPENING = 1.2
+_STEADY_TOP = 0.1
 _RARE = 25
 
 
@@ -61,7 +62,8 @@ class Escapes:
         if stop and stop.cause == "blow-up":
             growth, rate = "blow-up", None
         names = tuple(self.setting.names[i] for i in np.compress(growing, kept))
-        key = (names, growth, history.absent)
+        absent = history.zero if growth == "blow-up" else history.absent
+        key = (names, growth, absent)
         known = self._known.get(key)
         if known and (escaped or (rate and known.rate and abs(rate / known.rate - 1) < _STEADY)):
             return known
@@ -74,13 +76,15 @@ class Escapes:
             "blow-up": "to infinity in a finite time",
             "irregular": "without bound",
         }[growth]
+        others = [name for name in names if name != self.setting.names[kept[leader]]]
+        also = f", and {listed(others)} also without bound" * bool(others)
         attractor = Attractor(
             "unbounded",
-            self.setting.present(history.absent),
+            self.setting.present(absent),
             self.setting.named(
                 self.setting.dynamics.values(history.without_absent(history.latest.last))
             ),
-            f"{listed(names)} {'grows' if len(names) == 1 else 'grow'} {manner}",
+            f"{self.setting.names[kept[leader]]} grows {manner}" + also,
             diverging=names,
             growth=growth,
             rate=rate,
@@ -121,6 +125,10 @@ class Escapes:
         if not deepening or max(depths[-1][0] for depths in deepening) < _FAMILIAR_DEPTH:
             return None
         chapters = history.chapters[min(depths[-3][1] for depths in deepening) :]
+        tops = np.maximum.accumulate([chapter.highest for chapter in history.chapters])
+        with np.errstate(invalid="ignore"):
+            if (tops[-1] - tops[-len(chapters)] > _STEADY_TOP * self.setting.units).any():
+                return None  # the peaks grow as well
         orbit = np.vstack([chapter.samples for chapter in chapters])
         absent = frozenset(np.flatnonzero(~(orbit.max(axis=0) > history.best - _RARE)).tolist())
         if (

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 
-from metaeco.analysis.fate.attractor import Attractor
+from metaeco.analysis.fate.attractor import UNSETTLED, Attractor
 from metaeco.analysis.fate.cycling import Cycles
 from metaeco.analysis.fate.escaping import Escapes
 from metaeco.analysis.fate.history import History
@@ -51,7 +51,7 @@ class Follower:
                 if found := test(history):
                     return found
         stop, setting = history.run.stop, self.setting
-        remark = "it had not settled when the allowed work was used up"
+        remark = UNSETTLED
         if stop and stop.cause != "exhausted":
             remark = str(why_stopped(setting.system, history.run))
         attractor = Attractor(

@@ -48,6 +48,8 @@ class History:
         self.absent: Absent = frozenset()
         """Exactly 0, or fading. Whether these die out is judged by their growth when rare."""
         self.returns = self.extra_work = 0
+        self.repeating = False
+        """Whether the latest chapter lies on a cycle, stable or not."""
         self.retry_at = 0
         """The number of returns before which a costly test that has failed is not repeated."""
 
@@ -91,7 +93,7 @@ class History:
                 returns,
             )
         )
-        self.returns += len(returns)
+        self.returns, self.repeating = self.returns + len(returns), False
         self.best = np.maximum(self.best, seen.highest)
         self._notice_absences()
 

@@ -1,9 +1,11 @@
 """What all the trajectories of one model have in common."""
 
 from collections.abc import Collection, Mapping
+from fractions import Fraction
 from functools import cached_property
 
 import numpy as np
+from flint import arb
 
 from metaeco.analysis.dynamics import dynamics_of, time_scale
 from metaeco.analysis.equilibria import Equilibria, equilibria
@@ -12,10 +14,11 @@ from metaeco.analysis.totals import conserved_totals, with_fixed_totals
 from metaeco.errors import ModelError
 from metaeco.model.model import Model, system_of
 from metaeco.numerics.arrays import Floats
+from metaeco.numerics.balls import BallFunction
 from metaeco.numerics.bounding import Bound, ultimate_bound
 from metaeco.numerics.calculus import jacobian
 from metaeco.numerics.codegen import Function
-from metaeco.numerics.expression import ZERO, Expr, substitute
+from metaeco.numerics.expression import TIME, ZERO, Expr, substitute
 from metaeco.numerics.graphs import components
 from metaeco.numerics.integration.coordinates import Coordinates
 from metaeco.numerics.orbits.forcing import forcing_period
@@ -61,6 +64,7 @@ class Setting:
         )
         self.stiff = False
         """Whether the stiff solver has served one of the trajectories well."""
+        self._blocks: dict[tuple[int, ...], BallFunction] = {}
         self._closures: dict[Absent, Absent] = {}
         self._flows: dict[Absent, Variational] = {}
         self._passengers: dict[tuple[Absent, tuple[int, ...]], Passenger] = {}
@@ -68,11 +72,13 @@ class Setting:
     @cached_property
     def bound(self) -> Bound | None:
         system = self.system
-        return (
-            None
-            if system.signed or system.can_go_negative
-            else ultimate_bound(system.rates, system.variables)
-        )
+        if system.signed or system.can_go_negative:
+            return None
+        totals = conserved_totals(system)
+        weights = tuple(sum(column, Fraction(0)) for column in zip(*(t.weights for t in totals)))
+        if weights and min(weights) > 0:
+            return Bound(weights, Fraction(0), Fraction(sum(t.value or 0 for t in totals)))
+        return ultimate_bound(system.rates, system.variables)
 
     @cached_property
     def rates(self) -> Function:
@@ -139,13 +145,32 @@ class Setting:
         linked = components(len(members), lambda i, j: block[i * len(members) + j] is not ZERO)
         return [[members[k] for k in group] for group in linked]
 
+    def _smooth(self, group: list[int], levels: Floats) -> bool:
+        """False where compiled code would take a 0/0 for 0, as at an empty patch."""
+        if tuple(group) not in self._blocks:
+            self._blocks[tuple(group)] = BallFunction(
+                [self.slopes[i * self.size + j] for i in group for j in group]
+            )
+        point = dict(zip(self.system.variables, map(arb, self.dynamics.values(levels).tolist())))
+        # A resident in a deep trough is small, not absent.
+        point |= {
+            x: arb(level).exp()
+            for x, level, log in zip(
+                self.system.variables, levels.tolist(), self.dynamics.logarithmic
+            )
+            if log and level > -np.inf
+        }
+        return all(x.is_finite() for x in self._blocks[tuple(group)](point | {TIME: arb(0)}))
+
     def growth_when_rare(
         self, absent: Absent, levels: Floats, period: float | None
     ) -> dict[str, float]:
         """At an equilibrium, or over the cycle that starts at these levels. NaN if undefined."""
         rates: dict[int, float] = {}
         for group in self.groups(absent):
-            if period is None:
+            if not self._smooth(group, levels):
+                rate = np.nan
+            elif period is None:
                 block = self.jacobian(self.dynamics.values(levels))[np.ix_(group, group)]
                 rate = np.linalg.eigvals(block).real.max() if np.isfinite(block).all() else np.nan
             else:

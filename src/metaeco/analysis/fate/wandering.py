@@ -45,7 +45,7 @@ class Wanderings:
         self._known: list[_Known] = []
 
     def __call__(self, history: History) -> Attractor | None:
-        if len(history.chapters) < 3 or not history.returns:
+        if len(history.chapters) < 3 or not history.returns or history.repeating:
             return None
         if not all(rate < 0 for rate in history.measured_growth().values()):
             return None
@@ -92,7 +92,7 @@ class Wanderings:
         flow, levels = setting.flow(absent), history.without_absent(chapter.last)
         beat = (chapter.end - chapter.start) / len(chapter.returns)
         drift = self._drift(history)
-        if self._creeping(history):
+        if self._creeping(history) or self._balanced_on_saddle(history):
             return None
         if drift > _STEADY_RANGE["torus"] and not self._sensitive(history, levels, beat):
             return None
@@ -134,6 +134,15 @@ class Wanderings:
         span = _TO_JOIN / exponents.values[0] if kind == "chaos" else _TO_DISCOVER * beat
         self._known.append(_Known(absent, attractor, cloud, ranges, span))
         return attractor
+
+    def _balanced_on_saddle(self, history: History) -> bool:
+        """Variables that rest on an unstable state give a positive exponent, but no chaos."""
+        setting = self.setting
+        still = np.compress(history.swing() < 100 * history.tolerance, history.residents)
+        matrix = setting.jacobian(setting.dynamics.values(history.latest.last))[
+            np.ix_(still, still)
+        ]
+        return bool((np.linalg.eigvals(np.nan_to_num(matrix)).real > 0).any())
 
     def _creeping(self, history: History) -> bool:
         """Whether the returns move along a line, as they do on a slow approach to a cycle."""

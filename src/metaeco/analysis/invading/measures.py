@@ -10,14 +10,15 @@ import numpy as np
 from flint import arb
 
 from metaeco.analysis.fate.setting import Absent, Setting
-from metaeco.analysis.invading.next_generation import Split, splits
+from metaeco.analysis.invading.next_generation import splits
 from metaeco.analysis.result import by_name
 from metaeco.numerics.arrays import Floats
 from metaeco.numerics.balls import BallFunction
 from metaeco.numerics.calculus import jacobian
 from metaeco.numerics.codegen import Function
-from metaeco.numerics.expression import ZERO, number, substitute, symbol
+from metaeco.numerics.expression import TIME, ZERO, number, substitute, symbol
 from metaeco.numerics.integration.coordinates import Dynamics
+from metaeco.numerics.notation import write
 from metaeco.numerics.orbits.forcing import forcing_period
 from metaeco.numerics.orbits.linearised import Lost, Passenger, Variational
 from metaeco.numerics.orbits.shooting import refine
@@ -38,6 +39,7 @@ class Measures(NamedTuple):
     number: float | None = None
     distribution: Mapping[str, float] = by_name((), ())
     elasticities: Mapping[str, float] = by_name((), ())
+    new_terms: tuple[str, ...] = ()
     remark: str = ""
 
 
@@ -58,7 +60,10 @@ class Invader:
         self.closed = {p: ZERO for p, value in system.numbers.items() if value is ZERO}
         self.rates = substitute(system.symbolic_rates, self.closed)
         self.splits = [
-            Split(*(substitute(matrix, self.closed) for matrix in split))
+            split._replace(
+                new=substitute(split.new, self.closed),
+                transitions=substitute(split.transitions, self.closed),
+            )
             for split in splits(system, group, sorted(absent))
         ]
 
@@ -75,7 +80,7 @@ class Invader:
 
     @cached_property
     def _matrices(self) -> Function:
-        entries = [entry for split in self.splits for matrix in split for entry in matrix]
+        entries = [entry for split in self.splits for entry in split.new + split.transitions]
         return Function(entries, self.setting.system.variables, self.parameters)
 
     @cached_property
@@ -101,6 +106,7 @@ class Invader:
         if choice is None:
             return found._replace(remark=_IMMORTAL)
         value = _radius(*candidates[choice])
+        found = found._replace(new_terms=self._new_terms(choice, state))
         kept = [i for i in range(setting.size) if i not in self.absent]
         totals = setting.totals_among(kept)
         matrix = np.vstack([setting.jacobian(state)[np.ix_(kept, kept)], totals]) * np.abs(
@@ -121,6 +127,12 @@ class Invader:
         if not value > 0 or not np.isfinite(matrix).all():
             return found._replace(number=value)
         return found._replace(number=value, elasticities=self._elasticities(change, _NUDGE))
+
+    def _new_terms(self, choice: int, state: Floats) -> tuple[str, ...]:
+        system, sources = self.setting.system, self.splits[choice].sources
+        point = {TIME: arb(0), **dict(zip(system.variables, map(arb, state.tolist())))}
+        slopes = BallFunction(substitute([slope for _, slope in sources], system.numbers))(point)
+        return tuple(dict.fromkeys(write(term) for (term, _), x in zip(sources, slopes) if x > 0))
 
     def _differentiable(self, state: Floats) -> bool:
         system = self.setting.system
@@ -146,7 +158,7 @@ class Invader:
         chart = dynamics.coordinates(levels)
         point, found = chart.from_levels(levels), Measures()
         try:
-            for new, transitions in self.splits:
+            for choice, (new, transitions, _) in enumerate(self.splits):
                 rider = Passenger(
                     chart, [f / _DIVISOR - v for f, v in zip(new, transitions)], [_DIVISOR]
                 )
@@ -157,6 +169,9 @@ class Invader:
                 shares = rider.shares(point, period, [*self.values, 1])
                 found = Measures(exponent(0), None, by_name(self.names, shares))
                 if exponent(_NO_BIRTHS) < -_NEGLIGIBLE / period:
+                    found = found._replace(
+                        new_terms=self._new_terms(choice, dynamics.values(levels))
+                    )
                     return self._with_number(found, rider, exponent, point, period)
         except Lost:
             return found._replace(remark="its growth over the cycle could not be followed")

@@ -10,10 +10,24 @@ from collections.abc import Iterator, Sequence
 from fractions import Fraction
 from typing import NamedTuple
 
+from flint import arb
+
+from metaeco.model.flows import Flow
 from metaeco.model.system import System
+from metaeco.numerics.balls import BallFunction
 from metaeco.numerics.calculus import along
-from metaeco.numerics.expression import ONE, ZERO, Expr, apply, substitute, symbols_in
-from metaeco.numerics.terms import Product, expand
+from metaeco.numerics.expression import (
+    ONE,
+    TIME,
+    ZERO,
+    Expr,
+    apply,
+    substitute,
+    symbols_in,
+    total,
+    walk,
+)
+from metaeco.numerics.terms import Product, Terms, expand
 
 
 class Split(NamedTuple):
@@ -21,6 +35,8 @@ class Split(NamedTuple):
 
     new: list[Expr]
     transitions: list[Expr]
+    sources: list[tuple[Expr, Expr]]
+    """The terms that count as new wherever their slope, the second of each pair, is positive."""
 
 
 class _Piece(NamedTuple):
@@ -50,9 +66,14 @@ def _pieces(system: System, group: Sequence[int], open_all: bool) -> Iterator[_P
             for term in _terms(flow.gain, variables, True):
                 yield _Piece(rows[flow.target], term, False)
         elif flow.target in rows:
-            yield _Piece(
-                rows[flow.target], flow.gain, flow.source in rows and flow.source != flow.target
-            )
+            within = flow.source in rows and flow.source != flow.target
+            yield _Piece(rows[flow.target], flow.gain, within and not _multiplies(system, flow))
+
+
+def _multiplies(system: System, flow: Flow) -> bool:
+    """Whether more arrive than leave, which is reproduction and no mere transition."""
+    point = {leaf: arb(1) for leaf in (TIME, *system.variables)}
+    return bool(BallFunction(substitute([flow.gain - flow.rate], system.numbers))(point)[0] > 0)
 
 
 def _terms(expression: Expr, variables: set[Expr], open_all: bool) -> list[Expr]:
@@ -69,7 +90,11 @@ def _terms(expression: Expr, variables: set[Expr], open_all: bool) -> list[Expr]
             constant = [term for term in inner if not variables.intersection(symbols_in(term))]
             losing = any(term.op == "neg" or (term.value or 0) < 0 for term in constant)
             nested = node.args[k].op in ("mul", "div", "neg")
-            if len(inner) > max(len(constant), 1) and (open_all or losing or nested):
+            if TIME in walk(constant):  # a seasonal rate is one rate
+                inner, constant = [total(constant), *(t for t in inner if t not in constant)], []
+            if len(inner) > max(len(constant) * (not open_all), 1) and (
+                open_all or losing or nested
+            ):
                 stack += [
                     (apply(node.op, *node.args[:k], term, *node.args[k + 1 :]), sign)
                     for term in inner
@@ -85,6 +110,7 @@ def _split(
 ) -> Split:
     m, zeros = len(group), {system.variables[i]: ZERO for i in absent}
     new, transitions = [ZERO] * m**2, [ZERO] * m**2
+    whole, sources = expand([piece.rate for piece in pieces]), []
     for column, j in enumerate(group):
         slopes = substitute(
             along([piece.rate for piece in pieces], {system.variables[j]: ONE}), zeros
@@ -94,10 +120,17 @@ def _split(
         for terms in expanded:
             for product, value in terms.items():
                 net[product] += value
-        for (row, _, transfer), slope, terms in zip(pieces, slopes, expanded):
+        for k, ((row, _, transfer), slope, terms) in enumerate(zip(pieces, slopes, expanded)):
             if transfer is None:
-                transfer = row != column and all(net[p] <= 0 for p, v in terms.items() if v > 0)
+                matched = all(net[p] <= 0 for p, v in terms.items() if v > 0)
+                transfer = row != column and matched and _mirrored(k, whole)
             gain = ZERO if transfer else apply("max", slope, ZERO)
             new[row * m + column] += gain
+            sources += [(pieces[k].rate, slope)] * (not transfer and slope is not ZERO)
             transitions[row * m + column] -= slope if transfer else apply("min", slope, ZERO)
-    return Split(new, transitions)
+    return Split(new, transitions, sources)
+
+
+def _mirrored(k: int, terms: list[Terms]) -> bool:
+    """Whether each part of piece k stands elsewhere with the other sign."""
+    return all(any(other.get(p, 0) * v < 0 for other in terms) for p, v in terms[k].items())

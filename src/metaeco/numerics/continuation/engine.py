@@ -13,7 +13,7 @@ from metaeco.numerics.continuation.problem import ROUGH, Point, Problem, reach
 _FIRST_STEP = 0.01
 _SHORTEST_STEP = 1e-8
 # Steps shorten as a growth rate nears 0, so that a brief excursion past it is seen; down to this.
-_NEAR_CROSSING = 2e-3
+_NEAR_CROSSING = 5e-4
 # The parameters have converged while a logarithm runs off, if they move less than this per unit.
 _ASYMPTOTE = 1e-7
 _SAME_POINT = 1e-5
@@ -137,4 +137,4 @@ def _distance_to_crossing(segment: Segment) -> float:
             for a, b in zip(before.real.tolist(), after.real.tolist()):
                 if a * b > 0 and segment.end.view.neutral < abs(b) < abs(a):
                     distance = min(distance, segment.length * b / (a - b))
-    return 1.5 * distance + max(_NEAR_CROSSING, segment.length / 4)
+    return distance + max(_NEAR_CROSSING, segment.length / 6)

@@ -13,7 +13,9 @@ from metaeco.numerics.continuation.problem import Point, Problem, reach, seen
 _LOCATED = 1e-11
 # The spacing of the points through which a branch point is interpolated.
 _STENCIL = 4e-4
-_DEEPEST_SPLIT = 8
+# Events that are closer than this along the curve are not told apart.
+_BESIDE = 1e-6
+_DEEPEST_SPLIT = 12
 # Growth rates whose real parts are this close, beside their change over the step, cross together.
 _TOGETHER = 1e-6
 # An imaginary part below this share of the spectrum's size is none.
@@ -30,7 +32,7 @@ class Event(NamedTuple):
     group: int | None
     """The spectrum in which a growth rate crosses, or None for a test."""
     position: int
-    count: int = 1
+    multiplicity: int = 1
     """How many growth rates cross here."""
     turning: bool = False
     """Whether the curve turns back in its parameter here."""
@@ -117,29 +119,43 @@ class Segment:
         (a, first), (b, last) = ends
         before, after = first.view.spectra[group], last.view.spectra[group]
         neutral = max(first.view.neutral, last.view.neutral)
-        counts = sorted(int((rates.real > neutral).sum()) for rates in (before, after))
-        if counts[1] and depth < _DEEPEST_SPLIT and _exchange(before, after, neutral):
+        counts = [int((rates.real > neutral).sum()) for rates in (before, after)]
+        if depth > _DEEPEST_SPLIT or b - a < _BESIDE:
+            return
+        if max(counts) and _exchange(before, after, neutral):
             middle = (a + b) / 2, self.at((a + b) / 2)
             yield from self._crossings(group, (ends[0], middle), depth + 1)
             yield from self._crossings(group, (middle, ends[1]), depth + 1)
             return
-        k, turning = counts[0], first.tangent[-1] * last.tangent[-1] < 0
-        while k < counts[1]:
+        if (k := min(counts)) == max(counts):
+            return
 
-            def value(point: Point, k: int = k) -> float:
-                return float(point.view.spectra[group][k].real)
+        def value(point: Point) -> float:
+            return float(point.view.spectra[group][k].real)
 
-            real = max(abs(before[k].imag), abs(after[k].imag)) <= REAL * np.abs(before).max()
-            if value(first) * value(last) > 0:
-                distance, point = min(ends, key=lambda end: abs(value(end[1])))
-            elif group == 0 and real and not turning:
-                distance, point = self.interpolate(value, ends)
-            else:
-                distance, point = self.locate(value, ends)
-            rates = point.view.spectra[group].real[k : counts[1]]
-            count = int((rates[0] - rates <= _TOGETHER * abs(value(last) - value(first))).sum())
-            yield Event(distance, point, group, k, count, bool(turning))
-            k += count
+        real = max(abs(before[k].imag), abs(after[k].imag)) <= REAL * np.abs(before).max()
+        singular = group == 0 and real and first.tangent[-1] * last.tangent[-1] > 0
+        if value(first) * value(last) > 0:
+            distance, point = min(ends, key=lambda end: abs(value(end[1])))
+        else:
+            distance, point = (
+                self.interpolate(value, ends) if singular else self.locate(value, ends)
+            )
+        rates = point.view.spectra[group]
+        together = np.abs(rates.real - rates[k].real) <= _TOGETHER * abs(value(last) - value(first))
+        turning = abs(point.tangent[-1]) < 0.1 * max(abs(first.tangent[-1]), abs(last.tangent[-1]))
+        yield Event(distance, point, group, k, int(together.sum()), bool(turning))
+        # The count may have changed by more than this event, or changed and changed back.
+        if len(rates) > 1:
+            gap = _STENCIL if singular else _BESIDE
+            if distance - gap > a:
+                yield from self._crossings(
+                    group, (ends[0], (distance - gap, self.at(distance - gap))), depth + 1
+                )
+            if distance + gap < b:
+                yield from self._crossings(
+                    group, ((distance + gap, self.at(distance + gap)), ends[1]), depth + 1
+                )
 
 
 _Ends = tuple[tuple[float, Point], tuple[float, Point]]

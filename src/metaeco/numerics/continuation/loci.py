@@ -83,15 +83,16 @@ class Locus(DenseProblem):
     def _residuals(self, u: Floats, borders: _Borders) -> Floats:
         values = self.field(self.inputs(u))
         if self.kind == "invasion":
-            return np.c_[
-                values.rates, [leading(block)[0].real for block in values.blocks[self.which]]
-            ]
+            rates = [leading(block)[0].real for block in values.blocks[self.which]]
+            return np.column_stack([values.rates, rates])
         matrices = self._matrices(values)
         if self.kind != "crossing":
-            return np.c_[values.rates, self._null(matrices, borders)[:, -1]]
+            return np.column_stack([values.rates, self._null(matrices, borders)[:, -1]])
         left = self._null(matrices, borders, transposed=True)
         blind = (left[:, :-1] * values.slopes[:, :, self.field.size + self.which]).sum(axis=1)
-        return np.c_[values.rates + u[:, [-3]] * borders.size * borders.left, left[:, -1], blind]
+        return np.column_stack(
+            [values.rates + u[:, [-3]] * borders.size * borders.left, left[:, -1], blind]
+        )
 
     def linearised(self, u: Floats, base: Point) -> tuple[Floats, Floats]:
         shifts = _DIFFERENCE * np.eye(len(u))

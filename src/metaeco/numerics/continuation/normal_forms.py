@@ -8,7 +8,7 @@ from metaeco.numerics.arrays import Complexes, Floats
 from metaeco.numerics.jets import Jets
 
 # A coefficient below this share of the terms that make it up is 0 to within their rounding.
-_CANCELLED = 1e-7
+_CANCELLED = 1e-8
 
 
 class Coefficient(NamedTuple):
@@ -35,19 +35,27 @@ def first_lyapunov(jets: Jets, matrix: Floats, frequency: float) -> Coefficient:
     """Negative at a supercritical Hopf point. The eigenvector has length 1."""
     value, q, p = eigenvectors(matrix, 1j * frequency)
     omega = value.imag
-    steady = np.linalg.solve(matrix, jets.second(q, q.conj()))
-    doubled = np.linalg.solve(2j * omega * np.eye(len(q)) - matrix, 2 * jets.series(q)[2])
-    terms = p * [
+    steady: np.ndarray = np.linalg.solve(matrix, jets.second(q, q.conj()))
+    doubled: np.ndarray = np.linalg.solve(
+        2j * omega * np.eye(len(q)) - matrix, 2 * jets.series(q)[2]
+    )
+    parts = [
         jets.third(q, q.conj()),
         -2 * jets.second(q, steady),
         jets.second(q.conj(), doubled),
     ]
+    terms = p * np.array(parts)
     return Coefficient(
         float(terms.sum().real / (2 * omega)), float(np.abs(terms).sum() / (2 * omega))
     )
 
 
-def curvature(jets: Jets, right: Complexes, left: Complexes) -> Coefficient:
-    """The quadratic term along a null vector, which is 0 at a pitchfork."""
+def curvature(jets: Jets, right: Complexes, left: Complexes, sizes: Floats) -> Coefficient:
+    """The quadratic term along a null vector, which is 0 at a pitchfork.
+
+    It is measured against what a rough change of the same relative size would give.
+    """
     terms = left * jets.series(right)[2]
-    return Coefficient(float(terms.sum().real), float(np.abs(terms).sum()))
+    rough = np.abs(right / sizes).max() * sizes * np.cos(np.arange(1, len(sizes) + 1))
+    size = np.abs(terms).sum() + np.abs(left * jets.second(right, rough.astype(complex))).sum()
+    return Coefficient(float(terms.sum().real), float(size))

@@ -9,6 +9,7 @@ import numpy as np
 from metaeco.numerics.arrays import Complexes, Floats
 from metaeco.numerics.continuation import collocation, radau
 from metaeco.numerics.continuation.axis import LENGTH, Axis
+from metaeco.numerics.continuation.engine import EXHAUSTED
 from metaeco.numerics.continuation.events import seen_anew
 from metaeco.numerics.continuation.problem import ROUGH, Point, Problem, View, reach
 from metaeco.numerics.continuation.steady import Field, by_real_part
@@ -18,10 +19,16 @@ FIRST_SIZE = 2e-3
 _VANISHED = 1.5e-3
 _NEUTRAL = 1e-9
 # Multipliers count only if the flow's own direction is carried round this accurately.
-_TRUSTED = 1e-3
-# The period has blown up once it is this many times the first, or once it has doubled and the
+_TRUSTED = 1e-2
+# The mesh is made finer while that error is above the second, and coarser below the first.
+_WANTED = (1e-5, 3e-4)
+_FINEST = 1e-3
+_KINK_HALVINGS = 16
+# Nearer than this to the orbit that it doubles, a multiplier cannot be told from 1.
+_NEAR_PARENT = 0.03
+# The period has blown up once it is this many times the first, or once it has grown and the
 # parameter has stopped moving.
-_LONGEST_PERIOD = 2000
+_LONGEST_PERIOD = 500
 _CONVERGED = 2e-8
 
 SHRUNK, BLOWN_UP, UNRESOLVED = "shrunk", "blown up", "unresolved"
@@ -32,18 +39,25 @@ class Floquet(NamedTuple):
     stages: Floats
     """Each stage's disturbance against that of its interval's start."""
     flow: Floats
+    error: float
+    kinked: bool
 
 
 class Orbits(Problem):
     """The unknowns are the values at all stages, the logarithm of the period, and z."""
 
-    turn = 0.2
+    turn = 0.3
     stride = 0.12
     most_steps = 500
 
-    def __init__(self, field: Field, axis: Axis, doubled: bool = False) -> None:
+    def __init__(
+        self, field: Field, axis: Axis, doubled: bool = False, allowance: float = math.inf
+    ) -> None:
         self.field, self.axis, self.n, self.doubled = field, axis, field.size, doubled
-        self._shortest = math.inf
+        self._shortest, self._allowance = math.inf, allowance
+        self._fineness = 1.0
+        self.work = 0
+        """Mesh intervals times Newton steps: a cost that is the same on every machine."""
 
     def orbit(self, u: Floats) -> Floats:
         return u[:-2].reshape(-1, radau.STAGES, self.n)
@@ -52,17 +66,18 @@ class Orbits(Problem):
         return np.asarray(np.diff(mesh) @ (radau.QUADRATURE @ values))
 
     def point(self, mesh: Floats, u: Floats, direction: Floats) -> Point:
-        """A base for a step. A variable that ranges over many e-folds counts in units of its range."""
+        """A base for a step. A variable that spans many e-folds counts in units of its range."""
         weights = np.diff(mesh)[:, None, None] * radau.QUADRATURE[:, None] / self._units(u) ** 2
         point = Point(u, direction, np.concatenate([weights.ravel(), (1, 1)]), mesh)
         point.tangent = direction / point.norm(direction)
         return point
 
     def _units(self, u: Floats) -> Floats:
-        return np.maximum(np.ptp(u[:-2].reshape(-1, self.n), axis=0) / 3, 1)
+        return np.asarray(np.maximum(np.ptp(self.orbit(u)[:, -1], axis=0) / 3, 1))
 
     def solve(self, u: Floats, base: Point, gap: float) -> tuple[Floats, Floats]:
         values, n, z = self.orbit(u), self.n, u[-1]
+        self.work += len(values)
         inputs = np.empty((values.size // n, n + 1))
         inputs[:, :n], inputs[:, n] = values.reshape(-1, n), self.axis.value(z)
         self._values = at = self.field(inputs)
@@ -87,9 +102,14 @@ class Orbits(Problem):
         return step, tangent
 
     def observe(self, point: Point) -> View:
+        stages, flow = self._stages, self._values.rates
+        mesh = self._through_kinks(point)
+        if kinked := mesh is not point.frame:
+            # The Jacobian jumps at a kink, so no interval may straddle one.
+            base = self.point(mesh, *self._remeshed(point, mesh))
+            self.solve(base.u, base, 0.0)
         n, at, z = self.n, self._values, point.u[-1]
-        flow = at.rates.reshape(-1, radau.STAGES, n)
-        transfers, ends = self._stages[:, -n:], flow[:, -1]
+        transfers, ends = self._stages[:, -n:], at.rates.reshape(-1, radau.STAGES, n)[:, -1]
         starts = np.concatenate([ends[-1:], ends[:-1]])
         speeds = np.linalg.norm(ends, axis=1)
         error = np.linalg.norm((transfers @ starts[..., None])[..., 0] - ends, axis=1) / speeds
@@ -100,12 +120,18 @@ class Orbits(Problem):
             np.eye(n) - mirrors[:, :, None] * mirrors[:, None] / np.abs(mirrors[:, :1, None])
         )[:, 1:]
         own = _exponents(across @ transfers @ np.concatenate([across[-1:], across[:-1]]).mT)
-        spans = np.diff(point.frame) * math.exp(point.u[-2])
+        spans = np.diff(mesh) * math.exp(point.u[-2])
         invaders = [
             _growth(block.reshape(len(spans), radau.STAGES, *block.shape[1:]), spans)
             for block in at.blocks
         ]
-        detail = Floquet(np.exp(np.minimum(own.real, 700) + 1j * own.imag), self._stages, flow)
+        detail = Floquet(
+            np.exp(np.minimum(own.real, 700) + 1j * own.imag),
+            stages,
+            flow.reshape(-1, radau.STAGES, n),
+            float(error.sum()),
+            kinked,
+        )
         # Folded, the angles of a multiplier near -1 do not jump between pi and -pi.
         spectra = [own.real + 1j * np.abs(own.imag), *invaders]
         return View(
@@ -117,33 +143,54 @@ class Orbits(Problem):
             detail,
         )
 
-    def rebased(self, point: Point) -> Point:
-        mesh = radau.adapted(
-            point.frame,
-            self.orbit(point.u),
-            self._units(point.u) * min(1, 30 * self._size(point, False)),
-        )
-        if mesh is point.frame:
-            base = self.point(mesh, point.u, point.tangent)
-            base.view = point.view
-            return base
+    def _through_kinks(self, point: Point) -> Floats:
+        """The mesh with a point just before each kink that the orbit crosses."""
+        mesh, tests = point.frame, self._values.borders
+        stage, which = np.nonzero((tests > 0) != (np.roll(tests, 1, axis=0) > 0))
+        if not len(stage):
+            return np.asarray(mesh)
+        times, rows = np.r_[0, radau.times(mesh).ravel()], np.arange(len(stage))
+        before, after, value = times[stage], times[stage + 1], self.axis.value(point.u[-1])
+        for _ in range(_KINK_HALVINGS):
+            middle = (before + after) / 2
+            states = radau.evaluate(mesh, self.orbit(point.u), middle)
+            there = self.field(np.column_stack([states, np.full(len(rows), value)])).borders
+            passed = (there[rows, which] > 0) == (tests[stage, which] > 0)
+            before, after = np.where(passed, before, middle), np.where(passed, middle, after)
+        return np.union1d(mesh, before)
+
+    def _remeshed(self, point: Point, mesh: Floats) -> tuple[Floats, Floats]:
         u, tangent = (
             np.concatenate(
                 [radau.evaluate(point.frame, self.orbit(v), radau.times(mesh)).ravel(), v[-2:]]
             )
             for v in (point.u, point.tangent)
         )
-        return reach(self, self.point(mesh, u, tangent), 0.0, aim=ROUGH) or point
+        return u, tangent
+
+    def rebased(self, point: Point) -> Point:
+        error = point.view.detail.error
+        change = 2 if error < _WANTED[0] else 1 if error < _WANTED[1] else 1 / 4
+        self._fineness = min(max(self._fineness * change, _FINEST), 1)
+        units = np.minimum(self._units(point.u), 3) * min(1, 30 * self._size(point, False))
+        mesh = radau.adapted(point.frame, self.orbit(point.u), units * self._fineness)
+        if mesh is point.frame:
+            base = self.point(mesh, point.u, point.tangent)
+            base.view = point.view
+            return base
+        return reach(self, self.point(mesh, *self._remeshed(point, mesh)), 0.0, aim=ROUGH) or point
 
     def _size(self, point: Point, halves: bool) -> float:
         """The distance from a constant, or from an orbit of half the period."""
-        values, mesh = self.orbit(point.u), point.frame
-        other = (
-            radau.evaluate(mesh, values, (radau.times(mesh) + 0.5) % 1)
-            if halves
-            else self.mean(mesh, values)
-        )
-        return point.norm(np.concatenate([(values - other).ravel(), (0, 0)])) / (1 + halves)
+        ends, mesh = self.orbit(point.u)[:, -1], point.frame
+        widths, other = np.diff(mesh), np.diff(mesh) @ ends
+        if halves:
+            other = radau.evaluate(mesh, self.orbit(point.u), (mesh[1:] + 0.5) % 1)
+        squares = (((ends - other) / self._units(point.u)) ** 2).sum(axis=1)
+        return math.sqrt(widths @ squares) / (1 + halves)
+
+    def near_parent(self, point: Point) -> bool:
+        return self.doubled and self._size(point, True) < _NEAR_PARENT
 
     def longest(self, point: Point) -> float:
         """Short enough not to pass through size 0, and come out on the same orbits again."""
@@ -154,16 +201,11 @@ class Orbits(Problem):
         stretch, (slowing, moving) = point.u[-2] - self._shortest, point.tangent[-2:]
         if self._size(point, self.doubled) < _VANISHED:
             return SHRUNK
-        if (
-            stretch > math.log(_LONGEST_PERIOD)
-            or (
-                stretch > math.log(1.5)
-                and abs(moving) < _CONVERGED * slowing
-                and not point.view.trusted
-            )
-            or (stretch > math.log(3) and abs(moving) < _CONVERGED * slowing)
-        ):
+        converged = stretch > math.log(1.5) and abs(moving) < _CONVERGED * slowing
+        if converged or stretch > math.log(_LONGEST_PERIOD):
             return BLOWN_UP
+        if self.work > self._allowance:
+            return EXHAUSTED
         return UNRESOLVED if len(point.frame) > radau.MOST_INTERVALS else None
 
     def from_hopf(
@@ -176,7 +218,7 @@ class Orbits(Problem):
 
     def from_multiplier(self, point: Point) -> Point | None:
         """The orbit that branches off where a multiplier is 1, or with `doubled` where it is -1."""
-        _, stages, flow = seen_anew(self, point).view.detail
+        _, stages, flow, *_ = seen_anew(self, point).view.detail
         n, mesh, values, target = (
             self.n,
             point.frame,
@@ -235,7 +277,7 @@ class Orbits(Problem):
         z: float,
         rising: Sequence[int] = (),
     ) -> Point | None:
-        """From the orbit's values at shares of the period; it heads up in z, or in those variables."""
+        """From the values at shares of the period. It heads up in z, or in those variables."""
         mesh = np.linspace(0, 1, 101)
         for _ in range(6):
             values = sample(radau.times(mesh).ravel()).reshape(-1, radau.STAGES, self.n)

@@ -85,7 +85,7 @@ class Problem(ABC):
 def reach(
     problem: Problem, base: Point, distance: float, guess: Floats | None = None, aim: float = FINE
 ) -> Point | None:
-    """The point of the curve that lies this far along base's tangent, if Newton's method finds it."""
+    """The point of the curve this far along base's tangent, if Newton's method finds it."""
     u, before = base.u + distance * base.tangent if guess is None else guess, np.inf
     with np.errstate(all="ignore"):
         for _ in range(_ITERATIONS):

@@ -23,7 +23,7 @@ QUADRATURE = np.linalg.solve(np.vander(NODES[1:], increasing=True).T, 1 / _DEGRE
 
 FEWEST_INTERVALS, MOST_INTERVALS = 12, 1500
 # The error allowed between mesh points. At them, and in the period, it is far smaller.
-_INTERPOLATION_ERROR = 3e-7
+_INTERPOLATION_ERROR = 3e-6
 _ERROR_CONSTANT = float(
     np.abs(np.prod(np.linspace(0, 1, 50)[:, None] - NODES, axis=1)).max()
 ) / math.factorial(STAGES + 1)
@@ -43,8 +43,8 @@ def with_starts(values: Floats) -> Floats:
 def evaluate(mesh: Floats, values: Floats, at: Floats) -> Floats:
     k = np.clip(np.searchsorted(mesh, at) - 1, 0, len(values) - 1)
     shares = (at - mesh[k]) / (mesh[k + 1] - mesh[k])
-    basis = shares[..., None, None] ** _DEGREES @ _TO_POWERS
-    return np.asarray((basis @ with_starts(values)[k])[..., 0, :])
+    basis = np.vander(shares.ravel(), STAGES + 1, increasing=True) @ _TO_POWERS
+    return np.asarray((basis[:, None] @ with_starts(values)[k.ravel()]).reshape(*at.shape, -1))
 
 
 def extremes(values: Floats) -> tuple[Floats, Floats]:

@@ -31,8 +31,8 @@ class Values(NamedTuple):
 class Field:
     """Rates and their slopes, compiled as one function of the state followed by the parameters.
 
-    `blocks` are the matrices of further linear systems that ride on the state. `borders` are
-    positive wherever the rates are valid.
+    `blocks` are the matrices of further linear systems that ride on the state. `borders` change
+    sign at the kinks; for one smooth regime, they are positive within it.
     """
 
     def __init__(
@@ -66,7 +66,11 @@ def leading(block: Floats) -> Complexes:
     """Of a positive system only the leading eigenvalue has a non-negative eigenvector."""
     if not np.isfinite(block).all():
         return np.zeros(1, complex)
-    return by_real_part(np.linalg.eigvals(block) if len(block) > 1 else block[0]).real[:1] + 0j
+    return (
+        by_real_part(np.linalg.eigvals(block) if len(block) > 1 else block[0])
+        .real[:1]
+        .astype(complex)
+    )
 
 
 class SteadyStates(DenseProblem):

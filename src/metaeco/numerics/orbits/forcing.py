@@ -1,16 +1,21 @@
 """The period of rates that depend on time."""
 
 import math
+import random
 from collections.abc import Sequence
 from fractions import Fraction
 
+from flint import arb
+
 from metaeco.numerics.balls import BallFunction
 from metaeco.numerics.calculus import along
-from metaeco.numerics.expression import KINKS, ONE, TIME, Expr, substitute, symbol, walk
+from metaeco.numerics.expression import KINKS, ONE, TIME, Expr, substitute, symbol, symbols_in, walk
 
 _LARGEST_HARMONIC = 400
 _WAVE_STEPS = 8
 _PULSE_STEPS = 50
+# Enough to meet even a brief pulse.
+_TRIALS = 200
 _COMMENSURATE = 1e-12
 
 
@@ -44,4 +49,21 @@ def forcing_period(rates: Sequence[Expr]) -> float | None:
     ratios = [Fraction(f / slowest).limit_denominator(_LARGEST_HARMONIC) for f in frequencies]
     if any(abs(r * slowest - f) > _COMMENSURATE * f for r, f in zip(ratios, frequencies)):
         return None
-    return 2 * math.pi / slowest * math.lcm(*(ratio.denominator for ratio in ratios))
+    period = 2 * math.pi / slowest * math.lcm(*(ratio.denominator for ratio in ratios))
+    return period / next(k for k in (6, 4, 3, 2, 1) if k == 1 or _repeats(rates, period / k))
+
+
+def _repeats(rates: Sequence[Expr], period: float) -> bool:
+    """As sin(t)**2 does after half the period of the sine."""
+    function, draw, leaves = BallFunction(rates), random.Random(0), symbols_in(*rates)
+    for _ in range(_TRIALS):
+        point, time = (
+            {x: arb(10 ** draw.uniform(-2, 2)) for x in leaves},
+            arb(draw.uniform(0, 12 * period)),
+        )
+        now, later = (
+            function(point | {TIME: t}) for t in (time, time + arb(period, 1e-14 * period))
+        )
+        if not all(a.overlaps(b) for a, b in zip(now, later)):
+            return False
+    return True

@@ -19,6 +19,7 @@ from metaeco.numerics.scales import gross, typical_sizes
 
 _STARTS = 256
 _STARTS_PER_ROOT = 32
+_MOST_ROOTS = 1000
 _ITERATIONS = 80
 _LONGEST_STEP = 1.5
 # Residuals are relative to the gross flow, and steps and distances are relative to the state.
@@ -53,7 +54,11 @@ class Search:
             fresh = self._converged(face, np.vstack([*starts, self._starts(present, found)]))
             known, starts = len(found), []
             found = _distinct(np.vstack([found, fresh]), _SAME_ROOT)
-            if len(found) == known or self._nullity(face, found).any() or deadline.remaining < 0:
+            if (
+                not known < len(found) < _MOST_ROOTS
+                or self._nullity(face, found).any()
+                or deadline.remaining < 0
+            ):
                 break
         return list(self._verified(face, found)) if len(found) else []
 

@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterator
 from typing import Any
 
 from metaeco.analysis.attractors import Attractors
+from metaeco.analysis.bifurcation.results import Diagram
 from metaeco.analysis.equilibria import Equilibria
 from metaeco.analysis.invasion import Invasions
 from metaeco.analysis.listing import Listing
@@ -11,7 +12,7 @@ from metaeco.analysis.overview import Analysis
 from metaeco.analysis.result import Result
 from metaeco.analysis.simulation import Simulation
 from metaeco.catalogue import Catalogue
-from metaeco.present.describe import basics, long_run
+from metaeco.present.describe import basics, diagram, long_run
 from metaeco.present.document import Block
 
 
@@ -37,6 +38,7 @@ _WRITERS: dict[type[Result], Callable[[Any], Iterator[Block]]] = {
     Analysis: _analysis,
     Attractors: long_run.attractors,
     Catalogue: basics.catalogue,
+    Diagram: diagram.diagram,
     Equilibria: basics.equilibria,
     Invasions: long_run.invasions,
     Listing: basics.listing,

@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterator, Mapping
 
 from metaeco.analysis.attractors import Attractors
-from metaeco.analysis.fate.attractor import Attractor
+from metaeco.analysis.fate.attractor import SPECIAL_START, UNSETTLED, Attractor
 from metaeco.analysis.invasion import Invasion, Invasions
 from metaeco.analysis.wording import counted, figure, listed, power_of_ten
 from metaeco.model.model import Model, system_of
@@ -25,7 +25,7 @@ def named(attractor: Attractor) -> str:
 
 
 def attractors(result: Attractors) -> Iterator[Block]:
-    outcomes = [a for a in result if a.kind != "undecided"]
+    outcomes = [a for a in result if a.kind != "undecided" and a.remark != SPECIAL_START]
     if result.seed is None:
         yield Heading("The long run from this start (numerical)")
     else:
@@ -33,7 +33,8 @@ def attractors(result: Attractors) -> Iterator[Block]:
         yield Heading(
             f"The long run: {count} found from {counted(result.starts, 'start')} (numerical)"
         )
-        if len(outcomes) > 1 or any("depends on the start" in a.remark for a in result):
+        ends = [a for a in result if a.remark not in (SPECIAL_START, UNSETTLED)]
+        if len(ends) > 1 or any("depends on the start" in a.remark for a in result):
             yield "The outcome depends on the start."
     rows, lines = [], []
     for k, a in enumerate(result, 1):
@@ -82,7 +83,7 @@ def _remarks(model: Model, a: Attractor) -> Iterator[str]:
     if troughs:
         yield f"troughs take {listed(troughs)}, which a real population would not survive"
     if not a.share:
-        yield "it is stable, but none of the starts led to it"
+        yield "none of the sampled starts led to it"
 
 
 def _bound(result: Attractors) -> str:
@@ -149,5 +150,7 @@ def _details(each: Invasion) -> Iterator[str]:
         yield "largest elasticities " + ", ".join(
             f"{name} {value:+.3g}" for name, value in elasticities
         )
+    if each.new_terms and each.elasticities:
+        yield "counted as new: " + ", ".join(each.new_terms)
     if each.remark:
         yield each.remark

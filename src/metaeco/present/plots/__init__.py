@@ -8,6 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from metaeco.analysis.attractors import Attractors
+from metaeco.analysis.bifurcation.results import Diagram
 from metaeco.analysis.equilibria import Equilibria
 from metaeco.analysis.invasion import Invasions
 from metaeco.analysis.overview import Analysis
@@ -15,6 +16,7 @@ from metaeco.analysis.result import Result
 from metaeco.analysis.simulation import Simulation
 from metaeco.errors import ModelError
 from metaeco.formats.text import replacing
+from metaeco.present.plots.diagram import diagram
 from metaeco.present.plots.invasion_graph import invasion_graph
 from metaeco.present.plots.levels import equilibrium_levels
 from metaeco.present.plots.long_run import attractors
@@ -25,6 +27,7 @@ _PAINTERS: dict[type[Result], Callable[..., None]] = {
     Simulation: trajectory,
     Equilibria: equilibrium_levels,
     Attractors: attractors,
+    Diagram: diagram,
     Invasions: invasion_graph,
 }
 
@@ -34,6 +37,7 @@ def plot(result: Result, ax: Axes | None = None, **options: Any) -> Axes:
 
     Trajectories take `phase=("S", "P")` for a phase plane, and `log=True` or `False`. By
     default logarithms are used if a population recovers from a deep trough.
+    A bifurcation diagram takes `variable="S"`, and `log`.
     """
     if isinstance(result, Analysis):
         result = result.attractors or result.simulation

@@ -20,7 +20,9 @@ _MOST_LOG_RANGE = 3
 
 
 def _labels(result: Attractors) -> list[str]:
-    return [f"{named(a)}: {community(result.model, a.present)}" for a in result]
+    return [
+        f"{k}. {named(a)}: {community(result.model, a.present)}" for k, a in enumerate(result, 1)
+    ]
 
 
 def attractors(

@@ -1,0 +1,168 @@
+"""Bifurcation diagrams: stable branches solid, unstable ones dashed, cycles as envelopes."""
+
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.lines import Line2D
+
+from metaeco.analysis.bifurcation.intervals import stretches
+from metaeco.analysis.bifurcation.results import Diagram, SpecialPoint
+from metaeco.model.model import system_of
+from metaeco.present.plots.look import INK, PALETTE, finish
+
+_SHORT = {
+    "fold": "LP",
+    "branch": "BP",
+    "hopf": "H",
+    "border": "BC",
+    "cycle-fold": "LPC",
+    "cycle-branch": "BPC",
+    "period-doubling": "PD",
+    "torus": "TR",
+    "cusp": "CP",
+    "bogdanov-takens": "BT",
+    "generalized-hopf": "GH",
+}
+_COLOURS = {
+    "equilibrium": INK,
+    "cycle": PALETTE[0],
+    "fold": PALETTE[0],
+    "hopf": PALETTE[1],
+    "branch": PALETTE[2],
+}
+# Labels closer than this share of the picture would overprint.
+_CROWDED = 0.035
+
+
+def diagram(
+    result: Diagram, ax: Axes, *, variable: str | None = None, log: bool | None = None
+) -> None:
+    names = list(result.ranges)
+    ax.set_xlim(result.ranges[names[0]])
+    if len(names) == 2:
+        for branch in result.branches:
+            ax.plot(*branch.parameters.values(), color=_COLOURS[branch.kind], linewidth=1.4)
+        kinds = dict.fromkeys(branch.kind for branch in result.branches)
+        keys = [Line2D([], [], color=_COLOURS[kind], label=f"{kind} curve") for kind in kinds]
+        ax.set_ylim(result.ranges[names[1]])
+        if log:
+            ax.set_yscale("log")
+        keys += _mark(
+            ax, ((p.kind, p.parameters[names[0]], p.parameters[names[1]]) for p in result.points)
+        )
+        finish(ax, names[0], names[1], result.model.name, keys)
+        return
+    name = (
+        result.model.variables[system_of(result.model).position(variable)]
+        if variable
+        else _telling(result)
+    )
+    styles, stable_levels = {}, [np.zeros(0)]
+    for branch in result.branches:
+        x = branch.parameters[names[0]]
+        edges = (
+            [branch.minimum[name], branch.maximum[name]]
+            if branch.kind == "cycle"
+            else [branch.states[name]]
+        )
+        for first, last, stable in stretches(branch):
+            part = slice(first, last + 1)
+            look: dict[str, Any] = {
+                "color": _COLOURS[branch.kind],
+                "linestyle": "-" if stable else "--",
+                "linewidth": 1.8 if stable else 0.9,
+            }
+            styles[f"{'stable' if stable else 'unstable'} {branch.kind}"] = look
+            for edge in edges:
+                ax.plot(x[part], edge[part], **look)
+            if stable:
+                stable_levels.append(edges[-1][part])
+                if branch.kind == "cycle":
+                    ax.fill_between(
+                        x[part],
+                        edges[0][part],
+                        edges[1][part],
+                        color=_COLOURS["cycle"],
+                        alpha=0.08,
+                        linewidth=0,
+                    )
+    marks = [(p.kind, p.parameters[names[0]], _height(result, p, name)) for p in result.points]
+    _frame(ax, np.r_[np.concatenate(stable_levels), [y for *_, y in marks]], log)
+    keys = [Line2D([], [], label=label, **look) for label, look in sorted(styles.items())]
+    finish(ax, names[0], name, result.model.name, keys + _mark(ax, marks))
+
+
+def _telling(result: Diagram) -> str:
+    """The variable that changes most, for its size, over the special points and stable states."""
+
+    def spread(name: str) -> float:
+        levels = [
+            x
+            for b in result.branches
+            for x, stable in zip(b.maximum.get(name, b.states[name]), b.stable)
+            if stable
+        ]
+        return float(np.ptp(levels) / (np.abs(levels).max() or 1)) if levels else 0.0
+
+    return max(result.model.variables, key=lambda name: round(spread(name), 1))
+
+
+def _height(result: Diagram, point: SpecialPoint, name: str) -> float:
+    """A special point of a cycle is marked on its upper envelope."""
+    for branch in result.branches:
+        if (
+            point.multipliers
+            and branch.period is not None
+            and (same := branch.period == point.period).any()
+        ):
+            return float(branch.maximum[name][same][0])
+    return point.state[name]
+
+
+def _frame(ax: Axes, levels: np.ndarray, log: bool | None) -> None:
+    """Unstable branches may run off to infinity, so what is stable or marked sets the frame."""
+    if log:
+        ax.set_yscale("log")
+        if len(levels := levels[levels > 0]):
+            ax.set_ylim(
+                max(ax.get_ylim()[0], np.median(levels) * 1e-6),
+                min(ax.get_ylim()[1], 100 * levels.max()),
+            )
+    elif len(levels) and (size := np.abs(levels).max()):
+        low, high = ax.dataLim.intervaly
+        low, high = max(low, -2 * size), min(high, 2 * size)
+        if high > low:
+            ax.set_ylim(low - 0.04 * (high - low), high + 0.07 * (high - low))
+
+
+def _mark(ax: Axes, marks: Iterable[tuple[str, float, float]]) -> list[Line2D]:
+    kinds, labelled = {}, [np.array([np.inf, np.inf])]
+    for kind, x, y in marks:
+        ax.plot(
+            x,
+            y,
+            "o",
+            color=PALETTE[1],
+            markersize=4.5,
+            markeredgecolor="white",
+            markeredgewidth=0.5,
+            zorder=5,
+        )
+        place = (ax.transData + ax.transAxes.inverted()).transform((x, y))
+        if min(np.abs(place - other).max() for other in labelled) > _CROWDED or kind not in kinds:
+            shift = 4 - 15 * sum(np.abs(place - other).max() <= _CROWDED for other in labelled)
+            ax.annotate(
+                _SHORT[kind],
+                (x, y),
+                xytext=(3, shift),
+                textcoords="offset points",
+                fontsize="x-small",
+            )
+            labelled.append(place)
+        kinds[kind] = f"{_SHORT[kind]}: {kind}"
+    return [
+        Line2D([], [], marker="o", color=PALETTE[1], linestyle="", markersize=4, label=label)
+        for label in kinds.values()
+    ]
