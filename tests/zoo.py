@@ -90,3 +90,13 @@ KINDS = {
 HARD = {
     kind for kind in KINDS if "saturated" in kind or "fleeing" in kind or "ring of SIS," in kind
 }
+
+SEIR = Model(
+    equations={
+        "S": "B - beta*S*I - mu*S",
+        "E": "beta*S*I - (sigma + mu)*E",
+        "I": "sigma*E - (gamma + mu)*I",
+        "R": "gamma*I - mu*R",
+    },
+    parameters={"B": 1, "beta": 0.5, "mu": 0.1, "sigma": 0.3, "gamma": 0.2},
+)

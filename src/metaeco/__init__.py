@@ -27,6 +27,10 @@ if TYPE_CHECKING:
     from metaeco.analysis.overview import analyze as analyze
     from metaeco.analysis.simulation import Simulation as Simulation
     from metaeco.analysis.simulation import simulate as simulate
+    from metaeco.analysis.symbolic.check import Verdict as Verdict
+    from metaeco.analysis.symbolic.check import check as check
+    from metaeco.analysis.symbolic.conditions import Conditions as Conditions
+    from metaeco.analysis.symbolic.conditions import conditions as conditions
     from metaeco.catalogue import Catalogue as Catalogue
     from metaeco.catalogue import list_models as list_models
     from metaeco.catalogue import load as load
@@ -50,6 +54,8 @@ _PUBLIC = {
     "analysis.listing": ("Listing", "show"),
     "analysis.overview": ("Analysis", "analyze"),
     "analysis.simulation": ("Simulation", "simulate"),
+    "analysis.symbolic.check": ("Verdict", "check"),
+    "analysis.symbolic.conditions": ("Conditions", "conditions"),
     "catalogue": ("Catalogue", "list_models", "load", "new"),
     "errors": ("ModelError", "ModelWarning"),
     "formats.files": ("save",),

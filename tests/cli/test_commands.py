@@ -99,10 +99,23 @@ def test_help_loads_no_heavy_library():
 def test_the_public_names_are_pinned():
     assert all(getattr(metaeco, name).__doc__ for name in metaeco.__all__)
     assert " ".join(metaeco.__all__) == (
-        "Analysis Attractor Attractors Catalogue Diagram Equilibria Equilibrium Invasion Invasions "
-        "Listing Model ModelError ModelWarning Simulation analyze attractors bifurcate equilibria "
-        "invasion list_models load new plot save show simulate"
+        "Analysis Attractor Attractors Catalogue Conditions Diagram Equilibria Equilibrium "
+        "Invasion Invasions Listing Model ModelError ModelWarning Simulation Verdict "
+        "analyze attractors bifurcate check conditions equilibria invasion list_models load new "
+        "plot save show simulate"
     )
+
+
+def test_conditions_as_json_and_latex(command):
+    entries = answer(command, "conditions venturino-sp --set b=1/2")["equilibria"]
+    assert entries[-1]["feasible"][0] == "2*e > 1"
+    assert r"\begin{gather*}" in command("conditions venturino-sp --latex")[1]
+
+
+def test_a_counterexample_is_ready_for_set(command):
+    found = answer(command, "check venturino-sp-si --present S,P --claim unstable")
+    listed = answer(command, f"equilibria venturino-sp-si --set {found['counterexample']['set']}")
+    assert ["S1", "P", "S2"] in [e["present"] for e in listed["equilibria"] if e["stable"]]
 
 
 def test_attractors_from_one_start_or_many(command):

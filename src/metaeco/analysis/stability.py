@@ -5,7 +5,7 @@ can invade; the others tell whether the residents return after a disturbance.
 """
 
 import contextlib
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -76,6 +76,18 @@ class Judge:
         if all(block.stable for block in blocks):
             return Stability(True, _approach(eigenvalues), eigenvalues)
         return Stability(None, self._doubt(blocks, root, on_kink), eigenvalues)
+
+    def among_residents(
+        self, point: list[arb], root: Root, constants: Mapping[Expr, arb] | None = None
+    ) -> _Matrix:
+        """The Jacobian of those present, at or near the root, without the conserved totals."""
+        entries, n = (
+            self.jacobian({**dict(zip(self.system.variables, point)), **(constants or {})}),
+            len(point),
+        )
+        matrix = [entries[i * n : (i + 1) * n] for i in range(n)]
+        kept = [i for i in self._reduce(matrix, root) if root.face[i]]
+        return [[matrix[i][j] for j in kept] for i in kept]
 
     def _reduce(self, matrix: _Matrix, root: Root) -> list[int]:
         """Restrict the matrix to disturbances that keep the totals; return the variables kept."""

@@ -18,6 +18,7 @@ from metaeco.cli import (
     invasion,
     show,
     simulate,
+    symbolic,
 )
 from metaeco.errors import ModelError, ModelWarning
 
@@ -36,6 +37,8 @@ _COMMANDS: dict[str, Callable[..., None]] = {
     "attractors": attractors.command,
     "invasion": invasion.command,
     "bifurcate": bifurcate.command,
+    "conditions": symbolic.conditions_command,
+    "check": symbolic.check_command,
     "list": catalogue.list_command,
     "new": catalogue.new_command,
 }

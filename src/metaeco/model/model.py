@@ -12,7 +12,8 @@ from typing import Any
 from metaeco.errors import ModelError, located, quoted, unknown
 from metaeco.model.description import Description, checked, checked_initial, checked_parameters
 from metaeco.model.flows import resolve
-from metaeco.model.names import Names
+from metaeco.model.names import EVERYWHERE, Names
+from metaeco.model.scope import Scope
 from metaeco.model.system import System
 from metaeco.numerics.expression import Expr
 from metaeco.numerics.notation import write
@@ -160,6 +161,11 @@ class Model:
 
 def _rebuilt(description: Description) -> Model:
     return Model(**description)
+
+
+def expression_in(model: Model, text: str) -> Expr:
+    """An expression in the model's names, outside any patch."""
+    return Scope(model._names).read(text, EVERYWHERE)
 
 
 def parameter_names(model: Model, name: str) -> list[str]:

@@ -61,6 +61,15 @@ class Scope:
                 raise ModelError(f"{quoted(name)} has a meaning only in a corridor's rate.")
             end, name = name.split(".")
             return self._meaning(name, destination if end == "to" else patch, None)
+        for family in (names.variables, names.parameters):
+            homes = family.members.get(name, {})
+            if patch == EVERYWHERE and len(homes) > 1:
+                choices = " or ".join(list(homes.values())[:3])
+                raise ModelError(
+                    f"{quoted(name)} differs between patches. Name one, such as {choices}."
+                )
+            if patch == EVERYWHERE and homes:
+                return symbol(*homes.values())
         if name in names.variables.members:
             full = names.variables.members[name].get(patch)
             return symbol(full) if full else ZERO

@@ -1,6 +1,6 @@
 """Proof that a box holds exactly one root, and that root to full precision."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 from flint import arb, arb_mat
 
@@ -18,20 +18,28 @@ _POLISHED = 1e-20
 class Krawczyk:
     """For a square system f: if c - Y f(c) + (1 - Y f'(X))(X - c) lies inside X, X has one root."""
 
-    def __init__(self, functions: Sequence[Expr], variables: Sequence[Expr]) -> None:
-        self._variables = variables
+    def __init__(
+        self,
+        functions: Sequence[Expr],
+        variables: Sequence[Expr],
+        constants: Mapping[Expr, arb] | None = None,
+    ) -> None:
+        self._variables, self._constants = variables, dict(constants or {})
         self._square = len(functions) == len(variables)
         self._values = BallFunction(functions)
         self._slopes = BallFunction(jacobian(functions, variables))
 
+    def encloses(self, box: list[arb]) -> bool:
+        """Whether the box holds exactly one root, for every value within the constants' balls."""
+        with precision():
+            return self._square and all(map(arb.contains_interior, box, self._image(box)))
+
     def root_in(self, box: list[arb]) -> list[arb] | None:
         """A tight enclosure of the only root in the box, or None if that cannot be shown."""
-        if not self._square:
+        if not self.encloses(box):
             return None
         with precision():
-            image = self._image(box)
-            if not all(x.contains_interior(y) for x, y in zip(box, image)):
-                return None
+            image = box
             for _ in range(_MOST_ITERATIONS):
                 if min(x.rel_accuracy_bits() for x in image) > PRECISION * 3 // 4:
                     break
@@ -62,8 +70,12 @@ class Krawczyk:
     def _image(self, box: list[arb]) -> list[arb]:
         size = len(box)
         centre = [x.mid() for x in box]
-        values = arb_mat(size, 1, self._values(dict(zip(self._variables, centre))))
-        slopes = arb_mat(size, size, self._slopes(dict(zip(self._variables, box))))
+        values = arb_mat(
+            size, 1, self._values(self._constants | dict(zip(self._variables, centre)))
+        )
+        slopes = arb_mat(
+            size, size, self._slopes(self._constants | dict(zip(self._variables, box)))
+        )
         inverse = slopes.mid().inv(nonstop=True).mid()
         offsets = arb_mat(size, 1, [x - c for x, c in zip(box, centre)])
         change = (1 - inverse * slopes) * offsets - inverse * values

@@ -11,8 +11,10 @@ from metaeco.analysis.listing import Listing
 from metaeco.analysis.overview import Analysis
 from metaeco.analysis.result import Result
 from metaeco.analysis.simulation import Simulation
+from metaeco.analysis.symbolic.check import Verdict
+from metaeco.analysis.symbolic.conditions import Conditions
 from metaeco.catalogue import Catalogue
-from metaeco.present.describe import basics, diagram, long_run
+from metaeco.present.describe import basics, diagram, long_run, symbolic
 from metaeco.present.document import Block
 
 
@@ -38,6 +40,8 @@ _WRITERS: dict[type[Result], Callable[[Any], Iterator[Block]]] = {
     Analysis: _analysis,
     Attractors: long_run.attractors,
     Catalogue: basics.catalogue,
+    Conditions: symbolic.conditions,
+    Verdict: symbolic.verdict,
     Diagram: diagram.diagram,
     Equilibria: basics.equilibria,
     Invasions: long_run.invasions,

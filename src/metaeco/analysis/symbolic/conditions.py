@@ -1,0 +1,234 @@
+"""Each possible equilibrium as formulas, with the conditions for it to be feasible and stable."""
+
+import contextlib
+from collections.abc import Collection, Iterator, Mapping
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+from metaeco.analysis.options import positive
+from metaeco.analysis.result import Result, plain
+from metaeco.analysis.symbolic.algebra import Inequality
+from metaeco.analysis.symbolic.blocks import Block, blocks, reasons
+from metaeco.analysis.symbolic.closed_forms import Form, forms
+from metaeco.analysis.symbolic.community import Community, General, communities
+from metaeco.analysis.symbolic.thresholds import threshold
+from metaeco.model.model import Model, system_of
+from metaeco.numerics.expression import ZERO, Expr, symbols_in
+from metaeco.numerics.interruptible import Worker
+from metaeco.numerics.notation import write
+from metaeco.numerics.roots.faces import Face
+from metaeco.numerics.roots.polynomials import OutOfReach
+from metaeco.numerics.roots.problem import Deadline
+
+TIME_LIMIT = 24.0
+# The most of the remaining time that one community may take, unless it is the last.
+_SHARE = 0.4
+# Named parts are written out unless that makes an expression longer than this.
+_LONGEST_EXPANSION = 20_000
+
+
+@dataclass(frozen=True)
+class Formulas:
+    """One equilibrium. Expressions are text that a model file could hold.
+
+    Conditions use the parameters and the equilibrium's own values, and all of a list must hold.
+    """
+
+    present: tuple[str, ...]
+    formulas: Mapping[str, str]
+    """In the parameters, and in any variables that only `implicit` defines."""
+    implicit: tuple[str, ...] = ()
+    """Polynomials that are 0."""
+    requires: tuple[str, ...] = ()
+    """Equalities among the parameters, without which it does not exist."""
+    dimension: int = 0
+    feasible: tuple[str, ...] | None = None
+    stable: tuple[str, ...] | None = None
+    """None if not known, and `0 > 0` if never."""
+    stability: str = "unknown"
+    """`always`, `never`, `conditional` or `unknown`."""
+    hopf: tuple[tuple[str, str], ...] | None = None
+    """An equality and an inequality for each way to a Hopf point. Empty if none is possible."""
+    thresholds: Mapping[str, str] = field(default_factory=dict)
+    """The reproduction number of each absent group."""
+    exchanges: tuple[tuple[str, ...], ...] = ()
+    """Who is present in the equilibria that this one meets at its thresholds."""
+    reasons: tuple[str, ...] = ()
+    definitions: Mapping[str, str] = field(default_factory=dict)
+    short: Mapping[str, Any] = field(default_factory=dict)
+    """`formulas`, `stable` and `hopf` again, using earlier variables and the `definitions`."""
+
+
+@dataclass(frozen=True, repr=False)
+class Conditions(Result):
+    model: Model
+    equilibria: tuple[Formulas, ...]
+    notes: tuple[str, ...]
+
+    def __iter__(self) -> Iterator[Formulas]:
+        return iter(self.equilibria)
+
+    def __len__(self) -> int:
+        return len(self.equilibria)
+
+    def __getitem__(self, index: int) -> Formulas:
+        return self.equilibria[index]
+
+    def to_dict(self) -> dict[str, Any]:
+        return {"equilibria": [plain(vars(e)) for e in self], "notes": list(self.notes)}
+
+    def to_sympy(self) -> list[dict[str, Any]]:
+        """For each equilibrium: `formulas` by symbol, and `implicit`, `feasible` and `stable`."""
+        from metaeco.analysis.symbolic.sympy_form import converted
+
+        keys = ("formulas", "implicit", "feasible", "stable", "thresholds", "definitions")
+        names = [*self.model.variables, *self.model.parameters]
+        return [
+            {"present": e.present} | {key: converted(getattr(e, key), names) for key in keys}
+            for e in self
+        ]
+
+    def to_latex(self) -> str:
+        """A paragraph for each equilibrium. It needs the package amsmath."""
+        from metaeco.analysis.symbolic.sympy_form import paragraph
+
+        return "\n\n".join(
+            paragraph(e, [*self.model.variables, *self.model.parameters]) for e in self
+        )
+
+    def _table(self) -> list[dict[str, Any]]:
+        return [
+            {
+                "present": ", ".join(e.present),
+                **e.formulas,
+                "feasible if": " and ".join(e.feasible or ()),
+                "stability": e.stability,
+            }
+            for e in self
+        ]
+
+
+def conditions(
+    model: Model, *, fixed: Collection[str] = (), time_limit: float = TIME_LIMIT
+) -> Conditions:
+    """Derive the equilibria and their conditions, with the positive parameters as symbols.
+
+    Those named in `fixed` keep their values. A step that runs out of time gives what it has.
+    """
+    general, deadline = General.of(model, fixed), Deadline(positive("time_limit", time_limit))
+    found, notes, names = [], list(general.notes), general.model.variables
+    with Worker() as worker:
+        faces, _ = worker.last(max(deadline.remaining, 1), _faces, general)
+        if faces is None:
+            notes.append("Time ran out before the possible communities were known.")
+        for k, face in enumerate(faces or ()):
+            seconds = deadline.remaining * (_SHARE if k + 1 < len(faces or ()) else 1)
+            latest, finished = (
+                worker.last(seconds, _derive, general, face) if seconds > 0 else (None, False)
+            )
+            present = tuple(name for name, sign in zip(names, face) if sign)
+            found += [Formulas(present, {})] if latest is None else latest
+            if not finished:
+                who = ", ".join(system_of(model).label(present)) or "nobody"
+                notes.append(f"Time ran out on ({who}): its entry may be incomplete or long.")
+    supports = [set(e.present) for e in found if not e.requires]
+    linked = [
+        replace(e, exchanges=tuple(other for other in e.exchanges if set(other) in supports))
+        for e in found
+    ]
+    return Conditions(general.model, tuple(linked), tuple(notes))
+
+
+def _faces(general: General) -> Iterator[list[Face]]:
+    with contextlib.suppress(OutOfReach):
+        yield general.faces()
+
+
+def _derive(general: General, face: Face) -> Iterator[list[Formulas]]:
+    """The entries for one face, each time with more known."""
+    done: list[Formulas] = []
+    with contextlib.suppress(OutOfReach):
+        for community in communities(general, face):
+            present = tuple(x.name for x in community.variables)
+            yield [*done, Formulas(present, {}, tuple(map(write, community.residuals)))]
+            found = forms(community)
+            entries = [_entry(community, form) for form in found]
+            yield done + entries
+            numbers: dict[str, str] | None = None
+            for parts in blocks(community) if found and community.smooth else ():
+                entries = [_judged(community, entry, parts) for entry in entries]
+                yield done + entries
+                if numbers is None:
+                    numbers = _thresholds(community, parts)
+                    entries = [replace(entry, thresholds=numbers) for entry in entries]
+            done += entries
+        yield done
+
+
+def _entry(community: Community, form: Form) -> Formulas:
+    explicit = community.zeros | form.explicit()
+    return Formulas(
+        tuple(x.name for x in community.variables),
+        {x.name: write(explicit[x]) for x in community.general.variables if x in explicit},
+        tuple(map(write, form.implicit)),
+        tuple(f"{write(p)} = 0" for p in form.special),
+        form.free,
+        tuple(map(str, form.feasible)),
+        reasons=() if community.smooth else ("The rates have no derivative here.",),
+        short={"formulas": {x.name: write(formula) for x, formula in form.formulas.items()}},
+    )
+
+
+def _thresholds(community: Community, parts: list[Block]) -> dict[str, str]:
+    names = community.general.model.variables
+    numbers = {
+        ",".join(names[i] for i in block.members): threshold(community, block.members)
+        for block in parts
+        if block.invading
+    }
+    return {group: write(r) for group, r in numbers.items() if r is not None and r is not ZERO}
+
+
+def _judged(community: Community, entry: Formulas, parts: list[Block]) -> Formulas:
+    def texts(expand: bool) -> tuple[tuple[str, ...], tuple[tuple[str, str], ...]]:
+        def text(block: Block, inequality: Inequality) -> str:
+            full = Inequality(*map(block.expanded, inequality)) if expand else inequality
+            return str(
+                full if sum(side.size for side in full) <= _LONGEST_EXPANSION else inequality
+            )
+
+        stable = tuple(text(block, each) for block in parts for each in block.conditions)
+        return stable, tuple(
+            (text(b, b.hopf[0]).replace(" > ", " = "), text(b, b.hopf[1])) for b in parts if b.hopf
+        )
+
+    settled = all(block.settled for block in parts)
+    never = bool(entry.dimension) or any(block.never_stable for block in parts)
+    (stable, hopf), (short_stable, short_hopf) = texts(True), texts(False)
+    definitions: dict[Expr, Expr] = {}
+    for block in parts:
+        needed = {
+            leaf for each in [*block.conditions, *(block.hopf or ())] for leaf in symbols_in(*each)
+        }
+        for name, value in reversed(block.definitions.items()):
+            needed |= set(symbols_in(value)) if name in needed else set()
+        definitions |= {name: value for name, value in block.definitions.items() if name in needed}
+    names = community.general.model.variables
+    exchanges = tuple(
+        tuple(name for i, name in enumerate(names) if community.face[i] or i in block.members)
+        for block in parts
+        if block.invading and block.conditions and not never
+    )
+    stability = ("conditional" if stable else "always") if settled else "unknown"
+    return replace(
+        entry,
+        stable=("0 > 0",) if never else stable if settled else None,
+        stability="never" if never else stability,
+        hopf=hopf if settled else None,
+        exchanges=exchanges,
+        reasons=tuple(reasons(parts)),
+        definitions={
+            x.name: write(definitions[x]) for x in sorted(definitions, key=lambda x: x.name)
+        },
+        short={**entry.short, "stable": short_stable, "hopf": short_hopf},
+    )

@@ -1,0 +1,78 @@
+"""Formulas, conditions and verdicts in words."""
+
+from collections.abc import Iterator, Sequence
+
+from metaeco.analysis.symbolic.check import Verdict
+from metaeco.analysis.symbolic.conditions import Conditions, Formulas
+from metaeco.analysis.wording import figure
+from metaeco.model.model import Model
+from metaeco.present.describe.basics import community
+from metaeco.present.document import Block, Heading, Table
+
+# The sections down to `feasible`, in which two roots of one equation differ.
+_OWN_SECTIONS = 5
+
+
+def conditions(result: Conditions) -> Iterator[Block]:
+    yield (
+        "Exact, for positive parameters at which no denominator is 0. "
+        "All lines of a condition must hold."
+    )
+    for entry, before in zip(result, [None, *result]):
+        yield Heading(f"Present: {community(result.model, entry.present)}")
+        sections = list(_sections(result.model, entry))
+        if before and before.present == entry.present:
+            repeated = list(_sections(result.model, before))[_OWN_SECTIONS:]
+            if sections[_OWN_SECTIONS:] == repeated:
+                sections[_OWN_SECTIONS:] = [("stable", ["as above"])]
+        rows = [
+            (title * (k == 0), line) for title, lines in sections for k, line in enumerate(lines)
+        ]
+        yield Table((), rows or [("", "nothing was derived in the time")])
+    if result.notes:
+        yield "\n".join(result.notes)
+
+
+def _sections(model: Model, entry: Formulas) -> Iterator[tuple[str, Sequence[str]]]:
+    yield "only if", entry.requires
+    yield "", ["a continuum"] * bool(entry.dimension)
+    yield "solves", [f"{p} = 0" for p in entry.implicit]
+    yield "values", [f"{name} = {text}" for name, text in entry.short.get("formulas", {}).items()]
+    if entry.feasible is not None:
+        yield "feasible", entry.feasible or ["always"]
+        yield (
+            "stable",
+            entry.short["stable"] if entry.stability == "conditional" else [entry.stability],
+        )
+    if entry.hopf is not None:
+        yield "Hopf", [" with ".join(pair) for pair in entry.short["hopf"]] or ["impossible"]
+    if entry.stability == "conditional" or entry.hopf:
+        yield "where", [f"{name} = {text}" for name, text in entry.definitions.items()]
+    groups = {
+        community(model, tuple(group.split(","))): text for group, text in entry.thresholds.items()
+    }
+    yield "invasion", [f"number of {who} = {text}" for who, text in groups.items()]
+    yield (
+        "meets",
+        [
+            f"({community(model, other)}) at the threshold, where they can exchange stability"
+            for other in entry.exchanges
+        ],
+    )
+    yield "because", entry.reasons
+
+
+def verdict(result: Verdict) -> Iterator[Block]:
+    yield Heading(result.verdict.capitalize())
+    yield f"{result.claim}."
+    if example := result.counterexample:
+        rows = [("counterexample", f"--set {example['set']}")]
+        if example["state"]:
+            rows.append(
+                (
+                    "equilibrium",
+                    ", ".join(f"{x}={figure(v, 6)}" for x, v in example["state"].items()),
+                )
+            )
+        yield Table((), rows)
+    yield "\n".join([*result.argument, *result.notes])
