@@ -13,6 +13,7 @@ from metaeco.analysis.bifurcation.steady_points import lyapunov
 from metaeco.analysis.bifurcation.tracing import (
     Stop,
     add_new,
+    around,
     both_ways,
     events_of,
     stops_of,
@@ -30,6 +31,11 @@ _SLICES = (0.04, 0.27, 0.52, 0.76, 0.96)
 _SEEDS = 4
 _MOST_CURVES = 100
 _OFF_BOGDANOV_TAKENS = 1e-4
+# A Lyapunov coefficient is 0 below this share of its terms, or of its values a step away.
+_ZERO = 1e-6
+# Branches that cross over less than this stretch of the plane cross at one point only.
+_SPECK = 1e-4
+_UNCROSSED = "the branches cease to cross"
 
 
 class Curves:
@@ -105,7 +111,11 @@ class Curves:
 
     def _add(self, sheet: Sheet, locus: Locus, first: Point) -> None:
         stops, ends = both_ways(first, lambda point: self._go(sheet, locus, point))
-        inputs = locus.inputs(np.array([stop.point.u for stop in stops]))
+        unknowns = np.array([stop.point.u for stop in stops])
+        speck = np.ptp(unknowns[:, -2:], axis=0).max() < _SPECK
+        if speck and all(end.reason == _UNCROSSED for end in ends):
+            return
+        inputs = locus.inputs(unknowns)
         kind = locus.kind if locus.kind in ("fold", "hopf") else "branch"
         with np.errstate(all="ignore"):
             periods = (
@@ -128,9 +138,7 @@ class Curves:
             at = event.point
             if locus.kind == "fold":
                 self._special(sheet, locus, at, ("cusp", "bogdanov-takens")[event.position])
-            elif (
-                abs(at.view.tests[0]) < 1e-6
-            ):  # a pole, as at a zero eigenvalue, changes its sign too
+            elif self._degenerate(sheet, locus, at, around(trace, event, 1)):
                 self._special(sheet, locus, at, "generalized-hopf")
         last = trace.last
         end = usual_end(
@@ -141,10 +149,17 @@ class Curves:
             end = replace(end, reason="the frequency reaches 0")
         elif trace.wall >= 4:
             on_kink = trace.wall < 4 + len(sheet.sides or ())
-            end = replace(
-                end, reason="it meets a kink" if on_kink else "the branches cease to cross"
-            )
+            end = replace(end, reason="it meets a kink" if on_kink else _UNCROSSED)
         return list(stops_of(sheet, trace)), end
+
+    def _degenerate(self, sheet: Sheet, locus: Locus, at: Point, beside: Sequence[Point]) -> bool:
+        """Whether the Lyapunov coefficient passes 0. At a zero eigenvalue it has a pole instead."""
+
+        def size(point: Point) -> float:
+            [inputs], frequency = locus.inputs(point.u[None]), math.sqrt(abs(point.view.detail))
+            return abs(lyapunov(sheet, inputs, inputs[-2:].tolist(), frequency).value)
+
+        return bool(abs(at.view.tests[0]) < _ZERO) or size(at) < _ZERO * max(map(size, beside))
 
     def _special(self, sheet: Sheet, locus: Locus, at: Point, kind: str) -> None:
         values = self.family.values(locus.inputs(at.u[None])[0, -2:].tolist())
@@ -154,5 +169,5 @@ class Curves:
             point = replace(
                 point, frequency=frequency, period=2 * math.pi / frequency, criticality="degenerate"
             )
-        if add_new(self.points, point, self.family.axes) and kind == "bogdanov-takens":
+        if add_new(self.points, point, self.family) and kind == "bogdanov-takens":
             self._double_zeros.append((sheet, at.u))

@@ -1,5 +1,6 @@
 """Branches of cycles: from Hopf points, from their own special points, and from simulation."""
 
+import itertools
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import replace
@@ -7,6 +8,14 @@ from typing import NamedTuple
 
 import numpy as np
 
+from metaeco.analysis.bifurcation.cycle_ends import (
+    ARRIVED,
+    BLOWS_UP,
+    Course,
+    cut_at_known,
+    end_of,
+    joined,
+)
 from metaeco.analysis.bifurcation.family import Family, Sheet
 from metaeco.analysis.bifurcation.results import Branch, End, SpecialPoint
 from metaeco.analysis.bifurcation.steady_branches import Found
@@ -17,7 +26,6 @@ from metaeco.analysis.bifurcation.tracing import (
     both_ways,
     events_of,
     stops_of,
-    usual_end,
 )
 from metaeco.analysis.dynamics import dynamics_of
 from metaeco.analysis.wording import figure, listed
@@ -38,15 +46,16 @@ _FIRST_WORK, _LATER_WORK, _ALL_LATER_WORK = 400_000, 40_000, 130_000
 # An invader is started this many e-folds below its typical size, after this many laps to settle.
 _INVADER_DEPTH = 10
 _SETTLING_LAPS = 8
-# A branch that ends this near to a point, in z and in log period, has ended on that point.
-_ARRIVED = 2e-3
-# A branch that can go no further at this many times its first period is blowing up.
-_SLOWED = 30
 _ROUGH = "the cycle crosses a kink, which limits the accuracy to about 1e-4"
 # Where the period grows and z moves less than this per unit of arclength, as beside a homoclinic
 # orbit, multipliers swing faster than they can be resolved.
 _FROZEN = 1e-3
+# Where z moves less than this, its direction is not known.
+_STILL = 1e-6
 _REAL_ANGLE = 1e-3
+# An exponent that stays below the first, as in a family of neutral cycles, does not cross 0. One
+# that is still above the second where it changes sign has jumped, which only rounding can do.
+_LEVEL, _JUMP = 1e-6, 0.5
 
 
 class _Origin(NamedTuple):
@@ -66,6 +75,7 @@ class CycleBranches:
         self.skipped: list[str] = []
         """Where cycles are born that are not followed."""
         self._work = 0
+        self._courses: list[Course] = []
         self._origins: list[_Origin] = []
         self._ends: list[tuple[Sheet, float, float]] = []
 
@@ -98,8 +108,7 @@ class CycleBranches:
             [value], period = point.parameters.values(), (point.period or 0) * (1 + doubled)
             place = np.array([self.axis.place(value), math.log(period)])
             if any(
-                other is sheet and np.abs(place - end).max() < _ARRIVED
-                for other, *end in self._ends
+                other is sheet and np.abs(place - end).max() < ARRIVED for other, *end in self._ends
             ):
                 continue
             later = point.kind != "hopf"
@@ -118,7 +127,6 @@ class CycleBranches:
             self._work += orbits.work * later
             self._keep(
                 sheet,
-                orbits,
                 stops,
                 (End(f"born at a {point.kind} point", point.parameters, period), end),
             )
@@ -135,7 +143,6 @@ class CycleBranches:
         if first := orbits.from_samples(sample, period, self.axis.place(value)):
             self._keep(
                 sheet,
-                orbits,
                 *both_ways(
                     first, lambda point: self._go(sheet, orbits, point, _MOST_DOUBLINGS - 1)
                 ),
@@ -175,50 +182,62 @@ class CycleBranches:
         self, sheet: Sheet, orbits: Orbits, first: Point, doublings: int
     ) -> tuple[list[Stop], End]:
         trace = engine.follow(orbits, first, periodic.FIRST_SIZE)
+        known = [course for course in self._courses if course.sheet is sheet]
+        end = cut_at_known(orbits, trace, known) or end_of(sheet, orbits, trace)
         for event, stable in events_of(trace):
             # On a mesh, the turn and the multiplier's crossing may fall in neighbouring steps.
-            slowing, moving = np.array([p.tangent[-2:] for p in around(trace, event, 2)]).T
-            if np.abs(moving).max() < min(_FROZEN, np.abs(slowing).max() / 10):
+            beside = around(trace, event, 2)
+            slowing, moving = np.array([p.tangent[-2:] for p in beside]).T
+            frozen = np.abs(moving).max() < min(_FROZEN, np.abs(slowing).max() / 10)
+            if frozen and (end.reason == BLOWS_UP or orbits.passes_saddle(event.point)):
                 continue
-            turning = event.turning or moving.min() < 0 < moving.max()
+            sizes = [abs(p.view.spectra[event.group or 0][event.position].real) for p in beside]
+            if max(sizes) < _LEVEL:
+                continue
+            # Among canards the parameter turns by less than it can be computed to.
+            still = abs(event.point.tangent[-1]) < _STILL
+            turning = event.turning or still or moving.min() < 0 < moving.max()
             self._special(sheet, orbits, event._replace(turning=turning), stable, doublings)
-        last = trace.last
-        heading = orbits.mean(last.frame, orbits.orbit(last.tangent))
-        end = usual_end(self.family, sheet, trace, [self.axis.value(last.u[-1])], heading)
-        reason = {
-            periodic.SHRUNK: "it returns to a cycle of half the period"
-            if orbits.doubled
-            else "it shrinks to a Hopf point",
-            periodic.BLOWN_UP: "the period blows up, as near a homoclinic or heteroclinic orbit",
-            periodic.UNRESOLVED: "the cycle is too sharp for the finest mesh",
-        }.get(trace.outcome)
-        slowed = last.u[-2] - first.u[-2] > math.log(_SLOWED) and last.tangent[-2] > 0
-        if (trace.outcome == engine.ASYMPTOTE and last.tangent[-2] > 0.1) or (
-            end.failed and slowed and not reason
-        ):
-            reason = "the period blows up, as near a homoclinic or heteroclinic orbit"
-        if reason:
-            end = replace(end, reason=reason, failed=trace.outcome == periodic.UNRESOLVED)
         stops = list(stops_of(sheet, trace))
+        self._note_vague(stops, end)
+        [value] = end.parameters.values()
+        self._ends.append((sheet, self.axis.place(value), trace.last.u[-2]))
+        return stops, end
+
+    def _note_vague(self, stops: Sequence[Stop], end: End) -> None:
         vague = [self.axis.value(stop.point.u[-1]) for stop in stops if not stop.point.view.trusted]
-        if vague and self.axis.place(max(vague)) - self.axis.place(min(vague)) > _ARRIVED:
+        if vague and self.axis.place(max(vague)) - self.axis.place(min(vague)) > ARRIVED:
             self.notes.append(
                 f"A cycle's multipliers are unreliable from {figure(min(vague), 6)} to "
                 f"{figure(max(vague), 6)}, so its special points were not sought there."
             )
-        self._ends.append((sheet, last.u[-1], last.u[-2]))
-        return stops, replace(end, period=math.exp(last.u[-2]))
+        sure = [(k, stop) for k, stop in enumerate(stops) if stop.stable is not None]
+        for (i, before), (k, after) in itertools.pairwise(sure):
+            unseen = not all(stop.point.view.trusted for stop in stops[i:k])
+            if unseen and before.stable != after.stable and end.reason != BLOWS_UP:
+                self._note_unlocated(self.axis.value(stops[(i + k) // 2].point.u[-1]))
+
+    def _note_unlocated(self, value: float) -> None:
+        self.notes.append(f"A special point of a cycle near {figure(value, 6)} was not located.")
 
     def _special(
         self, sheet: Sheet, orbits: Orbits, event: Event, stable: bool, doublings: int
     ) -> None:
         at, family = event.point, self.family
         value, period = self.axis.value(at.u[-1]), math.exp(at.u[-2])
-        angle = at.view.spectra[event.group or 0][event.position].imag
+        exponent = at.view.spectra[event.group or 0][event.position]
+        if abs(exponent.real) > _JUMP:
+            self._note_unlocated(value)
+            return
+        angle = exponent.imag
         kind = "cycle-fold" if event.turning and not event.group else "cycle-branch"
         if angle > _REAL_ANGLE:
             kind = "period-doubling" if angle > math.pi - _REAL_ANGLE else "torus"
         elif not event.group and orbits.near_parent(at):
+            return
+        elif not event.group and not event.turning and at.view.detail.kinked:
+            # A multiplier also passes 1 abruptly as the orbit grazes a kink.
+            self._note_unlocated(value)
             return
         start = orbits.orbit(at.u)[-1, -1]
         multipliers = self._multipliers(at)
@@ -236,7 +255,7 @@ class CycleBranches:
             invaders = tuple(family.system.names[i] for i in sheet.groups[event.group - 1])
             remark = f"the threshold for {listed(family.system.label(invaders))} on the cycle"
             point = replace(point, invaders=invaders, remark=remark)
-        if not add_new(self.points, point, family.axes):
+        if not add_new(self.points, point, family):
             return
         if event.group:
             self._add_invaded(point, sheet, start, sheet.groups[event.group - 1], doublings)
@@ -277,25 +296,28 @@ class CycleBranches:
         values = point.view.detail.multipliers.tolist()
         return tuple(values[: max(len(values) - len(self.family.totals), 1)])
 
-    def _keep(
-        self, sheet: Sheet, orbits: Orbits, stops: Sequence[Stop], ends: tuple[End, ...]
-    ) -> None:
+    def _keep(self, sheet: Sheet, stops: list[Stop], ends: tuple[End, ...]) -> None:
+        course = joined(Course(sheet, stops, ends), self._courses)
+        self._courses.append(course)
+        left = {id(each.ends) for each in self._courses}
+        self.branches = [*(b for b in self.branches if id(b.ends) in left), self._branch(*course)]
+
+    def _branch(self, sheet: Sheet, stops: Sequence[Stop], ends: tuple[End, ...]) -> Branch:
         names, points = self.family.system.names, [stop.point for stop in stops]
+        orbits = Orbits(sheet.field, self.axis)
         lowest, highest = np.moveaxis(
             sheet.state(np.array([radau.extremes(orbits.orbit(p.u)) for p in points])), 0, -1
         )
         means = np.array([orbits.mean(p.frame, sheet.state(orbits.orbit(p.u))) for p in points])
-        self.branches.append(
-            Branch(
-                "cycle",
-                sheet.present,
-                {self.family.names[0]: np.array([self.axis.value(p.u[-1]) for p in points])},
-                dict(zip(names, means.T)),
-                tuple(stop.stable for stop in stops),
-                ends,
-                np.exp([p.u[-2] for p in points]),
-                dict(zip(names, lowest)),
-                dict(zip(names, highest)),
-                tuple(map(self._multipliers, points)),
-            )
+        return Branch(
+            "cycle",
+            sheet.present,
+            {self.family.names[0]: np.array([self.axis.value(p.u[-1]) for p in points])},
+            dict(zip(names, means.T)),
+            tuple(stop.stable for stop in stops),
+            ends,
+            np.exp([p.u[-2] for p in points]),
+            dict(zip(names, lowest)),
+            dict(zip(names, highest)),
+            tuple(map(self._multipliers, points)),
         )

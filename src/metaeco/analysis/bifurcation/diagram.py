@@ -15,21 +15,29 @@ from metaeco.analysis.totals import with_fixed_totals
 from metaeco.analysis.wording import figure, listed
 from metaeco.errors import ModelError, quoted
 from metaeco.model.model import Model, parameter_names, system_of
-from metaeco.numerics.continuation.axis import Axis
+from metaeco.numerics.continuation.axis import LENGTH, Axis
 from metaeco.numerics.expression import symbols_in
 
 if TYPE_CHECKING:
     from metaeco.analysis.bifurcation.cycle_branches import CycleBranches
     from metaeco.analysis.bifurcation.family import Family
+    from metaeco.analysis.bifurcation.steady_branches import SteadyBranches
 
 MOST_VARIABLES = 24
 TIME_LIMIT = 5.0
-# Lists of equilibria to seed from: for up to four variables, and for more.
+# Counts that come in pairs are for up to this many variables, and for more.
+_SMALL = 4
+# Lists of equilibria to seed from.
 _SEEDS = (14, 6)
 # Stretches in which no branch is stable are simulated, the widest first, from a few starts each.
 _SIMULATED_GAPS = 2
-_GAP_STARTS = 2
+# A cycle that is born outside the range crosses an end of it, so small models are tried there too.
+_BESIDE_END = 0.01
+_STARTS = (6, 2)
 _GAP_EFFORT = (1e-7, 200_000)
+# A special point this near, in z, to an end of the range at 0 calls for a finer axis there.
+_CROWDED = 2e-3
+_SUBJECTS = {"equilibrium": "A branch of equilibria", "cycle": "A branch of cycles"}
 
 
 def bifurcate(
@@ -71,7 +79,8 @@ def bifurcate(
             where = ", ".join(f"{name} = {figure(x, 7)}" for name, x in end.parameters.items())
             failures.setdefault((branch.kind, end.reason), []).append(where)
     for (kind, reason), places in failures.items():
-        notes.append(f"A {kind} branch stops short at {listed(places, most=4)}: {reason}.")
+        subject = _SUBJECTS.get(kind, f"A curve of {kind} points")
+        notes.append(f"{subject} stops short at {listed(places, most=4)}: {reason}.")
     points = sorted(diagram.points, key=lambda point: tuple(point.parameters.values()))
     return replace(
         diagram, points=tuple(points), notes=tuple(dict.fromkeys([*diagram.notes, *notes]))
@@ -102,7 +111,10 @@ def _axes(model: Model, vary: Mapping[str, Sequence[float]]) -> dict[str, Axis]:
         if taken.intersection(members):
             raise ModelError(f"{quoted(name)} is varied twice. Choose another second parameter.")
         taken.update(members)
-    return {name: Axis(float(low), float(high)) for name, (low, high) in vary.items()}
+    return {
+        name: Axis(float(low), float(high), model.parameters[parameter_names(model, name)[0]])
+        for name, (low, high) in vary.items()
+    }
 
 
 def _diagram(
@@ -127,12 +139,28 @@ def _plane(family: "Family", usual: list[float], time_limit: float) -> Diagram:
     return _diagram(family, curves.branches, curves.points, [], curves.audited, curves.notes)
 
 
-def _line(family: "Family", usual: float, follow_cycles: bool, time_limit: float) -> Diagram:
-    from metaeco.analysis.bifurcation.cycle_branches import CycleBranches
+def _equilibria(family: "Family", usual: float, time_limit: float) -> "SteadyBranches":
+    """If special points crowd against 0, the family's axis is refined to spread them out."""
     from metaeco.analysis.bifurcation.steady_branches import SteadyBranches
 
-    steady, cycles = SteadyBranches(family, 0, [0.0], time_limit), CycleBranches(family)
-    steady.explore(_SEEDS[len(family.signed) > 4], usual)
+    def explored() -> SteadyBranches:
+        steady = SteadyBranches(family, 0, [0.0], time_limit)
+        steady.explore(_SEEDS[len(family.signed) > _SMALL], usual)
+        return steady
+
+    steady, [axis] = explored(), family.axes
+    least = min((x for p in steady.points for x in p.parameters.values()), key=abs, default=0.0)
+    if least and not axis.low * axis.high and abs(axis.place(least) - axis.place(0)) < _CROWDED:
+        family.axes[0] = Axis(axis.low, axis.high, least)
+        return explored()
+    return steady
+
+
+def _line(family: "Family", usual: float, follow_cycles: bool, time_limit: float) -> Diagram:
+    from metaeco.analysis.bifurcation.cycle_branches import CycleBranches
+
+    steady = _equilibria(family, usual, time_limit)
+    cycles = CycleBranches(family)
 
     def table() -> list[Interval]:
         marks = [
@@ -155,7 +183,12 @@ def _line(family: "Family", usual: float, follow_cycles: bool, time_limit: float
             if gaps:
                 low, high = max(gaps, key=lambda gap: gap[1] - gap[0])
                 tried.append(family.axes[0].value((low + high) / 2))
-                _simulate(family, cycles, tried[-1], time_limit)
+                where = f"{family.names[0]} = {figure(tried[-1])}"
+                for kind in _simulate(family, cycles, tried[-1], time_limit):
+                    cycles.notes.append(f"At {where} a simulation gives: {kind}.")
+        if 1 < len(family.signed) <= _SMALL:
+            for z in (_BESIDE_END, LENGTH - _BESIDE_END):
+                _simulate(family, cycles, family.axes[0].value(z), time_limit)
     if cycles.skipped:
         where = listed(cycles.skipped, most=4)
         cycles.notes.append(f"The further cycles born at {where} are not followed.")
@@ -169,19 +202,21 @@ def _line(family: "Family", usual: float, follow_cycles: bool, time_limit: float
     )
 
 
-def _simulate(family: "Family", cycles: "CycleBranches", value: float, time_limit: float) -> None:
-    """A cycle that is born outside the range, or of no Hopf point, is found only like this."""
+def _simulate(
+    family: "Family", cycles: "CycleBranches", value: float, time_limit: float
+) -> list[str]:
+    """Follow the cycles that simulations find, and name the other fates that no branch shows."""
     from metaeco.analysis.fate.follower import Follower
     from metaeco.analysis.fate.setting import Setting
     from metaeco.analysis.fate.starts import spread
 
     value = float(f"{value:.8g}")
     follower = Follower(Setting(family.at([value]), time_limit))
-    starts = itertools.islice(spread(follower.setting, frozenset(), 4, 0), _GAP_STARTS)
+    count, others = _STARTS[len(family.signed) > _SMALL], list[str]()
+    starts = itertools.islice(spread(follower.setting, frozenset(), 4, 0), count)
     for fate in dict.fromkeys(follower.fate(start, _GAP_EFFORT) for start in starts):
         if fate.period and not cycles.spent:
             cycles.add_simulated(fate._orbit[0], fate.period, value)
         elif fate.kind not in ("equilibrium", "undecided"):
-            cycles.notes.append(
-                f"At {family.names[0]} = {figure(value)} a simulation gives: {fate.kind}."
-            )
+            others.append(fate.kind)
+    return others

@@ -178,6 +178,7 @@ class Sheet:
             self.family.parameters,
             blocks,
             borders,
+            self.logged.tolist(),
         )
 
     def coordinates(self, state: Floats) -> Floats:

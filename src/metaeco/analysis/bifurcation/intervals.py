@@ -8,7 +8,7 @@ from metaeco.numerics.continuation.axis import Axis
 
 # Branches stop just short of the points on which they end. Gaps this narrow, in z, are closed.
 _SLIVER = 1e-4
-# The first and last cycles of a branch have a size, and so lie up to this far from their point.
+# The end of a branch of cycles is extrapolated, and so may lie up to this far from its point.
 _BIRTH = 2e-3
 
 
@@ -31,7 +31,8 @@ def intervals(branches: Sequence[Branch], axis: Axis, marks: Sequence[float]) ->
     spans = []
     for branch in branches:
         [values] = (column.copy() for column in branch.parameters.values())
-        for k in (0, -1) if marks and branch.kind == "cycle" else ():
+        for k in (0, -1) if marks and branch.kind == "cycle" and len(branch.ends) > 1 else ():
+            [values[k]] = branch.ends[k].parameters.values()
             nearest = min(marks, key=lambda mark: abs(mark - values[k]))
             if abs(axis.place(nearest) - axis.place(values[k])) < _BIRTH:
                 values[k] = nearest

@@ -170,7 +170,7 @@ class SteadyBranches:
             stops += stops_of(sheet, trace)
             for event, stable in events_of(trace):
                 point = classified(sheet, event, self.values(event.point.u[-1]), stable)
-                if add_new(self.points, point, family.axes):
+                if add_new(self.points, point, family):
                     self.found.append(Found(point, sheet, event))
             last, values = trace.last, self.values(trace.last.u[-1])
             end = usual_end(family, sheet, trace, values, last.tangent[:-1])
@@ -223,4 +223,4 @@ class SteadyBranches:
         point = SpecialPoint(
             "border", values, sheet.named(last.u), sheet.present, f"{remark} at a kink", stable
         )
-        add_new(self.points, point, self.family.axes)
+        add_new(self.points, point, self.family)

@@ -9,13 +9,15 @@ from metaeco.analysis.bifurcation.family import Family, Sheet
 from metaeco.analysis.bifurcation.results import End, SpecialPoint
 from metaeco.analysis.wording import listed
 from metaeco.numerics.continuation import engine
-from metaeco.numerics.continuation.axis import LENGTH, Axis
+from metaeco.numerics.continuation.axis import LENGTH
 from metaeco.numerics.continuation.engine import Trace
 from metaeco.numerics.continuation.events import Event
 from metaeco.numerics.continuation.problem import Point
 
 # Two special points of one kind are the same if they are this close, relative to their size.
 _SAME = 2e-5
+# A point of an equilibrium, or of a cycle, cannot be told from an end of the range this near, in z.
+_AT_END = (1e-9, 1e-6)
 
 
 class Stop(NamedTuple):
@@ -25,13 +27,15 @@ class Stop(NamedTuple):
 
 
 def stops_of(sheet: Sheet, trace: Trace) -> Iterator[Stop]:
-    for stop in [trace.first, *trace.stops]:
+    """A branch that becomes marginal only at its very end has no verdict there."""
+    stops = [trace.first, *trace.stops]
+    for stop in stops:
         if isinstance(stop, Event):
             yield Stop(sheet, stop.point, None)
         else:
-            yield Stop(
-                sheet, stop, stop.view.stable if stop.view.trusted and stop.view.spectra else None
-            )
+            known = stop.view.trusted and stop.view.spectra
+            fading = stop.view.marginal and stop is stops[-1]
+            yield Stop(sheet, stop, stop.view.stable if known and not fading else None)
 
 
 def events_of(trace: Trace) -> Iterator[tuple[Event, bool]]:
@@ -63,6 +67,8 @@ def both_ways(
 
 CLOSED = "it is a closed loop"
 RANGE = "end of the range"
+FIXED = "the parameter stays fixed along it"
+_GROWING = ("grows without bound", "grow without bound")
 
 
 def usual_end(
@@ -83,22 +89,21 @@ def usual_end(
     if trace.outcome == engine.ASYMPTOTE:
         leaders = np.abs(heading) > 0.2 * np.abs(heading).max(initial=0)
         falling = leaders & sheet.logged & (heading < 0)
-        names = listed(
-            family.system.label(
-                np.compress(falling if falling.any() else leaders, sheet.present).tolist()
-            )
+        names = family.system.label(
+            np.compress(falling if falling.any() else leaders, sheet.present).tolist()
         )
-        reason, failed = f"{names} {'reaches 0' if falling.any() else 'grows without bound'}", False
+        verbs = ("reaches 0", "reach 0") if falling.any() else _GROWING
+        reason, failed = f"{listed(names)} {verbs[len(names) > 1]}", False
         if not leaders.any():
-            reason = "the parameter stays fixed along it"
+            reason = FIXED
     return End(RANGE if at_end else reason, family.values(values), failed=failed and not at_end)
 
 
-def add_new(points: list[SpecialPoint], point: SpecialPoint, axes: Sequence[Axis]) -> bool:
+def add_new(points: list[SpecialPoint], point: SpecialPoint, family: Family) -> bool:
     """Add the point unless it is known or at an end of the range; say whether it was added."""
 
     def places(each: SpecialPoint) -> np.ndarray:
-        return np.array([axis.place(value) for axis, value in zip(axes, each.parameters.values())])
+        return np.array([a.place(x) for a, x in zip(family.axes, each.parameters.values())])
 
     def same(other: SpecialPoint) -> bool:
         if (other.kind, other.present, other.invaders) != (
@@ -112,9 +117,12 @@ def add_new(points: list[SpecialPoint], point: SpecialPoint, axes: Sequence[Axis
         if point.multipliers:
             return bool(np.isclose(other.period or 0, point.period or 0, rtol=_SAME))
         a, b = np.array([*other.state.values()]), np.array([*point.state.values()])
-        return bool(np.allclose(a, b, rtol=50 * _SAME, atol=1e-9 * np.abs(a).max()))
+        # A signed variable may be 0 at the point, and then only its unit gives it a size.
+        slack = 1e-9 * np.abs(a).max() + _SAME * family.units * family.signed
+        return bool(np.allclose(a, b, rtol=50 * _SAME, atol=slack))
 
-    if (np.minimum(places(point), LENGTH - places(point)) < 1e-9).any() or any(map(same, points)):
+    margin = _AT_END[bool(point.multipliers)]
+    if (np.minimum(places(point), LENGTH - places(point)) < margin).any() or any(map(same, points)):
         return False
     points.append(point)
     return True

@@ -6,15 +6,20 @@ import math
 LENGTH = 3.0
 # A range that reaches 0 is logarithmic down to this share of its size, and linear below.
 _LINEAR_PART = 0.02
+# No detail is smaller than this share of the range.
+_DEEPEST = 1e-15
 
 
 class Axis:
     """Nearly linear for a narrow range, and logarithmic for one that spans orders of size."""
 
-    def __init__(self, low: float, high: float) -> None:
+    def __init__(self, low: float, high: float, detail: float = 0.0) -> None:
+        """`detail`, unless 0, is a size of the parameter that must be told from 0."""
         self.low, self.high = low, high
         nearest, furthest = sorted((abs(low), abs(high)))
         self._knee = nearest if low * high > 0 else _LINEAR_PART * furthest
+        if detail and low * high <= 0:
+            self._knee = min(self._knee, max(abs(detail), _DEEPEST * furthest) / _LINEAR_PART)
         self._first = math.asinh(low / self._knee)
         self._slope = (math.asinh(high / self._knee) - self._first) / LENGTH
 

@@ -46,7 +46,7 @@ def reversed_at(point: Point) -> Point:
 
 
 def follow(problem: Problem, first: Point, step: float = _FIRST_STEP) -> Trace:
-    trace, base, flat = Trace(first), first, 0
+    trace, base, flat = Trace(first), first, list[float]()
     while len(trace.segments) < problem.most_steps:
         moving = base.norm(
             np.r_[np.zeros(len(base.u) - problem.parameters), base.tangent[-problem.parameters :]]
@@ -64,8 +64,9 @@ def follow(problem: Problem, first: Point, step: float = _FIRST_STEP) -> Trace:
                 break
             continue
         _record(trace, segment, events)
-        flat = flat + 1 if moving < _ASYMPTOTE and step > 0.05 else 0
-        reason = WALL if wall >= 0 else CLOSED if closed else ASYMPTOTE if flat > 1 else None
+        flat = [*flat, step] if moving < _ASYMPTOTE and step > 0.05 else []
+        endless = len(flat) > 1 and problem.runs_off(segment.end, sum(flat))
+        reason = WALL if wall >= 0 else CLOSED if closed else ASYMPTOTE if endless else None
         if reason := reason or problem.finished(segment.end):
             trace.outcome, trace.wall = reason, wall
             break

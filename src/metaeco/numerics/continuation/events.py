@@ -20,6 +20,9 @@ _DEEPEST_SPLIT = 12
 _TOGETHER = 1e-6
 # An imaginary part below this share of the spectrum's size is none.
 REAL = 1e-7
+# A step has landed on a crossing if it leaves this share of a growth rate. One that leaves more,
+# and still reaches the level of rounding, shows a rate that only fades.
+_LANDED = 1e-2
 
 
 class Unresolved(Exception):
@@ -122,7 +125,8 @@ class Segment:
         counts = [int((rates.real > neutral).sum()) for rates in (before, after)]
         if depth > _DEEPEST_SPLIT or b - a < _BESIDE:
             return
-        if max(counts) and _exchange(before, after, neutral):
+        hidden = counts[0] == counts[1] and _parity(before, neutral) != _parity(after, neutral)
+        if hidden or (max(counts) and _exchange(before, after, neutral)):
             middle = (a + b) / 2, self.at((a + b) / 2)
             yield from self._crossings(group, (ends[0], middle), depth + 1)
             yield from self._crossings(group, (middle, ends[1]), depth + 1)
@@ -137,6 +141,8 @@ class Segment:
         singular = group == 0 and real and first.tangent[-1] * last.tangent[-1] > 0
         if value(first) * value(last) > 0:
             distance, point = min(ends, key=lambda end: abs(value(end[1])))
+            if abs(value(point)) > _LANDED * abs(value(last) - value(first)):
+                return
         else:
             distance, point = (
                 self.interpolate(value, ends) if singular else self.locate(value, ends)
@@ -165,6 +171,11 @@ def seen_anew(problem: Problem, point: Point) -> Point:
     with np.errstate(all="ignore"), contextlib.suppress(np.linalg.LinAlgError):
         problem.solve(point.u, point, 0.0)
     return seen(problem, point)
+
+
+def _parity(rates: Complexes, neutral: float) -> int:
+    """Of the positive real rates. For a cycle it changes where a multiplier passes 1, not -1."""
+    return int(((rates.real > neutral) & (rates.imag == 0)).sum()) % 2
 
 
 def _exchange(before: Complexes, after: Complexes, neutral: float) -> bool:

@@ -14,7 +14,7 @@ import numpy as np
 from metaeco.numerics.arrays import Floats
 from metaeco.numerics.continuation.axis import LENGTH, Axis
 from metaeco.numerics.continuation.problem import DenseProblem, Point, View, seen
-from metaeco.numerics.continuation.steady import Field, Values, by_real_part, leading
+from metaeco.numerics.continuation.steady import Field, Values, balanced, by_real_part, leading
 
 # Finite differences only steer Newton's method; the residuals use exact derivatives.
 _DIFFERENCE = 1e-5
@@ -99,6 +99,10 @@ class Locus(DenseProblem):
         residuals = self._residuals(np.vstack([u, u + shifts, u - shifts]), base.frame)
         ahead, behind = np.split(residuals[1:], 2)
         return residuals[0], (ahead - behind).T / (2 * _DIFFERENCE)
+
+    def holds(self, u: Floats) -> bool:
+        axes = dict(enumerate(zip(self.axes, u[-2:].tolist()), self.field.size))
+        return self.kind == "crossing" or balanced(self.field(self.inputs(u[None])[0]), axes)
 
     def rebased(self, point: Point) -> Point:
         return seen(self, replace(point, frame=self.borders(point.u)))

@@ -7,12 +7,13 @@ from typing import NamedTuple
 import numpy as np
 
 from metaeco.numerics.arrays import Complexes, Floats
-from metaeco.numerics.continuation import collocation, radau
+from metaeco.numerics.continuation import collocation, radau, saddles
 from metaeco.numerics.continuation.axis import LENGTH, Axis
 from metaeco.numerics.continuation.engine import EXHAUSTED
 from metaeco.numerics.continuation.events import seen_anew
+from metaeco.numerics.continuation.multipliers import across, exponents, growth
 from metaeco.numerics.continuation.problem import ROUGH, Point, Problem, View, reach
-from metaeco.numerics.continuation.steady import Field, by_real_part
+from metaeco.numerics.continuation.steady import Field
 
 # The first orbit's size, and the size at which a shrinking one has vanished.
 FIRST_SIZE = 2e-3
@@ -26,12 +27,14 @@ _FINEST = 1e-3
 _KINK_HALVINGS = 16
 # Nearer than this to the orbit that it doubles, a multiplier cannot be told from 1.
 _NEAR_PARENT = 0.03
-# The period has blown up once it is this many times the first, or once it has grown and the
-# parameter has stopped moving.
+# A period is followed up to this many times the shortest.
 _LONGEST_PERIOD = 500
+# The period has blown up once it has grown, beside a saddle, and the parameter has stopped moving.
 _CONVERGED = 2e-8
+# An orbit that changes shape at a fixed parameter, as a canard does, is followed this far.
+_LONGEST_STANDSTILL = 10
 
-SHRUNK, BLOWN_UP, UNRESOLVED = "shrunk", "blown up", "unresolved"
+SHRUNK, BLOWN_UP, TOO_LONG, UNRESOLVED = "shrunk", "blown up", "too long", "unresolved"
 
 
 class Floquet(NamedTuple):
@@ -113,16 +116,11 @@ class Orbits(Problem):
         starts = np.concatenate([ends[-1:], ends[:-1]])
         speeds = np.linalg.norm(ends, axis=1)
         error = np.linalg.norm((transfers @ starts[..., None])[..., 0] - ends, axis=1) / speeds
-        # Reflections that take each direction of flow to the first axis set the trivial 1 aside.
-        mirrors = ends / speeds[:, None]
-        mirrors[:, 0] += np.copysign(1, mirrors[:, 0])
-        across = (
-            np.eye(n) - mirrors[:, :, None] * mirrors[:, None] / np.abs(mirrors[:, :1, None])
-        )[:, 1:]
-        own = _exponents(across @ transfers @ np.concatenate([across[-1:], across[:-1]]).mT)
+        # The direction of flow has the trivial multiplier 1.
+        own = exponents(across(transfers, ends / speeds[:, None]))
         spans = np.diff(mesh) * math.exp(point.u[-2])
         invaders = [
-            _growth(block.reshape(len(spans), radau.STAGES, *block.shape[1:]), spans)
+            growth(block.reshape(len(spans), radau.STAGES, *block.shape[1:]), spans)
             for block in at.blocks
         ]
         detail = Floquet(
@@ -172,7 +170,7 @@ class Orbits(Problem):
         error = point.view.detail.error
         change = 2 if error < _WANTED[0] else 1 if error < _WANTED[1] else 1 / 4
         self._fineness = min(max(self._fineness * change, _FINEST), 1)
-        units = np.minimum(self._units(point.u), 3) * min(1, 30 * self._size(point, False))
+        units = np.minimum(self._units(point.u), 3) * min(1, 30 * self.size(point, False))
         mesh = radau.adapted(point.frame, self.orbit(point.u), units * self._fineness)
         if mesh is point.frame:
             base = self.point(mesh, point.u, point.tangent)
@@ -180,7 +178,7 @@ class Orbits(Problem):
             return base
         return reach(self, self.point(mesh, *self._remeshed(point, mesh)), 0.0, aim=ROUGH) or point
 
-    def _size(self, point: Point, halves: bool) -> float:
+    def size(self, point: Point, halves: bool) -> float:
         """The distance from a constant, or from an orbit of half the period."""
         ends, mesh = self.orbit(point.u)[:, -1], point.frame
         widths, other = np.diff(mesh), np.diff(mesh) @ ends
@@ -190,20 +188,36 @@ class Orbits(Problem):
         return math.sqrt(widths @ squares) / (1 + halves)
 
     def near_parent(self, point: Point) -> bool:
-        return self.doubled and self._size(point, True) < _NEAR_PARENT
+        return self.doubled and self.size(point, True) < _NEAR_PARENT
 
     def longest(self, point: Point) -> float:
         """Short enough not to pass through size 0, and come out on the same orbits again."""
-        return min(0.5, 0.7 * self._size(point, self.doubled))
+        return min(0.5, 0.7 * self.size(point, self.doubled))
+
+    def passes_saddle(self, point: Point) -> bool:
+        states, value = self.orbit(point.u)[:, -1], self.axis.value(point.u[-1])
+        return saddles.passes_saddle(self.field, states, value)
+
+    def shifts(self, point: Point) -> bool:
+        """Whether the orbit moves as a whole, as when a population dies out, keeping its shape."""
+        change = self.orbit(point.tangent)
+        return bool(np.ptp(change, axis=(0, 1)).max() < 0.1 * np.abs(change).max())
+
+    def runs_off(self, point: Point, distance: float) -> bool:
+        if distance > _LONGEST_STANDSTILL or self.shifts(point):
+            return True
+        return bool(point.tangent[-2] > 0.1) and self.passes_saddle(point)
 
     def finished(self, point: Point) -> str | None:
         self._shortest = min(self._shortest, point.u[-2])
         stretch, (slowing, moving) = point.u[-2] - self._shortest, point.tangent[-2:]
-        if self._size(point, self.doubled) < _VANISHED:
+        if self.size(point, self.doubled) < _VANISHED:
             return SHRUNK
         converged = stretch > math.log(1.5) and abs(moving) < _CONVERGED * slowing
-        if converged or stretch > math.log(_LONGEST_PERIOD):
+        if converged and self.passes_saddle(point):
             return BLOWN_UP
+        if stretch > math.log(_LONGEST_PERIOD):
+            return TOO_LONG
         if self.work > self._allowance:
             return EXHAUSTED
         return UNRESOLVED if len(point.frame) > radau.MOST_INTERVALS else None
@@ -288,32 +302,3 @@ class Orbits(Problem):
         heading = np.zeros_like(values)
         heading[..., list(rising)] = 1
         return reach(self, self.point(used, u, np.r_[heading.ravel(), 0, not rising]), 0.0)
-
-
-def _exponents(transfers: Floats) -> Complexes:
-    """The logarithms of the eigenvalues of a product."""
-    result = np.eye(transfers.shape[1])
-    scale = collocation.product(np.ascontiguousarray(transfers), result, np.empty_like(result))
-    eigenvalues = np.linalg.eigvals(result).astype(complex)
-    # Rounding leaves nothing of a multiplier this far below the largest, but that it is small.
-    lost = np.abs(eigenvalues) < 1e-14 * np.abs(eigenvalues).max(initial=0)
-    logarithms = scale + np.log(np.where(lost | (eigenvalues == 0), 1e-300, eigenvalues))
-    return by_real_part(np.where(lost, np.minimum(logarithms.real, -30), logarithms))
-
-
-def _growth(blocks: Floats, spans: Floats) -> Complexes:
-    """The leading exponent over one period of a positive linear system, given at the stages."""
-    count, m, size, _ = blocks.shape
-    if not np.isfinite(blocks).all():
-        return np.zeros(1, complex)
-    # Taking out the momentary growth rate leaves a system that the mesh resolves.
-    shifts = blocks[..., 0, 0] if size == 1 else np.linalg.eigvals(blocks).real.max(axis=2)
-    exponent = float(spans @ shifts @ radau.QUADRATURE)
-    if size > 1:
-        rest = (blocks - shifts[..., None, None] * np.eye(size)) * spans[:, None, None, None]
-        own = np.einsum("jsab,st->jsatb", rest, np.eye(m)).reshape(count, m * size, m * size)
-        slopes = np.kron(radau.SLOPES, np.eye(size))
-        exponent += _exponents(
-            np.linalg.solve(slopes[:, size:] - own, -slopes[None, :, :size])[:, -size:]
-        )[0].real
-    return np.array([exponent], complex)

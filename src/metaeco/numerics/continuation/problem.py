@@ -34,6 +34,11 @@ class View(NamedTuple):
     def stable(self) -> bool:
         return all(not len(group) or group[0].real < -self.neutral for group in self.spectra)
 
+    @property
+    def marginal(self) -> bool:
+        """Whether the largest real part cannot be told from 0."""
+        return not self.stable and not any((g.real > self.neutral).any() for g in self.spectra)
+
 
 @dataclass
 class Point:
@@ -70,12 +75,20 @@ class Problem(ABC):
     def observe(self, point: Point) -> View:
         """Called straight after `solve` at that point."""
 
+    def holds(self, u: Floats) -> bool:
+        """Whether u solves the equations. Beside a pole, Newton's steps are short regardless."""
+        return True
+
     def rebased(self, point: Point) -> Point:
         """The same point, prepared as the base of a new step."""
         return point
 
     def longest(self, point: Point) -> float:
         return 1.0
+
+    def runs_off(self, point: Point, distance: float) -> bool:
+        """Whether the curve goes on for ever, given how far it has gone at fixed parameters."""
+        return True
 
     def finished(self, point: Point) -> str | None:
         """Why the curve should be followed no further."""
@@ -94,7 +107,7 @@ def reach(
                     u, base, distance - base.dot(base.tangent, u - base.u)
                 )
                 length, u = base.norm(step), u + step
-                if length < aim or (before / 2 < length < _NOISE):
+                if (length < aim or before / 2 < length < _NOISE) and problem.holds(u):
                     return seen(
                         problem, Point(u, tangent / base.norm(tangent), base.weights, base.frame)
                     )

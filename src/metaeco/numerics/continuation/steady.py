@@ -1,7 +1,7 @@
 """Equilibria of one smooth system on one face, as parameters vary."""
 
 import itertools
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -16,6 +16,8 @@ from metaeco.numerics.expression import Expr
 
 # A real part below this share of the largest eigenvalue is rounding error.
 _ROUNDING = 1e-14
+# At an equilibrium, each rate is below what this relative change of the inputs would give.
+_BALANCED = 1e-5
 
 
 class Values(NamedTuple):
@@ -32,7 +34,8 @@ class Field:
     """Rates and their slopes, compiled as one function of the state followed by the parameters.
 
     `blocks` are the matrices of further linear systems that ride on the state. `borders` change
-    sign at the kinks; for one smooth regime, they are positive within it.
+    sign at the kinks; for one smooth regime, they are positive within it. `logged` says which
+    of the state are logarithms.
     """
 
     def __init__(
@@ -42,7 +45,9 @@ class Field:
         parameters: Sequence[Expr],
         blocks: Sequence[Sequence[Expr]],
         borders: Sequence[Expr],
+        logged: Sequence[bool],
     ) -> None:
+        self.logged = np.array(logged, bool)
         self.size, inputs = len(state), [*state, *parameters]
         parts = [rates, jacobian(rates, inputs), *blocks, borders]
         self.function = Function([entry for part in parts for entry in part], inputs)
@@ -55,6 +60,15 @@ class Field:
         rates, *matrices, borders = (out[..., part] for part in self._slices)
         slopes, *blocks = (m.reshape(out.shape[:-1] + s) for m, s in zip(matrices, self._shapes))
         return Values(rates, slopes, blocks, borders)
+
+
+def balanced(values: Values, axes: Mapping[int, tuple[Axis, float]]) -> bool:
+    """Whether the rates vanish. `axes` has the axis and place of each varied column of slopes."""
+    slopes = np.abs(values.slopes)
+    slack = _BALANCED * slopes[:, : len(slopes)].sum(axis=1)
+    for column, (axis, z) in axes.items():
+        slack += slopes[:, column] * (_BALANCED * abs(axis.value(z)) + _ROUNDING * axis.rate(z))
+    return bool((np.abs(values.rates) <= slack).all())
 
 
 def by_real_part(values: np.ndarray) -> Complexes:
@@ -90,6 +104,9 @@ class SteadyStates(DenseProblem):
         slopes = values.slopes[:, self.columns]
         slopes[:, -1] *= self.axis.rate(u[-1])
         return values.rates, slopes
+
+    def holds(self, u: Floats) -> bool:
+        return balanced(self.values(u), {self.column: (self.axis, u[-1])})
 
     def observe(self, point: Point) -> View:
         values, z = self.values(point.u), point.u[-1]

@@ -8,6 +8,8 @@ from metaeco.analysis.wording import counted, figure
 from metaeco.present.describe.basics import community
 from metaeco.present.document import Block, Heading, Table
 
+_UNSEEN = "Cycles that are not connected to a Hopf point in the range may be missed."
+
 
 def diagram(result: Diagram) -> Iterator[Block]:
     ranges = " and ".join(
@@ -40,7 +42,8 @@ def diagram(result: Diagram) -> Iterator[Block]:
         p.involves_stable for p in result.points
     )
     audit = f"The branches account for {counted(result.audited, 'complete list')} of equilibria."
-    yield "\n".join([*legend, *[audit] * bool(result.audited), *result.notes])
+    caveat = [_UNSEEN] * (bool(result.intervals) and len(result.model.variables) > 1)
+    yield "\n".join([*legend, *[audit] * bool(result.audited), *caveat, *result.notes])
 
 
 def _stable(result: Diagram, interval: Interval) -> str:

@@ -1,5 +1,6 @@
 """Bifurcation diagrams: stable branches solid, unstable ones dashed, cycles as envelopes."""
 
+import warnings
 from collections.abc import Iterable
 from typing import Any
 
@@ -9,6 +10,7 @@ from matplotlib.lines import Line2D
 
 from metaeco.analysis.bifurcation.intervals import stretches
 from metaeco.analysis.bifurcation.results import Diagram, SpecialPoint
+from metaeco.errors import ModelWarning
 from metaeco.model.model import system_of
 from metaeco.present.plots.look import INK, PALETTE, finish
 
@@ -48,6 +50,7 @@ def diagram(
         keys = [Line2D([], [], color=_COLOURS[kind], label=f"{kind} curve") for kind in kinds]
         ax.set_ylim(result.ranges[names[1]])
         if log:
+            _warn_of_negatives(names[1], np.array(result.ranges[names[1]]))
             ax.set_yscale("log")
         keys += _mark(
             ax, ((p.kind, p.parameters[names[0]], p.parameters[names[1]]) for p in result.points)
@@ -89,9 +92,18 @@ def diagram(
                         linewidth=0,
                     )
     marks = [(p.kind, p.parameters[names[0]], _height(result, p, name)) for p in result.points]
+    if log:
+        lowest = [branch.minimum.get(name, branch.states[name]) for branch in result.branches]
+        _warn_of_negatives(name, np.concatenate([np.zeros(0), *lowest]))
     _frame(ax, np.r_[np.concatenate(stable_levels), [y for *_, y in marks]], log)
     keys = [Line2D([], [], label=label, **look) for label, look in sorted(styles.items())]
     finish(ax, names[0], name, result.model.name, keys + _mark(ax, marks))
+
+
+def _warn_of_negatives(name: str, values: np.ndarray) -> None:
+    if (values < 0).any():
+        message = f"a logarithmic axis leaves out the negative values of {name}."
+        warnings.warn(message, ModelWarning, stacklevel=2)
 
 
 def _telling(result: Diagram) -> str:

@@ -1,0 +1,27 @@
+"""Whether an orbit passes a saddle, as one must whose period blows up at a fixed parameter."""
+
+import numpy as np
+
+from metaeco.numerics.arrays import Floats
+from metaeco.numerics.continuation.steady import Field
+
+# As a share of the orbit's extent in each variable.
+_NEAR = 1e-2
+
+
+def passes_saddle(field: Field, states: Floats, value: float) -> bool:
+    """By Newton's step from each state, in plain values so that it can reach a boundary."""
+    n = field.size
+    with np.errstate(all="ignore"):
+        at = field(np.column_stack([states, np.full(len(states), value)]))
+        # Similar to the Jacobian in plain values.
+        matrices = at.slopes[..., :n] + np.eye(n) * (at.rates * field.logged)[:, None]
+        if not np.isfinite(matrices).all():
+            return False
+        levels = np.where(field.logged, np.exp(states - states.max(axis=0)), states)
+        steps = (np.linalg.pinv(matrices) @ at.rates[..., None])[..., 0]
+        steps = np.abs(steps) * np.where(field.logged, levels, 1)
+    extents = np.ptp(levels, axis=0)
+    near = (steps <= _NEAR * np.maximum(extents, _NEAR * extents.max())).all(axis=1)
+    growth = np.linalg.eigvals(matrices[near]).real
+    return bool(((growth > 0).any(axis=1) & (growth < 0).any(axis=1)).any())
