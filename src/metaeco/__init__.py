@@ -27,6 +27,10 @@ if TYPE_CHECKING:
     from metaeco.analysis.overview import analyze as analyze
     from metaeco.analysis.simulation import Simulation as Simulation
     from metaeco.analysis.simulation import simulate as simulate
+    from metaeco.analysis.spatial.aggregation import Aggregation as Aggregation
+    from metaeco.analysis.spatial.aggregation import aggregate as aggregate
+    from metaeco.analysis.spatial.comparison import Layouts as Layouts
+    from metaeco.analysis.spatial.corridors import corridors as corridors
     from metaeco.analysis.symbolic.check import Verdict as Verdict
     from metaeco.analysis.symbolic.check import check as check
     from metaeco.analysis.symbolic.conditions import Conditions as Conditions
@@ -54,6 +58,9 @@ _PUBLIC = {
     "analysis.listing": ("Listing", "show"),
     "analysis.overview": ("Analysis", "analyze"),
     "analysis.simulation": ("Simulation", "simulate"),
+    "analysis.spatial.aggregation": ("Aggregation", "aggregate"),
+    "analysis.spatial.comparison": ("Layouts",),
+    "analysis.spatial.corridors": ("corridors",),
     "analysis.symbolic.check": ("Verdict", "check"),
     "analysis.symbolic.conditions": ("Conditions", "conditions"),
     "catalogue": ("Catalogue", "list_models", "load", "new"),

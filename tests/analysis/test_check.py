@@ -1,5 +1,7 @@
 """Claims of the papers, labelled by first author: Venturino, Motto, Bulai, Gazzola and Sil."""
 
+import re
+
 import pytest
 from zoo import SEIR
 
@@ -137,6 +139,48 @@ def test_claims_about_models_outside_the_catalogue(model, present, claim, option
     assert metaeco.check(model, present=present, claim=claim, **options).verdict == expected
 
 
+def small(**equations):
+    names = set(re.findall(r"\b[a-dKmr]\w*\b(?!\()", " ".join(equations.values())))
+    return metaeco.Model(equations=equations, parameters=dict.fromkeys(sorted(names | {"u"}), 2))
+
+
+@pytest.mark.parametrize(
+    ("model", "present", "claim", "options"),
+    [
+        (
+            small(x="r*x*(1 - x) - m*max(x - y, 0)", y="m*max(x - y, 0) - d*y"),
+            "none",
+            "unstable",
+            {},
+        ),
+        (
+            small(x="b*min(x, y) - d1*x", y="b*min(x, y) - d2*y"),
+            "none",
+            "stable",
+            {"iff": "d1 > b"},
+        ),
+        (small(x="r*x*(1 - x/K) - m*max(x - K, 0)"), "x", "unstable", {"given": "m = 7*r"}),
+        (small(x="x*(a - x)", y="y*(c + sqrt(1e9*K - x) - y)"), "x,y", "exists", {}),
+        (small(x="r*x*(K - x)/(c - 7*x)"), "x", "exists", {}),
+        (small(x="x*(a - 1 - x)"), "none", "stable", {"given": "a*u < 2"}),
+    ],
+)
+def test_a_false_claim_on_a_kink_or_off_the_domain_is_not_proved(model, present, claim, options):
+    result = metaeco.check(model, present=present, claim=claim, time_limit=3, **options)
+    assert result.verdict != "proved"
+
+
+@pytest.mark.parametrize(
+    ("model", "present", "iff"),
+    [
+        (small(x="r*x*(1 - x/K) - x*y/(a + x)", y="y*(b*x/(a + x) - d)"), "x,y", "K*(b - d) > d*a"),
+        (small(x="r*x*(1 - x/K)*(x/a - 1)"), "x", None),
+    ],
+)
+def test_textbook_existence_is_proved(model, present, iff):
+    assert metaeco.check(model, present=present, claim="exists", iff=iff).verdict == "proved"
+
+
 def test_samples_that_agree_prove_nothing():
     ricker = metaeco.Model(equations={"x": "x*(a*exp(-x) - 1)"}, parameters={"a": 2})
     result = metaeco.check(ricker, present="x", claim="stable", iff="x < a", time_limit=3)
@@ -160,6 +204,7 @@ def test_a_claim_that_fails_only_far_from_any_sample_is_not_proved():
         ({"given": "bta > 1"}, "beta"),
         ({"iff": "(beta > 1"}, "iff"),
         ({"given": "__import__('os') > 1"}, "given"),
+        ({"given": "t > 1"}, "time"),
         ({"fixed": ["nothing"]}, "nothing"),
     ],
 )

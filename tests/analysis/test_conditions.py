@@ -134,6 +134,25 @@ def test_the_hopf_condition_of_rosenzweig_and_macarthur_is_the_known_one():
     assert holds([inequality], names)
 
 
+def test_an_equilibrium_that_always_lies_on_a_kink_is_listed_without_a_verdict():
+    model = metaeco.Model(equations={"N": "N*(1 - N/K) - max(N - K, 0)"}, parameters={"K": 2})
+    _, full = metaeco.conditions(model)
+    assert (full.formulas, full.stability) == ({"N": "K"}, "unknown")
+
+
+def test_a_centre_is_never_stable():
+    model = metaeco.Model(equations={"x": "x*(a - y)", "y": "y*(x - 1)"}, parameters={"a": 2})
+    assert metaeco.conditions(model)[-1].stability == "never"
+
+
+def test_a_total_with_symbolic_weights_is_refused_until_they_are_fixed():
+    equations = {"N": "(m - N)*P/Y", "P": "(N - m)*P"}
+    model = metaeco.Model(equations=equations, parameters={"m": 0.5, "Y": 2})
+    with pytest.raises(metaeco.ModelError, match="weights"):
+        metaeco.conditions(model)
+    assert metaeco.conditions(model, fixed=["Y"])[-1].stability == "always"
+
+
 def test_a_fixed_parameter_stays_a_number():
     result = metaeco.conditions(zoo.SEIR, fixed=["mu"])
     assert result[0].formulas["S"] == "10*B"

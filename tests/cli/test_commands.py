@@ -99,10 +99,10 @@ def test_help_loads_no_heavy_library():
 def test_the_public_names_are_pinned():
     assert all(getattr(metaeco, name).__doc__ for name in metaeco.__all__)
     assert " ".join(metaeco.__all__) == (
-        "Analysis Attractor Attractors Catalogue Conditions Diagram Equilibria Equilibrium "
-        "Invasion Invasions Listing Model ModelError ModelWarning Simulation Verdict "
-        "analyze attractors bifurcate check conditions equilibria invasion list_models load new "
-        "plot save show simulate"
+        "Aggregation Analysis Attractor Attractors Catalogue Conditions Diagram Equilibria "
+        "Equilibrium Invasion Invasions Layouts Listing Model ModelError ModelWarning Simulation "
+        "Verdict aggregate analyze attractors bifurcate check conditions corridors equilibria "
+        "invasion list_models load new plot save show simulate"
     )
 
 
@@ -110,6 +110,17 @@ def test_conditions_as_json_and_latex(command):
     entries = answer(command, "conditions venturino-sp --set b=1/2")["equilibria"]
     assert entries[-1]["feasible"][0] == "2*e > 1"
     assert r"\begin{gather*}" in command("conditions venturino-sp --latex")[1]
+
+
+def test_a_reduced_model_is_written_as_an_ordinary_file(command):
+    found = answer(command, "aggregate sil-two-patches --out slow.toml")
+    assert answer(command, "show slow.toml")["equations"] == found["equations"]
+
+
+def test_corridors_as_json_and_picture(command):
+    found = answer(command, "corridors venturino-sip-s-type1 --invader I --plot a.png")
+    assert [x["removed"] for x in found["layouts"]][:2] == [[], ["flight", "return"]]
+    assert found["quantity"] == "the number of I"
 
 
 def test_a_counterexample_is_ready_for_set(command):

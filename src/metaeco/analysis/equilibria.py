@@ -10,10 +10,10 @@ import numpy as np
 from metaeco.analysis.dynamics import dynamics_of, initial_levels, time_scale
 from metaeco.analysis.options import positive, warn_of_negatives
 from metaeco.analysis.result import Result, beside, by_name, plain
+from metaeco.analysis.spatial import cooperative
 from metaeco.analysis.stability import Judge
 from metaeco.analysis.totals import Total, conserved_totals
-from metaeco.analysis.wording import listed
-from metaeco.model.model import Model, system_of
+from metaeco.model.model import Model, large, system_of
 from metaeco.model.system import System
 from metaeco.numerics.arrays import Floats
 from metaeco.numerics.notation import write
@@ -21,6 +21,7 @@ from metaeco.numerics.roots.faces import Face
 from metaeco.numerics.roots.orthant import Census, census
 from metaeco.numerics.roots.regimes import Equations
 from metaeco.numerics.roots.root import Root
+from metaeco.wording import listed
 
 TIME_LIMIT = 30.0
 _HINT_RUNS = 12
@@ -94,6 +95,10 @@ def equilibria(model: Model, *, time_limit: float = TIME_LIMIT) -> Equilibria:
     After about `time_limit` seconds the proof gives way to a numerical search, and the result
     says that it is not proved complete.
     """
+    if landscape := large(model):
+        from metaeco.analysis.spatial import large as sparse
+
+        return sparse.equilibria(landscape)
     system = system_of(model)
     system.require_autonomous("a list of equilibria")
     warn_of_negatives(system)
@@ -116,6 +121,8 @@ def equilibria(model: Model, *, time_limit: float = TIME_LIMIT) -> Equilibria:
     )
     values = MappingProxyType({total.formula: float(value) for total, value in fixed})
     notes = tuple(_notes(system, found, totals))
+    if any(e.stable for e in listing) and cooperative.holds(system):
+        notes += (cooperative.GUARANTEE,)
     return Equilibria(model, tuple(listing), not found.doubts, values, notes)
 
 

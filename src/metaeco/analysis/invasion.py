@@ -11,11 +11,11 @@ from metaeco.analysis.equilibria import TIME_LIMIT
 from metaeco.analysis.fate.attractor import Attractor
 from metaeco.analysis.options import warn_of_negatives, whole
 from metaeco.analysis.result import Result, beside, plain
-from metaeco.analysis.wording import listed
 from metaeco.errors import ModelError, quoted
-from metaeco.model.model import Model, system_of
+from metaeco.model.model import Model, large, system_of
 from metaeco.model.system import System
 from metaeco.numerics.arrays import Floats
+from metaeco.wording import listed
 
 if TYPE_CHECKING:
     from metaeco.analysis.fate.follower import Follower
@@ -112,6 +112,10 @@ def invasion(
     `invader` names variables or populations, such as `"I"` for R0. By default every group that is
     absent somewhere is tried. `seed` is for the search for resident cycles.
     """
+    if landscape := large(model):
+        from metaeco.analysis.spatial import large as sparse
+
+        return sparse.invasion(landscape, invader)
     from metaeco.analysis.fate.follower import Follower  # loads the compiler
     from metaeco.analysis.fate.setting import Setting
 

@@ -7,7 +7,7 @@ from typing import Any
 from metaeco.analysis.options import warn_of_negatives
 from metaeco.analysis.result import Result
 from metaeco.model.flows import Flow
-from metaeco.model.model import Model, system_of
+from metaeco.model.model import Model, large, system_of
 from metaeco.model.system import System
 from metaeco.numerics.notation import write
 
@@ -26,7 +26,9 @@ class Listing(Result):
             "equations": dict(self.equations),
             "parameters": dict(self.parameters),
             "initial": dict(self.model.initial),
-            "signed": [name for name in self.equations if name in system_of(self.model).signed],
+            "signed": []
+            if large(self.model)
+            else [name for name in self.equations if name in system_of(self.model).signed],
             "corridors": list(self.corridors),
             "scenarios": list(self.model.scenarios),
         }
@@ -37,6 +39,15 @@ class Listing(Result):
 
 def show(model: Model) -> Listing:
     """The model's equations and values, and the direction of each corridor in words."""
+    if landscape := large(model):
+        land, template = landscape._land, landscape._template
+        where = f"{len(land.sources):,} one-way links between {len(land.ids):,} patches"
+        moves = tuple(
+            f"{flow.name}: {template.populations[str(flow.source)]} moves along {where} "
+            f"at rate {landscape._local(flow.rate)}"
+            for flow in landscape._corridors
+        )
+        return Listing(model, model.equations, model.parameters, moves)
     system = system_of(model)
     warn_of_negatives(system)
     sentences = tuple(_sentence(system, flow) for flow in system.flows if flow.corridor)

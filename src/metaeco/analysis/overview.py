@@ -11,7 +11,7 @@ from metaeco.analysis.listing import Listing, show
 from metaeco.analysis.options import whole
 from metaeco.analysis.result import Result
 from metaeco.analysis.simulation import Simulation, simulate
-from metaeco.model.model import Model, system_of
+from metaeco.model.model import Model, large, system_of
 
 # The trajectory lasts this many of the model's time scales, or this many decay times or periods.
 _SPANS = 100
@@ -47,6 +47,10 @@ class Analysis(Result):
 
 def analyze(model: Model, *, seed: int = 0, time_limit: float = TIME_LIMIT) -> Analysis:
     """The equations, the equilibria, the attractors, who can invade whom, and a trajectory."""
+    if landscape := large(model):
+        from metaeco.analysis.spatial import large as sparse
+
+        return sparse.analyze(landscape)
     from metaeco.analysis.fate.follower import Follower  # loads the compiler
     from metaeco.analysis.fate.setting import Setting, why_no_long_run
 

@@ -2,7 +2,8 @@
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from functools import cached_property
 from types import MappingProxyType
 from typing import TYPE_CHECKING, Any, ClassVar, Protocol
 
@@ -45,6 +46,26 @@ class Result(ABC):
 
 def by_name(names: Iterable[str], values: Iterable[Any]) -> Mapping[str, float]:
     return MappingProxyType({name: float(value) for name, value in zip(names, values)})
+
+
+class Named(Mapping[str, float]):
+    """The same as `by_name`, for long arrays: the names are looked at only when they are used."""
+
+    def __init__(self, names: Callable[[], Iterable[str]], values: Any) -> None:
+        self._names, self._values = names, values
+
+    @cached_property
+    def _table(self) -> dict[str, float]:
+        return dict(zip(self._names(), self._values.tolist()))
+
+    def __getitem__(self, name: str) -> float:
+        return self._table[name]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._table)
+
+    def __len__(self) -> int:
+        return len(self._values)
 
 
 def plain(value: Any) -> Any:

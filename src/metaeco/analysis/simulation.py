@@ -10,10 +10,10 @@ import numpy as np
 from metaeco.analysis.dynamics import dynamics_of, initial_levels
 from metaeco.analysis.options import positive, warn_of_negatives, whole
 from metaeco.analysis.result import Result, beside, by_name, plain
-from metaeco.analysis.wording import figure
-from metaeco.model.model import Model, system_of
+from metaeco.model.model import Model, large, system_of
 from metaeco.model.system import System
 from metaeco.numerics.arrays import Floats
+from metaeco.wording import figure
 
 if TYPE_CHECKING:
     from metaeco.numerics.integration.run import Run
@@ -66,6 +66,10 @@ def simulate(model: Model, *, until: float, points: int | None = None) -> Simula
     The result has `points` evenly spaced times: by default 1001, or up to 20001 if the
     trajectory needs them. Use `model.using(initial=...)` for another start.
     """
+    if landscape := large(model):
+        from metaeco.analysis.spatial import large as sparse
+
+        return sparse.simulate(landscape, positive("until", until), points)
     from metaeco.numerics.integration.run import Run  # loads the compiler
 
     system, until = system_of(model), positive("until", until)

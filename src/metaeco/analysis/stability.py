@@ -12,7 +12,6 @@ import numpy as np
 from flint import arb
 
 from metaeco.analysis.totals import Total
-from metaeco.analysis.wording import figure, listed
 from metaeco.model.system import System
 from metaeco.numerics.balls import BallFunction, ball, precision
 from metaeco.numerics.calculus import jacobian
@@ -24,6 +23,7 @@ from metaeco.numerics.roots.rational import Ring, to_expression
 from metaeco.numerics.roots.root import Root
 from metaeco.numerics.signs import staying_zero
 from metaeco.numerics.terms import as_expression, expand
+from metaeco.wording import figure, listed
 
 # An imaginary part below this share of the eigenvalue is the rounding error of a double root.
 _REAL = 1e-6

@@ -9,8 +9,8 @@ from typing import Any
 from metaeco.analysis.result import Result
 from metaeco.errors import ModelError, located, nearest, printable, quoted
 from metaeco.formats.files import read_model
-from metaeco.formats.text import replacing
 from metaeco.model.model import Model
+from metaeco.textfiles import replacing
 
 _FOLDER = Path(__file__).parent
 

@@ -18,6 +18,7 @@ from metaeco.cli import (
     invasion,
     show,
     simulate,
+    spatial,
     symbolic,
 )
 from metaeco.errors import ModelError, ModelWarning
@@ -39,6 +40,8 @@ _COMMANDS: dict[str, Callable[..., None]] = {
     "bifurcate": bifurcate.command,
     "conditions": symbolic.conditions_command,
     "check": symbolic.check_command,
+    "corridors": spatial.corridors_command,
+    "aggregate": spatial.aggregate_command,
     "list": catalogue.list_command,
     "new": catalogue.new_command,
 }

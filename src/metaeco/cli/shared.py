@@ -74,7 +74,7 @@ def given(**options: Any) -> dict[str, Any]:
 def check_outputs(
     overwrite: bool, plot: Path | None, out: Path | None = None, **looks: Any
 ) -> None:
-    from metaeco.formats.text import require_writable
+    from metaeco.textfiles import require_writable
 
     if plot and plot.suffix.lower() not in (".png", ".pdf", ".svg"):
         raise ModelError(f"{plot}: a picture's name must end in .png, .pdf or .svg.")

@@ -7,23 +7,23 @@ from pathlib import Path
 
 from metaeco.analysis.result import Result
 from metaeco.analysis.simulation import Simulation
-from metaeco.analysis.wording import power_of_ten
 from metaeco.errors import located
 from metaeco.formats.model_file import from_toml, to_toml
-from metaeco.formats.text import read_text, replacing
 from metaeco.model.model import Model
+from metaeco.textfiles import read_text, replacing
+from metaeco.wording import power_of_ten
 
 
 def read_model(path: Path) -> Model:
     with located(str(path)):
-        return from_toml(read_text(path))
+        return from_toml(read_text(path), path.parent)
 
 
 def save(item: Model | Result, path: str | os.PathLike[str], *, overwrite: bool = False) -> None:
     """Write a model as a model file, or a result's table as CSV."""
     with replacing(Path(path), overwrite) as scratch:
         if isinstance(item, Model):
-            scratch.write_text(to_toml(item), encoding="utf-8")
+            scratch.write_text(to_toml(item, Path(path).parent), encoding="utf-8")
         elif isinstance(item, Simulation):
             with scratch.open("w", encoding="utf-8", newline="") as file:
                 csv.writer(file, lineterminator="\n").writerows(_rows(item))

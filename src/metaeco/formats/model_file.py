@@ -1,14 +1,17 @@
 """Models as TOML."""
 
+import os
 import re
 import tomllib
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from decimal import Decimal
 from fractions import Fraction
+from pathlib import Path
 from typing import Any
 
 from metaeco.errors import ModelError, quoted
 from metaeco.model.description import FORMAT
+from metaeco.model.landscape.spec import FILES
 from metaeco.model.model import Model
 from metaeco.numerics.notation import exact_decimal
 
@@ -27,16 +30,32 @@ _HINTS = {
 }
 
 
-def from_toml(text: str) -> Model:
+def from_toml(text: str, folder: Path = Path()) -> Model:
+    """The tables of a landscape are sought from `folder`."""
     try:
         description = tomllib.loads(text, parse_float=Decimal)
     except tomllib.TOMLDecodeError as error:
         if _ODD_SPACES.search(text):  # as pasted from a web page or a paper
-            return from_toml(_ODD_SPACES.sub(" ", text))
+            return from_toml(_ODD_SPACES.sub(" ", text), folder)
         raise _syntax_error(str(error), text) from None
     except (RecursionError, ValueError, ArithmeticError):
         raise ModelError("a number is too long, or brackets are nested too deeply.") from None
-    return Model(**description)
+    return Model(**_with_paths(description, lambda name: str(folder.absolute() / name)))
+
+
+def _with_paths(description: dict[str, Any], change: Callable[[str], str]) -> dict[str, Any]:
+    landscape = description.get("landscape")
+    if not isinstance(landscape, dict):
+        return description
+    paths = {key: change(x) for key, x in landscape.items() if key in FILES and isinstance(x, str)}
+    return description | {"landscape": landscape | paths}
+
+
+def _relative(name: str, folder: Path) -> str:
+    try:
+        return Path(os.path.relpath(os.path.realpath(name), folder.resolve())).as_posix()
+    except ValueError:  # another drive
+        return name
 
 
 def _syntax_error(message: str, text: str) -> ModelError:
@@ -54,7 +73,7 @@ def _syntax_error(message: str, text: str) -> ModelError:
     )
 
 
-def to_toml(model: Model) -> str:
+def to_toml(model: Model, folder: Path = Path()) -> str:
     """A model file that `from_toml` reads back as an equal model."""
     import tomlkit
 
@@ -75,7 +94,8 @@ def to_toml(model: Model) -> str:
         return container
 
     document = tomlkit.document()
-    for key, item in {"format": FORMAT, **model.to_dict()}.items():
+    stored = _with_paths(model.to_dict(), lambda name: _relative(name, folder))
+    for key, item in {"format": FORMAT, **stored}.items():
         if key == "scenarios" and item:
             document[key] = {name: table(entry, tomlkit.table()) for name, entry in item.items()}
         else:

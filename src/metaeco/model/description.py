@@ -4,6 +4,7 @@ A file and a call to `Model` give the same nested dictionary. `checked` returns 
 numbers, or says what is wrong. What the names refer to is settled later, in `scope` and `flows`.
 """
 
+import math
 import numbers
 import re
 from collections.abc import Callable, Mapping
@@ -12,6 +13,7 @@ from fractions import Fraction
 from typing import Any
 
 from metaeco.errors import ModelError, located, quoted, unknown
+from metaeco.model.landscape import spec
 from metaeco.model.parser import LARGEST_MAGNITUDE, NAME, in_range, out_of_range, parse
 from metaeco.numerics.expression import number
 from metaeco.numerics.notation import write
@@ -84,6 +86,26 @@ def _patch(value: object) -> str:
             f"{quoted(name)} cannot name a patch. Use letters, digits and underscores."
         )
     return name
+
+
+def _reach(value: object) -> Fraction:
+    if exact(value) <= 0:
+        raise ModelError("give a distance above 0.")
+    return exact(value)
+
+
+def _shape(value: object) -> str:
+    if value not in spec.SHAPES:
+        raise unknown("shape", value, spec.SHAPES)
+    return _text(value)
+
+
+def _size(value: object) -> list[int]:
+    sides: list[Any] = list(value) if isinstance(value, list | tuple) else [value]
+    whole = all(isinstance(k, numbers.Integral) and int(k) > 0 for k in sides)
+    if not whole or math.prod(sides) > spec.MOST_PATCHES:
+        raise ModelError(f"give whole numbers, for 1 to {spec.MOST_PATCHES:,} patches.")
+    return [int(k) for k in sides]
 
 
 def _format(value: object) -> int:
@@ -159,12 +181,35 @@ _TABLES: dict[str, _Check] = {
         "process", _text, _record({**_PROCESS, "where": _list_of(_patch)}, ("rate",))
     ),
     "corridors": _table_of(
-        "corridor", _text, _record({**_CORRIDOR, "fast": _flag}, tuple(_CORRIDOR))
+        "corridor", _text, _record({**_CORRIDOR, "fast": _flag}, ("moves", "rate"))
     ),
     "parameters": checked_parameters,
     "initial": checked_initial,
     "scenarios": _table_of("scenario", _text, _record(_SCENARIO)),
 }
+_LANDSCAPE: dict[str, _Check] = {
+    "populations": _list_of(_name),
+    "patches": spec.table,
+    "id": _text,
+    "coordinates": _list_of(_text),
+    "geographic": _flag,
+    "within": _reach,
+    "links": spec.table,
+    "directed": _flag,
+    "distances": spec.matrix,
+    "shape": _shape,
+    "size": _size,
+    "skip_missing": _flag,
+}
+
+
+def _landscape(value: object) -> Description:
+    record = _record(_LANDSCAPE)(spec.without_graph(value))
+    if not record.get("populations"):
+        raise ModelError('it names no populations. Add populations = ["S", ...].')
+    return dict(record)
+
+
 KEYS: dict[str, _Check] = {
     "format": _format,
     "name": _text,
@@ -173,6 +218,7 @@ KEYS: dict[str, _Check] = {
     "compact_names": _flag,
     "signed": _list_of(_name),
     "populations": _list_of(_name),
+    "landscape": _landscape,
     **_TABLES,
 }
 
@@ -183,7 +229,7 @@ def checked(description: Mapping[str, Any]) -> Description:
         _format(description["format"])
     result = _record(KEYS)(description)
     result.pop("format", None)
-    forms = [key for key in ("equations", "patches", "populations") if result.get(key)]
+    forms = [key for key in ("equations", "patches", "populations", "landscape") if result.get(key)]
     if not forms:
         raise ModelError(
             "the model has no variables.\n"
@@ -194,4 +240,16 @@ def checked(description: Mapping[str, Any]) -> Description:
     for key in ("processes", "corridors"):
         if key in result and forms == ["equations"]:
             raise ModelError(f"[{key}] cannot be mixed with [equations]. Use [patches] with it.")
+    for name, corridor in result.get("corridors", {}).items():
+        for end in (end for end in ("from", "to") if (end in corridor) == ("landscape" in result)):
+            raise ModelError(
+                f"corridor {quoted(name)}: on a landscape it runs along every link. "
+                f"Remove {quoted(end)}."
+                if end in corridor
+                else f'corridor {quoted(name)}: {quoted(end)} is missing. Add {end} = "...".'
+            )
+    for key in (
+        key for key in ("signed", "compact_names") if result.get(key) and "landscape" in result
+    ):
+        raise ModelError(f"{quoted(key)} cannot be used with [landscape]. Remove it.")
     return {key: result[key] for key in KEYS if key in result}

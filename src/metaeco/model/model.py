@@ -7,7 +7,7 @@ from collections.abc import Mapping
 from fractions import Fraction
 from functools import cached_property
 from types import MappingProxyType
-from typing import Any
+from typing import TYPE_CHECKING, Any, cast
 
 from metaeco.errors import ModelError, located, quoted, unknown
 from metaeco.model.description import Description, checked, checked_initial, checked_parameters
@@ -17,6 +17,10 @@ from metaeco.model.scope import Scope
 from metaeco.model.system import System
 from metaeco.numerics.expression import Expr
 from metaeco.numerics.notation import write
+
+if TYPE_CHECKING:
+    from metaeco.model.landscape.geography import Geography
+    from metaeco.model.landscape.model import LandscapeModel
 
 
 class Model:
@@ -28,6 +32,16 @@ class Model:
 
     A model cannot be changed: `using` gives a copy with other values.
     """
+
+    def __new__(cls, /, *_: Any, **description: Any) -> Model:
+        if "landscape" in description:
+            from metaeco.model.landscape.model import LandscapeModel  # loads pandas
+
+            return object.__new__(LandscapeModel)
+        return object.__new__(cls)
+
+    _large = False
+    _land: Geography | None = None
 
     def __init__(self, /, **description: Any) -> None:
         self._description = checked(description)
@@ -93,6 +107,9 @@ class Model:
             return model.using(parameters=parameters, initial=initial)
         if not parameters and not initial:
             return self
+        return self._with(parameters or {}, initial or {})
+
+    def _with(self, parameters: Mapping[str, Any], initial: Mapping[str, Any]) -> Model:
         model = copy.copy(self)
         model.__dict__.pop("_system", None)
         changes = {}
@@ -110,6 +127,10 @@ class Model:
     def to_dict(self) -> Description:
         """The description, with exact numbers: `Model(**model.to_dict()) == model`."""
         return copy.deepcopy(self._description)
+
+    @property
+    def _written_out(self) -> Model:
+        return self
 
     @cached_property
     def _system(self) -> System:
@@ -135,7 +156,7 @@ class Model:
         super().__setattr__(name, value)
 
     def __copy__(self) -> Model:
-        model = object.__new__(Model)
+        model = object.__new__(type(self))
         model.__dict__.update(self.__dict__)
         return model
 
@@ -165,16 +186,36 @@ def _rebuilt(description: Description) -> Model:
 
 def expression_in(model: Model, text: str) -> Expr:
     """An expression in the model's names, outside any patch."""
-    return Scope(model._names).read(text, EVERYWHERE)
+    return Scope(written_out(model)._names).read(text, EVERYWHERE)
 
 
 def parameter_names(model: Model, name: str) -> list[str]:
     """The full names that a parameter's bare or full name stands for."""
-    return model._names.parameters.expand(name)
+    return written_out(model)._names.parameters.expand(name)
+
+
+def large(model: object) -> LandscapeModel | None:
+    """The model, if it is a landscape too large to write out."""
+    return cast("LandscapeModel", model) if isinstance(model, Model) and model._large else None
+
+
+def geography_of(model: Model) -> Geography | None:
+    return model._land
+
+
+def populations_of(model: Model) -> list[str]:
+    if landscape := large(model):
+        return landscape._populations
+    return list(dict.fromkeys(system_of(model).populations.values()))
+
+
+def written_out(model: Model) -> Model:
+    """The model with a name for each variable and corridor. A large landscape is refused."""
+    if not isinstance(model, Model):
+        raise TypeError(f"expected a Model, not {type(model).__name__}; see metaeco.load")
+    return model._written_out
 
 
 def system_of(model: Model) -> System:
     """The mathematics of a model, for the analyses. It is not part of the public interface."""
-    if not isinstance(model, Model):
-        raise TypeError(f"expected a Model, not {type(model).__name__}; see metaeco.load")
-    return model._system
+    return written_out(model)._system

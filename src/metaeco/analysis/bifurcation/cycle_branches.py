@@ -28,7 +28,6 @@ from metaeco.analysis.bifurcation.tracing import (
     stops_of,
 )
 from metaeco.analysis.dynamics import dynamics_of
-from metaeco.analysis.wording import figure, listed
 from metaeco.model.model import system_of
 from metaeco.numerics.arrays import Floats
 from metaeco.numerics.continuation import engine, periodic, radau
@@ -38,6 +37,7 @@ from metaeco.numerics.continuation.periodic import Orbits
 from metaeco.numerics.continuation.problem import Point
 from metaeco.numerics.integration.run import Run
 from metaeco.numerics.signs import staying_zero
+from metaeco.wording import figure, listed
 
 _MOST_DOUBLINGS = 3
 _MOST_BRANCHES = 30

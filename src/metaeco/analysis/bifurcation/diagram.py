@@ -12,11 +12,11 @@ from metaeco.analysis.bifurcation.intervals import intervals
 from metaeco.analysis.bifurcation.results import Branch, Diagram, Interval, SpecialPoint
 from metaeco.analysis.options import positive, warn_of_negatives
 from metaeco.analysis.totals import with_fixed_totals
-from metaeco.analysis.wording import figure, listed
 from metaeco.errors import ModelError, quoted
 from metaeco.model.model import Model, parameter_names, system_of
 from metaeco.numerics.continuation.axis import LENGTH, Axis
 from metaeco.numerics.expression import symbols_in
+from metaeco.wording import figure, listed
 
 if TYPE_CHECKING:
     from metaeco.analysis.bifurcation.cycle_branches import CycleBranches

@@ -22,7 +22,6 @@ from metaeco.analysis.bifurcation.tracing import (
     usual_end,
 )
 from metaeco.analysis.equilibria import equilibria
-from metaeco.analysis.wording import figure
 from metaeco.errors import ModelError, ModelWarning
 from metaeco.numerics.arrays import Floats
 from metaeco.numerics.continuation import engine
@@ -31,6 +30,7 @@ from metaeco.numerics.continuation.engine import Trace
 from metaeco.numerics.continuation.events import Event
 from metaeco.numerics.continuation.problem import Point, reach
 from metaeco.numerics.continuation.steady import SteadyStates
+from metaeco.wording import figure
 
 _AUDIT_ROUNDS = 3
 _MOST_AUDITS = 40

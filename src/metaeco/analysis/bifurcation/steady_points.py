@@ -9,7 +9,6 @@ import numpy as np
 from metaeco.analysis.bifurcation.family import Sheet
 from metaeco.analysis.bifurcation.results import SpecialPoint
 from metaeco.analysis.dynamics import dynamics_of
-from metaeco.analysis.wording import listed
 from metaeco.numerics.arrays import Floats
 from metaeco.numerics.continuation.events import REAL, Event
 from metaeco.numerics.continuation.normal_forms import (
@@ -19,6 +18,7 @@ from metaeco.numerics.continuation.normal_forms import (
     first_lyapunov,
 )
 from metaeco.numerics.jets import Jets
+from metaeco.wording import listed
 
 
 def lyapunov(sheet: Sheet, u: Floats, values: Sequence[float], frequency: float) -> Coefficient:

@@ -7,12 +7,12 @@ import numpy as np
 
 from metaeco.analysis.bifurcation.family import Family, Sheet
 from metaeco.analysis.bifurcation.results import End, SpecialPoint
-from metaeco.analysis.wording import listed
 from metaeco.numerics.continuation import engine
 from metaeco.numerics.continuation.axis import LENGTH
 from metaeco.numerics.continuation.engine import Trace
 from metaeco.numerics.continuation.events import Event
 from metaeco.numerics.continuation.problem import Point
+from metaeco.wording import listed
 
 # Two special points of one kind are the same if they are this close, relative to their size.
 _SAME = 2e-5

@@ -8,8 +8,8 @@ import numpy as np
 from metaeco.analysis.fate.attractor import Attractor
 from metaeco.analysis.fate.history import Chapter, History
 from metaeco.analysis.fate.setting import Setting
-from metaeco.analysis.wording import figure, listed
 from metaeco.numerics.arrays import Floats
+from metaeco.wording import figure, listed
 
 # How far beyond every equilibrium a variable must grow: steadily and with a complete list of
 # equilibria, steadily without one, or in any manner.

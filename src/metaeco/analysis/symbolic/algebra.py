@@ -2,9 +2,9 @@
 
 import math
 import random
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import reduce
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from flint import fmpq
 
@@ -82,6 +82,25 @@ class Algebra:
 
         return horner(ratio.top).times(horner(ratio.bottom).inverse())
 
+    def eliminate(
+        self, rows: list[list[Ratio]], usable: Callable[[Ratio], bool] | None = None
+    ) -> bool:
+        """Gauss-Jordan in place. With `usable`, rows keep their order, and each pivot must pass."""
+        for k in range(len(rows)):
+            if usable is None:
+                rows[k:] = sorted(rows[k:], key=lambda row: not row[k].top)
+            if not rows[k][k].top or (usable and not usable(rows[k][k])):
+                return False
+            scale = rows[k][k].inverse()
+            rows[k] = [entry.times(scale) for entry in rows[k]]
+            for i, row in enumerate(rows):
+                if i != k and row[k].top:
+                    rows[i] = [a.plus(b.times(row[k]).scaled(-1)) for a, b in zip(row, rows[k])]
+        return True
+
+    def is_positive(self, ratio: Ratio) -> bool:
+        return self.sign_of(ratio) == 1
+
     def samples(self) -> list[list[fmpq]]:
         """Points at which to try a sign before the labour of proving it."""
         draw = random.Random(0)
@@ -152,6 +171,20 @@ class Algebra:
             return Inequality(self.factored(p))
         gains, losses = split_by_sign(p)
         return Inequality(self._collected(gains), self._collected(losses))
+
+
+def determinant(rows: Sequence[Sequence[Any]], one: Any) -> Any:
+    """By expansion along the first row, which suits small and sparse matrices of symbols."""
+    if not rows:
+        return one
+    return sum(
+        (
+            (-1) ** k * entry * determinant([[*row[:k], *row[k + 1 :]] for row in rows[1:]], one)
+            for k, entry in enumerate(rows[0])
+            if not entry == 0  # noqa: SIM201 (a ball that may be 0 is neither equal nor unequal)
+        ),
+        0 * one,
+    )
 
 
 def split_by_sign(p: Poly) -> tuple[Poly, Poly]:

@@ -14,14 +14,14 @@ from typing import Any
 
 from flint import fmpq, fmpq_mpoly_ctx
 
-from metaeco.analysis.symbolic.algebra import Inequality, split_by_sign
+from metaeco.analysis.symbolic.algebra import Inequality, determinant, split_by_sign
 from metaeco.analysis.symbolic.community import Community
-from metaeco.analysis.wording import listed
 from metaeco.model.model import system_of
 from metaeco.numerics.expression import ONE, Expr, substitute, symbol, symbols_in
 from metaeco.numerics.graphs import components
 from metaeco.numerics.roots.polynomials import Poly
 from metaeco.numerics.roots.rational import Ratio, to_expression
+from metaeco.wording import listed
 
 LARGEST_BLOCK = 6
 # A condition of at most this many terms is written out, and a longer one uses names.
@@ -35,6 +35,8 @@ class Block:
     conditions: list[Inequality] = field(default_factory=list)
     """All hold exactly when it is stable. If one is strictly reversed, it is unstable."""
     never_stable: bool = False
+    neutral: bool = False
+    """Whether a condition is always an equality, so that it is at best on the edge of stability."""
     hopf: tuple[Inequality, Inequality] | None = None
     """A Hopf point needs equality in the first, and the second. None if there can be none."""
     reasons: list[str] = field(default_factory=list)
@@ -97,20 +99,6 @@ def _jacobian(community: Community) -> tuple[list[list[Ratio]], list[int]]:
             share = weights[j] / weights[pivot]
             row[j] = row[j].plus(row[pivot].scaled(-fmpq(share.numerator, share.denominator)))
     return matrix, kept
-
-
-def determinant(rows: Sequence[Sequence[Any]], one: Any) -> Any:
-    """By expansion along the first row, which suits small and sparse matrices of symbols."""
-    if not rows:
-        return one
-    return sum(
-        (
-            (-1) ** k * entry * determinant([[*row[:k], *row[k + 1 :]] for row in rows[1:]], one)
-            for k, entry in enumerate(rows[0])
-            if not entry == 0  # noqa: SIM201 (a ball that may be 0 is neither equal nor unequal)
-        ),
-        0 * one,
-    )
 
 
 def hurwitz(coefficients: Sequence[Any], order: int) -> Any:
@@ -333,6 +321,9 @@ class _Examiner:
             if sign == 1:
                 block.conditions.remove(shown)
                 block.met.append(what)
+            elif sign == 0:
+                block.neutral = True
+                block.reasons.append(f"The condition on {what} is always an equality.")
             elif sign == -1:
                 block.never_stable = True
                 block.reasons.append(f"The condition on {what} is always reversed, term by term.")

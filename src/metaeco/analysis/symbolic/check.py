@@ -10,15 +10,15 @@ from metaeco.analysis.symbolic.claim import PROPERTIES, Claim
 from metaeco.analysis.symbolic.closed_forms import forms
 from metaeco.analysis.symbolic.community import General, communities
 from metaeco.analysis.symbolic.refuting import Refuter, Trial
-from metaeco.analysis.wording import listed
 from metaeco.errors import ModelError, located, unknown
 from metaeco.model.condition import Condition, atoms, parse_condition, rewritten
 from metaeco.model.model import Model, expression_in, system_of
-from metaeco.numerics.expression import ZERO, Expr, number, substitute, symbols_in
+from metaeco.numerics.expression import TIME, ZERO, Expr, number, substitute, symbols_in, walk
 from metaeco.numerics.interruptible import Worker
 from metaeco.numerics.notation import write
 from metaeco.numerics.roots.faces import Face
 from metaeco.numerics.roots.problem import Deadline
+from metaeco.wording import listed
 
 TIME_LIMIT = 30.0
 # Samples before a proof is tried, and after.
@@ -136,6 +136,8 @@ def _condition(general: General, face: Face, claim: str, text: str, worker: Work
     condition = parse_condition(
         text, lambda side: substitute([expression_in(general.model, side)], known)[0]
     )
+    if TIME in walk(atom.difference for atom in atoms(condition)):
+        raise ModelError("a condition on an equilibrium cannot use the time t.")
     own = [
         x
         for x in symbols_in(*(atom.difference for atom in atoms(condition)))

@@ -17,6 +17,8 @@ _LONGEST = 250
 class _Linear(NamedTuple):
     variable: int
     value: Ratio
+    doubts: Sequence[Poly] = ()
+    """If all of these can be 0 together, it may miss solutions."""
 
 
 class _Quadratic(NamedTuple):
@@ -65,9 +67,11 @@ class Form:
 
 
 def forms(community: Community) -> list[Form]:
+    """Those that lie on a kink only at special values of the parameters are left out."""
     algebra = community.algebra
     chains = list(_solve(algebra, community.equations, list(range(len(community.variables)))))
-    return [form for chain in chains for form in _written(community, chain)]
+    found = [form for chain in chains for form in _written(community, chain)]
+    return [form for form in found if not (community.borders and form.special)]
 
 
 def _solve(algebra: Algebra, equations: Sequence[Poly], unknowns: list[int]) -> Iterator[_Chain]:
@@ -117,7 +121,9 @@ def _solve(algebra: Algebra, equations: Sequence[Poly], unknowns: list[int]) -> 
             step = _Linear(
                 x, algebra.whole(-coefficients[0]).times(algebra.whole(coefficients[1]).inverse())
             )
-            rest = [algebra.substituted(algebra.whole(p), *step).top for p in rest]
+            rest = [algebra.substituted(algebra.whole(p), x, step.value).top for p in rest]
+            if not coupled:
+                step, exact = step._replace(doubts=coefficients), True
             if coupled and not _worthwhile(rest, equations, others):
                 continue
         for chain in _solve(algebra, rest, others):
@@ -164,8 +170,12 @@ def _written(community: Community, chain: _Chain) -> Iterator[Form]:
                 else _with_quadratic(algebra, form, step, usable)
             )
         ]
+    radicands = algebra.ratios(community.radicands)
+    limits = [*algebra.ratios(community.limits), *radicands]
+    limits += [ratio.times(ratio) for ratio in algebra.ratios(community.denominators)]
     for form in partial:
-        if all(_require(algebra, form, limit) for limit in algebra.ratios(community.limits)):
+        form.exact &= all(map(algebra.is_positive, radicands))
+        if all(_require(algebra, form, limit) for limit in limits):
             form.feasible += [Inequality(algebra.generators[x]) for x in chain.unsolved]
             yield form
 
@@ -225,6 +235,7 @@ def _with_linear(algebra: Algebra, form: Form, step: _Linear, usable: list[Poly]
     )
     value = algebra.whole(-tail).times(algebra.whole(lead).inverse())
     sign = _sign(algebra, form, lead)
+    form.exact &= not step.doubts or any(_sign(algebra, form, p) for p in step.doubts)
     if _require(algebra, form, algebra.whole(-tail * sign) if sign else value):
         form.rational.append((step.variable, _known(algebra, form, value)))
         form.formulas[x] = algebra.written(value)

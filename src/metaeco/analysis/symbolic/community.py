@@ -1,6 +1,7 @@
 """The equations that hold when exactly some populations are present, with parameters as symbols."""
 
 import itertools
+import random
 from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass, replace
 from fractions import Fraction
@@ -13,9 +14,11 @@ from metaeco.model.model import Model, parameter_names, system_of
 from metaeco.numerics.calculus import jacobian
 from metaeco.numerics.expression import (
     KINKS,
+    ONE,
     ZERO,
     Expr,
     branches,
+    number,
     substitute,
     symbol,
     symbols_in,
@@ -25,7 +28,7 @@ from metaeco.numerics.roots.conservation import Weights, conserved_sums
 from metaeco.numerics.roots.faces import Face, candidate_faces
 from metaeco.numerics.roots.polynomials import Poly
 from metaeco.numerics.roots.problem import Deadline
-from metaeco.numerics.roots.rational import Ratio, Ring, fresh_symbol
+from metaeco.numerics.roots.rational import Ratio, Ring, fresh_symbol, is_rational
 from metaeco.numerics.roots.regimes import Equations
 from metaeco.numerics.signs import NON_NEGATIVE, POSITIVE, possible_signs, without_idle_kinks
 
@@ -56,8 +59,7 @@ class General:
             for full in parameter_names(model, name)
         }
         model, notes = with_fixed_totals(model)
-        used = symbols_in(*system_of(model).symbolic_rates)
-        values = {name: value for name, value in model.parameters.items() if symbol(name) in used}
+        values = model.parameters
         free = tuple(
             symbol(name) for name, value in values.items() if value > 0 and name not in held
         )
@@ -66,10 +68,15 @@ class General:
         ]:
             notes.append(f"Held fixed: {', '.join(kept)}.")
         general = General(model, free, tuple(notes))
-        if len(general.totals) < len(conserved_sums(system_of(model).rates, general.variables)):
-            notes.append(
-                "A total is conserved at the file's values, but not with the same weights at all."
+        draw = random.Random(0)
+        anywhere = substitute(general.rates, {p: number(draw.randrange(2, 10**6)) for p in free})
+        if len(general.totals) < len(conserved_sums(anywhere, general.variables)):
+            raise ModelError(
+                "a total is conserved with weights that depend on parameters, such as yields.\n"
+                "Hold those parameters fixed (--set, or fixed= in Python)."
             )
+        if len(general.totals) < len(conserved_sums(system_of(model).rates, general.variables)):
+            notes.append("A total that is conserved at the file's values is not so in general.")
         notes += ["Conserved totals keep their initial values."] * bool(general.totals)
         return replace(general, notes=tuple(notes))
 
@@ -115,8 +122,13 @@ class Community:
         face: Face,
         sides: Sequence[tuple[Expr, Expr, Expr]],
         extra: Sequence[Expr],
+        borders: Sequence[Expr] = (),
     ) -> None:
-        """`sides` has each kink, its value here, and an expression that is then at least 0."""
+        """`sides` has each kink, its value here, and an expression that is then above 0.
+
+        `borders` has the tests of the kinks on which it lies, which are 0.
+        """
+        self.borders = borders
         self.general, self.face = general, face
         self.variables = [x for x, sign in zip(general.variables, face) if sign]
         self.zeros = {x: ZERO for x, sign in zip(general.variables, face) if not sign}
@@ -128,7 +140,28 @@ class Community:
         self.residuals = [
             residuals[i] for i in system.independent([r is not ZERO for r in residuals])
         ]
-        self.smooth = not any(
+        self.residuals += borders
+        signs = dict.fromkeys(general.variables, NON_NEGATIVE) | dict.fromkeys(
+            general.free, POSITIVE
+        )
+        kinks = [
+            node for node in walk(without_idle_kinks(general.rates, signs)) if node.op in KINKS
+        ]
+        tests = self.restricted([branches(kink)[0] for kink in kinks])
+        on_kink = borders or not all(
+            r.top for r in Algebra(self.variables, general.free, tests).ratios(tests)
+        )
+        self.radicands = [
+            node.args[0]
+            for node in walk(self.rates)
+            if node.op in ("sqrt", "log") or (node.op == "pow" and not is_rational(node))
+        ]
+        self.denominators = [
+            node.args[1]
+            for node in walk(self.rates)
+            if node.op == "div" and set(self.variables) & set(symbols_in(node.args[1]))
+        ]
+        self.smooth = not on_kink and not any(
             node.op in ("div", "sqrt", "pow", "log")
             and self.restricted([node.args[node.op == "div"]])[0] is ZERO
             and not (node.op == "pow" and (node.args[1].value or 0) >= 1)
@@ -180,8 +213,11 @@ class Community:
 
     @property
     def impossible(self) -> bool:
-        """Whether some of the rates add up to terms of one sign."""
+        """Whether some of the rates add up to terms of one sign, or two limits clash."""
         if any(self.algebra.sign(p) for p in self.equations):
+            return True
+        inside = self.algebra.ratios([a + b for a, b in itertools.combinations(self.limits, 2)])
+        if any(not ratio.top for ratio in inside):
             return True
         rates = [ratio for ratio in self.algebra.ratios(self.rates) if ratio.top]
         sizes = range(2, len(rates) + 1) if len(rates) <= _MOST_SUMMED else [len(rates)]
@@ -190,13 +226,21 @@ class Community:
 
 
 def communities(general: General, face: Face, extra: Sequence[Expr] = ()) -> Iterator[Community]:
-    """`extra` holds further expressions that will be used with the community's algebra."""
-    stack: list[list[tuple[Expr, Expr, Expr]]] = [[]]
+    """Each kink gives three: one for each side, and one for the states exactly on it.
+
+    `extra` holds further expressions that will be used with the community's algebra.
+    """
+    stack: list[tuple[list[tuple[Expr, Expr, Expr]], list[Expr]]] = [([], [])]
     while stack:
-        community = Community(general, face, sides := stack.pop(), extra)
+        sides, borders = stack.pop()
+        community = Community(general, face, sides, extra, borders)
         kink = next((node for node in walk(community.rates) if node.op in KINKS), None)
         if kink is not None:
             test, positive, otherwise = branches(kink)
-            stack += [[*sides, (kink, otherwise, -test)], [*sides, (kink, positive, test)]]
+            stack += [
+                ([*sides, (kink, otherwise, ONE)], [*borders, test]),
+                ([*sides, (kink, otherwise, -test)], borders),
+                ([*sides, (kink, positive, test)], borders),
+            ]
         elif not community.impossible:
             yield community

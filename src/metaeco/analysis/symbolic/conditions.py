@@ -203,7 +203,7 @@ def _judged(community: Community, entry: Formulas, parts: list[Block]) -> Formul
         )
 
     settled = all(block.settled for block in parts)
-    never = bool(entry.dimension) or any(block.never_stable for block in parts)
+    never = bool(entry.dimension) or any(b.never_stable or b.neutral for b in parts)
     (stable, hopf), (short_stable, short_hopf) = texts(True), texts(False)
     definitions: dict[Expr, Expr] = {}
     for block in parts:

@@ -20,6 +20,7 @@ from metaeco.numerics.roots.polynomials import OutOfReach, coefficients_in
 from metaeco.numerics.roots.rational import Ratio, to_expression
 
 _TRUE, _FALSE = Compound("and", ()), Compound("or", ())
+_ON_A_KINK = "Left aside are the special parameter values that put an equilibrium on a kink."
 _SOLVER = "The solver z3 finds no positive values that meet the equations and contradict the claim."
 
 
@@ -41,12 +42,15 @@ def prove(claim: Claim, seconds: float) -> Iterator[list[str]]:
             ):
                 yield lines
         else:
-            parts = [_each(claim, community, seconds / len(regimes)) for community in regimes]
+            inside = [community for community in regimes if not community.borders]
+            borders = [community for community in regimes if community.borders]
+            exact = any(a.relation == "=" for c in (claim.given, claim.iff) if c for a in atoms(c))
+            if any(exact or forms(community) for community in borders):
+                return
+            parts = [_each(claim, community, seconds / len(inside)) for community in inside]
             if all(parts):
-                on_kink = ["Equilibria exactly on a kink have no Jacobian, and are left aside."]
-                yield list(dict.fromkeys(line for part in parts for line in part)) + on_kink * bool(
-                    regimes[0].sides
-                )
+                lines = list(dict.fromkeys(line for part in parts for line in part))
+                yield lines + [_ON_A_KINK] * bool(borders)
 
 
 def _formula(logic: Translation, community: Community, condition: Condition) -> Formula:
@@ -163,7 +167,16 @@ def _count(claim: Claim, community: Community, seconds: float) -> list[str]:
             if form.feasible
             else "It is always feasible."
         )
-        return lines if _feasible(claim, community, form, seconds) else []
+        return lines if _feasible(claim, community, found, seconds) else []
+    plain = all(form.exact and form.single and not form.roots for form in found)
+    if (
+        claim.property == "exists"
+        and found
+        and plain
+        and _feasible(claim, community, found, seconds)
+    ):
+        ways = (" and ".join(map(str, form.feasible)) or "always" for form in found)
+        return [f"The equations factor, and their solutions are feasible: {'; '.join(ways)}."]
     if claim.property == "unique" and not claim.iff:
         first, second = (Translation(community.algebra, len(community.variables), s) for s in "ab")
         facts = [
@@ -178,11 +191,12 @@ def _count(claim: Claim, community: Community, seconds: float) -> list[str]:
     return []
 
 
-def _feasible(claim: Claim, community: Community, form: Form, seconds: float) -> bool:
-    """Whether the claim follows, given that the equilibrium exists exactly when its tests pass."""
+def _feasible(claim: Claim, community: Community, found: list[Form], seconds: float) -> bool:
+    """Whether the claim follows, given that each form exists exactly when its tests pass."""
     algebra = community.algebra
-    tests = [Atom(to_expression(p, algebra.generators), ">") for p in form.tests]
-    goal = _goal(claim, Compound("and", tuple(tests)), Compound("and", tuple(tests)))
+    tests = ([Atom(to_expression(p, algebra.generators), ">") for p in x.tests] for x in found)
+    either, form = Compound("or", tuple(Compound("and", tuple(each)) for each in tests)), found[0]
+    goal = _goal(claim, either, either)
     if not form.roots and valid(
         [], _formula(Abstraction(Balance(algebra, [])), community, goal), 1
     ):

@@ -38,22 +38,10 @@ def threshold(community: Community, group: Sequence[int]) -> Expr | None:
             ratios[m * m + i * m : m * m + (i + 1) * m] + ratios[i * m : (i + 1) * m]
             for i in range(m)
         ]
-        if _solved(algebra, rows):
+        # V has a non-negative inverse if every pivot of [V | F] is positive.
+        if algebra.eliminate(rows, algebra.is_positive):
             return _radius(algebra, [row[m:] for row in rows])
     return None
-
-
-def _solved(algebra: Algebra, rows: list[list[Ratio]]) -> bool:
-    """Gauss-Jordan on [V | F]. V has a non-negative inverse if every pivot is positive."""
-    for k in range(len(rows)):
-        if algebra.sign_of(rows[k][k]) != 1:
-            return False
-        scale = rows[k][k].inverse()
-        rows[k] = [entry.times(scale) for entry in rows[k]]
-        for i, row in enumerate(rows):
-            if i != k:
-                rows[i] = [a.plus(b.times(row[k]).scaled(-1)) for a, b in zip(row, rows[k])]
-    return True
 
 
 def _radius(algebra: Algebra, matrix: list[list[Ratio]]) -> Expr | None:

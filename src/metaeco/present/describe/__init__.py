@@ -11,15 +11,19 @@ from metaeco.analysis.listing import Listing
 from metaeco.analysis.overview import Analysis
 from metaeco.analysis.result import Result
 from metaeco.analysis.simulation import Simulation
+from metaeco.analysis.spatial.aggregation import Aggregation
+from metaeco.analysis.spatial.comparison import Layouts
 from metaeco.analysis.symbolic.check import Verdict
 from metaeco.analysis.symbolic.conditions import Conditions
 from metaeco.catalogue import Catalogue
-from metaeco.present.describe import basics, diagram, long_run, symbolic
+from metaeco.model.model import large
+from metaeco.present.describe import basics, diagram, long_run, spatial, symbolic
 from metaeco.present.document import Block
 
 
 def describe(result: Result) -> Iterator[Block]:
-    return _WRITERS[type(result)](result)
+    summaries = spatial.SUMMARIES if large(getattr(result, "model", None)) else {}
+    return (_WRITERS | summaries)[type(result)](result)
 
 
 def _analysis(result: Analysis) -> Iterator[Block]:
@@ -37,6 +41,8 @@ def _analysis(result: Analysis) -> Iterator[Block]:
 
 
 _WRITERS: dict[type[Result], Callable[[Any], Iterator[Block]]] = {
+    Aggregation: spatial.aggregation,
+    Layouts: spatial.layouts,
     Analysis: _analysis,
     Attractors: long_run.attractors,
     Catalogue: basics.catalogue,

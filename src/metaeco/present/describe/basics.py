@@ -6,10 +6,10 @@ from collections.abc import Iterator
 from metaeco.analysis.equilibria import Equilibria, Equilibrium
 from metaeco.analysis.listing import Listing
 from metaeco.analysis.simulation import Simulation
-from metaeco.analysis.wording import counted, figure, listed, power_of_ten
 from metaeco.catalogue import Catalogue
-from metaeco.model.model import Model, system_of
+from metaeco.model.model import Model, geography_of, large, system_of
 from metaeco.present.document import Block, Heading, Table
+from metaeco.wording import counted, figure, listed, power_of_ten
 
 VERDICTS = {True: "stable", False: "unstable", None: "undecided"}
 
@@ -26,13 +26,16 @@ def listing(result: Listing) -> Iterator[Block]:
     yield Table((), [(f"{name}'", f"= {rate}") for name, rate in result.equations.items()])
     if result.corridors:
         yield Table((), [(sentence,) for sentence in result.corridors])
+    start = {} if large(result.model) else result.model.initial
     facts = {
         "Parameters": [f"{name}={value:.12g}" for name, value in result.parameters.items()],
-        "Start": [f"{name}={value:.12g}" for name, value in result.model.initial.items()],
+        "Start": [f"{name}={value:.12g}" for name, value in start.items()],
         "May be negative": stored.get("signed", []),
         "Scenarios": result.model.scenarios,
     }
     yield "\n".join(f"{title}: {', '.join(items)}" for title, items in facts.items() if items)
+    if (land := geography_of(result.model)) and land.notes:
+        yield "\n".join(land.notes)
 
 
 def equilibria(result: Equilibria) -> Iterator[Block]:

@@ -4,9 +4,9 @@ from collections import Counter
 from collections.abc import Iterator
 
 from metaeco.analysis.bifurcation.results import Branch, Diagram, Interval, SpecialPoint
-from metaeco.analysis.wording import counted, figure
 from metaeco.present.describe.basics import community
 from metaeco.present.document import Block, Heading, Table
+from metaeco.wording import counted, figure
 
 _UNSEEN = "Cycles that are not connected to a Hopf point in the range may be missed."
 

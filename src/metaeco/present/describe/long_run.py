@@ -6,10 +6,10 @@ from collections.abc import Iterator, Mapping
 from metaeco.analysis.attractors import Attractors
 from metaeco.analysis.fate.attractor import SPECIAL_START, UNSETTLED, Attractor
 from metaeco.analysis.invasion import Invasion, Invasions
-from metaeco.analysis.wording import counted, figure, listed, power_of_ten
 from metaeco.model.model import Model, system_of
 from metaeco.present.describe.basics import community
 from metaeco.present.document import Block, Heading, Table
+from metaeco.wording import counted, figure, listed, power_of_ten
 
 # A trough this many powers of ten below the peak is more than a real population survives.
 _DEEP_TROUGH = 6

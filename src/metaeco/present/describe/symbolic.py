@@ -4,10 +4,10 @@ from collections.abc import Iterator, Sequence
 
 from metaeco.analysis.symbolic.check import Verdict
 from metaeco.analysis.symbolic.conditions import Conditions, Formulas
-from metaeco.analysis.wording import figure
 from metaeco.model.model import Model
 from metaeco.present.describe.basics import community
 from metaeco.present.document import Block, Heading, Table
+from metaeco.wording import figure
 
 # The sections down to `feasible`, in which two roots of one equation differ.
 _OWN_SECTIONS = 5
@@ -45,7 +45,7 @@ def _sections(model: Model, entry: Formulas) -> Iterator[tuple[str, Sequence[str
             entry.short["stable"] if entry.stability == "conditional" else [entry.stability],
         )
     if entry.hopf is not None:
-        yield "Hopf", [" with ".join(pair) for pair in entry.short["hopf"]] or ["impossible"]
+        yield "Hopf", [_hopf(*pair) for pair in entry.short["hopf"]] or ["impossible"]
     if entry.stability == "conditional" or entry.hopf:
         yield "where", [f"{name} = {text}" for name, text in entry.definitions.items()]
     groups = {
@@ -60,6 +60,11 @@ def _sections(model: Model, entry: Formulas) -> Iterator[tuple[str, Sequence[str
         ],
     )
     yield "because", entry.reasons
+
+
+def _hopf(equality: str, inequality: str) -> str:
+    words = "two eigenvalues always sum to 0" if equality == "0 = 0" else equality
+    return words if inequality == "1 > 0" else f"{words} with {inequality}"
 
 
 def verdict(result: Verdict) -> Iterator[Block]:

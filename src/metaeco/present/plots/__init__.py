@@ -11,17 +11,21 @@ from metaeco.analysis.attractors import Attractors
 from metaeco.analysis.bifurcation.results import Diagram
 from metaeco.analysis.equilibria import Equilibria
 from metaeco.analysis.invasion import Invasions
+from metaeco.analysis.listing import Listing
 from metaeco.analysis.overview import Analysis
 from metaeco.analysis.result import Result
 from metaeco.analysis.simulation import Simulation
+from metaeco.analysis.spatial.comparison import Layouts
 from metaeco.errors import ModelError
-from metaeco.formats.text import replacing
+from metaeco.model.model import geography_of, large
+from metaeco.present.plots import maps
 from metaeco.present.plots.diagram import diagram
 from metaeco.present.plots.invasion_graph import invasion_graph
 from metaeco.present.plots.levels import equilibrium_levels
 from metaeco.present.plots.long_run import attractors
 from metaeco.present.plots.look import SIZE
 from metaeco.present.plots.trajectories import trajectory
+from metaeco.textfiles import replacing
 
 _PAINTERS: dict[type[Result], Callable[..., None]] = {
     Simulation: trajectory,
@@ -29,6 +33,13 @@ _PAINTERS: dict[type[Result], Callable[..., None]] = {
     Attractors: attractors,
     Diagram: diagram,
     Invasions: invasion_graph,
+    Layouts: maps.layouts,
+    Listing: maps.landscape,
+}
+_ON_LARGE_LANDSCAPES: dict[type[Result], Callable[..., None]] = {
+    Simulation: maps.totals,
+    Layouts: maps.layouts,
+    Listing: maps.landscape,
 }
 
 
@@ -41,13 +52,17 @@ def plot(result: Result, ax: Axes | None = None, **options: Any) -> Axes:
     """
     if isinstance(result, Analysis):
         result = result.attractors or result.simulation
-    if type(result) not in _PAINTERS:
-        raise ModelError(f"a {type(result).__name__} has no picture. Print it instead.")
+    model = getattr(result, "model", None)
+    painters = _ON_LARGE_LANDSCAPES if large(model) else _PAINTERS
+    if type(result) not in painters or (
+        isinstance(result, Listing) and not geography_of(result.model)
+    ):
+        raise ModelError(f"this {type(result).__name__} has no picture. Print it instead.")
     if ax is None:
         from matplotlib import pyplot
 
         _, ax = pyplot.subplots(figsize=SIZE, layout="constrained")
-    _PAINTERS[type(result)](result, ax, **options)
+    painters[type(result)](result, ax, **options)
     return ax
 
 

@@ -5,9 +5,9 @@ from collections import defaultdict
 from matplotlib.axes import Axes
 
 from metaeco.analysis.invasion import Invasions
-from metaeco.analysis.wording import figure
 from metaeco.present.describe.basics import community
 from metaeco.present.plots.look import INK, literal, style
+from metaeco.wording import figure
 
 _BEND = 0.18
 

@@ -18,15 +18,15 @@ _MARKS = {
 }
 
 
-def read_text(path: Path) -> str:
+def read_text(path: Path, largest: int = LARGEST_FILE) -> str:
     """The text of a file in UTF-8, UTF-16 or Windows-1252, with line ends as newlines."""
     try:
         with path.open("rb") as file:
-            data = file.read(LARGEST_FILE + 1)
+            data = file.read(largest + 1)
     except OSError as error:
         raise ModelError(f"cannot be read: {error.strerror}.") from None
-    if len(data) > LARGEST_FILE:
-        raise ModelError(f"the file is larger than the limit of {LARGEST_FILE // 10**6} MB.")
+    if len(data) > largest:
+        raise ModelError(f"the file is larger than the limit of {largest // 10**6} MB.")
     return _decoded(data).replace("\r\n", "\n").replace("\r", "\n")
 
 

@@ -1,0 +1,92 @@
+"""Prey, disease and predators on random patches with 20 links each, beside scipy.sparse by hand."""
+
+import sys
+import tempfile
+from pathlib import Path
+
+import numpy as np
+from measure import command, median_seconds
+from scipy import sparse
+from scipy.integrate import solve_ivp
+from scipy.spatial import KDTree
+
+import metaeco
+
+REACH, UNTIL = (20 / np.pi) ** 0.5, 100
+MODEL = f"""
+[landscape]
+patches = "patches.csv"
+coordinates = ["X", "Y"]
+within = {REACH}
+populations = ["S", "I", "P"]
+
+[processes]
+growth     = {{ to = "S", rate = "S*(1 - S/K)" }}
+infection  = {{ from = "S", to = "I", rate = "0.5*S*I" }}
+sickness   = {{ from = "I", rate = "0.6*I" }}
+hunting    = {{ from = "S", to = "P", rate = "S*P/(4 + S)", yield = 0.5 }}
+culling    = {{ from = "I", to = "P", rate = "0.3*I*P", yield = 0.5 }}
+starvation = {{ from = "P", rate = "0.2*P" }}
+
+[corridors]
+prey      = {{ moves = "S", rate = "0.1*exp(-distance)*S" }}
+sick      = {{ moves = "I", rate = "0.05*exp(-distance)*I" }}
+predators = {{ moves = "P", rate = "0.2*exp(-distance)*P" }}
+"""
+
+
+def written(folder, n):
+    draw = np.random.default_rng(0)
+    table = np.column_stack([draw.uniform(0, n**0.5, (n, 2)), draw.uniform(2, 6, n)])
+    np.savetxt(folder / "patches.csv", table, "%.17g", ",", header="X,Y,K", comments="")
+    (folder / "model.toml").write_text(MODEL)
+    return table
+
+
+def by_hand(table):
+    n, capacity = len(table), table[:, 2].copy()
+    a, b = KDTree(table[:, :2]).query_pairs(REACH, output_type="ndarray").T
+    weights = np.exp(-np.linalg.norm(table[a, :2] - table[b, :2], axis=1))
+    links = sparse.csr_array((np.r_[weights, weights], (np.r_[a, b], np.r_[b, a])), (n, n))
+    spread = sparse.csr_array(links - sparse.diags_array(links.sum(axis=0)))
+
+    def rates(_, y):
+        S, I, P = y.reshape(3, n)
+        infection, hunting, culling = 0.5 * S * I, S * P / (4 + S), 0.3 * I * P
+        return np.concatenate(
+            [
+                S * (1 - S / capacity) - infection - hunting + 0.1 * (spread @ S),
+                infection - 0.6 * I - culling + 0.05 * (spread @ I),
+                0.5 * (hunting + culling) - 0.2 * P + 0.2 * (spread @ P),
+            ]
+        )
+
+    def solve(method, rtol):
+        run = solve_ivp(rates, (0, UNTIL), np.ones(3 * n), method, [UNTIL], rtol=rtol, atol=1e-14)
+        return run.y.reshape(3, n).T.ravel()
+
+    return solve
+
+
+def compare(folder, n):
+    solve, path = by_hand(written(folder, n)), folder / "model.toml"
+    model, exact = metaeco.load(path), solve("DOP853", 1e-12)
+
+    def ours():
+        return metaeco.simulate(model, until=UNTIL, points=2).values[-1]
+
+    print(f"{n} patches: load {median_seconds(lambda: metaeco.load(path), 3):.3f} s")
+    jobs = {"metaeco": ours} | {m: lambda m=m: solve(m, 1e-8) for m in ("DOP853", "RK45")}
+    for name, job in jobs.items():
+        print(f"  {name}: {median_seconds(job, 3):.3f} s, error {abs(job() - exact).max():.1e}")
+    if n <= 10_000:
+        print(f"  R0: {median_seconds(lambda: metaeco.invasion(model, invader='I'), 1):.2f} s")
+    for line in (["show"], ["simulate", "--until", str(UNTIL)]):
+        seconds, megabytes = command("-m", "metaeco", *line, str(path))
+        print(f"  the command {line[0]}: {seconds:.2f} s, {megabytes:.0f} MB")
+
+
+if __name__ == "__main__":
+    with tempfile.TemporaryDirectory() as scratch:
+        for size in map(int, sys.argv[1:] or (5000, 50_000)):
+            compare(Path(scratch), size)

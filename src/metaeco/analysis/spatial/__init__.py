@@ -1,0 +1,1 @@
+"""What the arrangement of patches and corridors does."""

@@ -1,0 +1,174 @@
+"""The basic analyses on a large landscape. They give the usual results."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from metaeco.analysis.equilibria import Equilibria, Equilibrium
+from metaeco.analysis.invasion import Invasion, Invasions
+from metaeco.analysis.listing import show
+from metaeco.analysis.options import whole
+from metaeco.analysis.overview import Analysis
+from metaeco.analysis.result import Named, by_name
+from metaeco.analysis.simulation import Simulation
+from metaeco.analysis.spatial.cooperative import GUARANTEE, holds_on
+from metaeco.analysis.spatial.landscape import Landscape
+from metaeco.model.landscape.model import LandscapeModel
+from metaeco.numerics import sparse_flow, sparse_spectra
+from metaeco.numerics.arrays import Floats
+from metaeco.wording import figure, listed
+
+_MOST_VALUES = 50_000_000
+# By default, between these numbers of times are kept, as memory allows.
+_POINTS, _USUAL_VALUES = (11, 201), 1_000_000
+_SPANS = 300
+_CYCLES = "Resident cycles are not sought on a large landscape."
+
+
+def simulate(model: LandscapeModel, until: float, points: int | None) -> Simulation:
+    landscape = Landscape(model)
+    start = landscape.start
+    usual = int(np.clip(_USUAL_VALUES // len(start) // 10 * 10 + 1, *_POINTS))
+    count = (
+        usual if points is None else whole("points", points, 2, max(_MOST_VALUES // len(start), 2))
+    )
+    times, values = np.linspace(0, until, count), np.empty((count, len(start)))
+    lowest, highest, values[0], done = start.copy(), start.copy(), start, 1
+    for solver in sparse_flow.steps(landscape.network, start, until):
+        np.minimum(lowest, solver.y, out=lowest)
+        np.maximum(highest, solver.y, out=highest)
+        if (reached := min(int(np.searchsorted(times, solver.t, "right")), count - 1)) > done:
+            values[done:reached], done = solver.dense_output()(times[done:reached]).T, reached
+    times[done], values[done] = solver.t, solver.y
+    times, values, notes = times[: done + 1], values[: done + 1], model._notes
+    lowest, highest = (
+        np.minimum(lowest, values.min(axis=0)),
+        np.maximum(highest, values.max(axis=0)),
+    )
+    peaks = np.tile(highest.reshape(landscape.network.shape).max(axis=0), landscape.network.nodes)
+    if (negative := np.flatnonzero(lowest < -1e-6 * peaks)).size:
+        names = listed([model.variables[k] for k in negative], 4)
+        notes.append(f"The equations take {names} below 0, which is shown as 0. Check the losses.")
+    elif ((lowest < 1e4 * sparse_flow.FLOOR * peaks) & (start > 0)).any():
+        notes.append(
+            "Some sizes fall below 1e-10 of their population's peak, and are not resolved."
+        )
+    np.maximum(values, 0, out=values)
+    with np.errstate(divide="ignore"):
+        log10, low, high = np.log10(values), np.log10(np.maximum(lowest, 0)), np.log10(highest)
+    times.flags.writeable = values.flags.writeable = log10.flags.writeable = False
+    stopped = f"a rate becomes undefined or infinite at t = {figure(solver.t, 7)}"
+    return Simulation(
+        model,
+        times,
+        values,
+        log10,
+        Named(lambda: model.variables, low),
+        Named(lambda: model.variables, high),
+        stopped if solver.status == "failed" else None,
+        tuple(notes),
+    )
+
+
+def present_in(landscape: Landscape, state: Floats) -> tuple[str, ...]:
+    return tuple(landscape.model.variables[k] for k in np.flatnonzero(state))
+
+
+def judged(landscape: Landscape, state: Floats) -> Equilibrium:
+    stable, eigenvalues = landscape.stability(state)
+    absent = np.flatnonzero(landscape.totals(state) == 0).tolist()
+    matrix, invaders = landscape.network.jacobian(0, state), []
+    for group in landscape.groups(absent, matrix) if stable is False else ():
+        places = np.flatnonzero(landscape.places(group))
+        if landscape.can_lack(absent) and sparse_spectra.abscissa(matrix[places][:, places])[0] > 0:
+            invaders += group
+    reason = {
+        True: "small disturbances fade",
+        False: "small disturbances grow",
+        None: "the leading eigenvalue is near 0, or unsure" if eigenvalues else "no eigenvalues",
+    }[stable]
+    if invaders:
+        reason = f"{listed([landscape.populations[i] for i in invaders])} can invade"
+    names = present_in(landscape, landscape.places(invaders))
+    values = by_name(landscape.model.variables, state)
+    return Equilibrium(
+        values, present_in(landscape, state), stable, reason, tuple(eigenvalues), names, False
+    )
+
+
+def _failure(landscape: Landscape, absent: set[int]) -> str:
+    others = [name for i, name in enumerate(landscape.populations) if i not in absent]
+    return f"No equilibrium was reached from a start with {listed(others)}."
+
+
+def equilibria(model: LandscapeModel) -> Equilibria:
+    landscape, found = Landscape(model), []
+    notes = [
+        "On a large landscape one start is tried for each set of populations, so others may exist."
+    ]
+    for absent, state in landscape.rests():
+        if state is None:
+            notes.append(_failure(landscape, absent))
+        else:
+            found.append(judged(landscape, state))
+    notes += [GUARANTEE] * (any(e.stable for e in found) and holds_on(landscape))
+    return Equilibria(model, tuple(found), False, by_name((), ()), (*notes, *model._land.notes))
+
+
+def invasion(model: LandscapeModel, invader: Sequence[str] | str | None) -> Invasions:
+    landscape, found, notes = Landscape(model), [], [_CYCLES, *model._land.notes]
+    chosen = [] if invader is None else landscape.chosen(invader)
+    for absent, state in landscape.rests(chosen):
+        if state is None:
+            notes.append(_failure(landscape, absent))
+        elif absent and landscape.can_lack(absent):
+            groups = landscape.groups(absent, landscape.network.jacobian(0, state))
+            if chosen:
+                groups = [sorted(i for group in groups if set(chosen) & set(group) for i in group)]
+            found += [_invasion(landscape, group, absent, state) for group in groups]
+    if chosen and not found:
+        notes.append("No equilibrium was found from which the invader can be absent.")
+    return Invasions(model, tuple(found), tuple(notes))
+
+
+def _invasion(landscape: Landscape, group: list[int], absent: set[int], state: Floats) -> Invasion:
+    matrix, places = landscape.jacobian(state), np.flatnonzero(landscape.places(group))
+    names = present_in(landscape, landscape.places(group))
+    rate, number, shares, remark = None, None, by_name((), ()), "the rates have no derivative there"
+    if matrix is not None:
+        rate, vector = sparse_spectra.abscissa(matrix[places][:, places])
+        threshold, shares = (
+            landscape.threshold(group, absent, state, matrix),
+            by_name(names, vector),
+        )
+        number = threshold.number if threshold else None
+        remark = "" if threshold else "some of it suffers no loss when rare, so it has no number"
+    resident = by_name(landscape.model.variables, state)
+    return Invasion(
+        names,
+        "equilibrium",
+        present_in(landscape, state),
+        resident,
+        None,
+        rate,
+        number,
+        shares,
+        by_name((), ()),
+        (),
+        None,
+        remark,
+    )
+
+
+def analyze(model: LandscapeModel) -> Analysis:
+    steady = model._template.autonomous
+    until = 10.0 ** math.ceil(math.log10(_SPANS / Landscape(model).speed))
+    note = (
+        "Attractors are not sought on a large landscape"
+        + ", nor equilibria with rates that depend on t" * (not steady)
+    )
+    found, invasions = (equilibria(model), invasion(model, None)) if steady else (None, None)
+    return Analysis(
+        model, show(model), found, None, invasions, simulate(model, until, None), (note + ".",)
+    )

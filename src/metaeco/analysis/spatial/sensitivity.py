@@ -1,0 +1,165 @@
+"""Corridors on a large landscape: a few whole solves, and one adjoint solve for all the links."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from scipy import sparse
+
+from metaeco.analysis.fate.attractor import Attractor
+from metaeco.analysis.result import by_name
+from metaeco.analysis.spatial.comparison import Effect, Layout, Layouts
+from metaeco.analysis.spatial.corridors import smallest_groups, with_changes
+from metaeco.analysis.spatial.landscape import Landscape, Threshold
+from metaeco.analysis.spatial.large import judged
+from metaeco.errors import ModelError, located
+from metaeco.model.landscape.model import LandscapeModel
+from metaeco.numerics import sparse_spectra
+from metaeco.numerics.arrays import Floats
+
+_MOST_LINKS_RANKED = 1000
+_NUDGE = 1e-6
+# Changes below this share of the quantity are rounding.
+_NOISE = 1e-11
+_METHOD = (
+    "The ranking is to first order: each change is the derivative by the strength of the links, "
+    "taken to a full cut. Fates are those of a start with each population in every patch."
+)
+
+
+def compared(
+    model: LandscapeModel, rank: str | None, invader: Sequence[str] | str | None
+) -> Layouts:
+    model._template.require_autonomous("a comparison of layouts")
+    whole = Landscape(model)
+    if not whole.corridors:
+        raise ModelError("the model has no corridors. Add one under [corridors].")
+    names = whole.populations
+    groups = [
+        whole.chosen(g)
+        for g in (
+            [invader]
+            if invader
+            else smallest_groups(names, lambda g: whole.can_lack(whole.chosen(list(g))))
+        )
+    ]
+    if invader and not whole.can_lack(groups[0]):
+        raise ModelError("invader: it cannot stay absent. Name its whole group, such as E,I.")
+    with located("rank"):
+        counted = whole.places([whole.index(rank)] if rank else range(len(names)))
+    closures = {(): "as given", tuple(flow.name for flow in whole.corridors): "isolated"}
+    for i, who in enumerate(names):
+        own = (
+            flow.name
+            for flow, (moved, _) in zip(whole.corridors, whole.network.flows)
+            if moved == i
+        )
+        closures.setdefault(tuple(own), f"{who} barred")
+    layouts = [_layout(Landscape(model, cut), name, cut, groups) for cut, name in closures.items()]
+    changes, size, notes = None, 0.0, [_METHOD, *model._notes]
+    if invader and not rank:
+        quantity = f"the number of {next(iter(layouts[0].numbers))}"
+        changes, size = (
+            number_changes(whole, groups[0]),
+            next(iter(layouts[0].numbers.values())) or 0,
+        )
+    else:
+        quantity = f"the total of {rank or 'all populations'}"
+        if layouts[0].fate.kind == "equilibrium":
+            state = np.array(list(layouts[0].fate.state.values()))
+            changes, size = _through_state(whole, state, counted.astype(float)), state @ counted
+    if changes is None:
+        notes.append(f"There is no ranking, since {quantity} has no steady value.")
+    ranking = () if changes is None else _ranked(whole, changes, _NOISE * size)
+    notes += ["No link or patch has an effect."] * (changes is not None and not ranking)
+    return Layouts(
+        model, tuple(with_changes(x, layouts[0]) for x in layouts), quantity, ranking, tuple(notes)
+    )
+
+
+def _layout(
+    landscape: Landscape, name: str, removed: tuple[str, ...], groups: list[list[int]]
+) -> Layout:
+    empty = np.flatnonzero(landscape.totals(landscape.start) == 0).tolist()
+    state = landscape.rest(empty if landscape.can_lack(empty) else ())
+    found = [] if state is None else [judged(landscape, state)]
+    totals: dict[str, float | None] = dict.fromkeys(landscape.populations)
+    fate = Attractor("undecided", (), by_name((), ()), "no stable equilibrium was reached")
+    if state is not None and found[0].stable:
+        fate = Attractor("equilibrium", found[0].present, found[0].state)
+        totals.update(by_name(totals, landscape.totals(state)))
+    thresholds = {
+        ",".join(landscape.populations[i] for i in g): _threshold(landscape, g) for g in groups
+    }
+    numbers = {who: found[1].number if found else None for who, found in thresholds.items()}
+    return Layout(name, removed, tuple(found), False, fate, totals, numbers)
+
+
+def _threshold(landscape: Landscape, group: list[int]) -> tuple[Floats, Threshold] | None:
+    state = landscape.rest(group)
+    if state is None:
+        return None
+    matrix = landscape.jacobian(state)
+    found = None if matrix is None else landscape.threshold(group, group, state, matrix)
+    return (state, found) if found else None
+
+
+def _across(landscape: Landscape, flows: Floats, worth: Floats) -> Floats:
+    """What stopping each flow on each link adds, given an individual's worth in each place."""
+    network = landscape.network
+    worth = worth.reshape(network.shape)[:, [moved for moved, _ in network.flows]]
+    return np.asarray(flows * (worth[network.sources] - worth[network.targets]))
+
+
+def _through_state(landscape: Landscape, state: Floats, gradient: Floats) -> Floats:
+    """The change in a function of the equilibrium, given its gradient, as each flow stops."""
+    places, worth = np.flatnonzero(state), np.zeros(len(state))
+    if len(places):
+        matrix = landscape.network.jacobian(0, state)[places][:, places]
+        # The small shift keeps conserved totals fixed, where the Jacobian alone is singular.
+        shifted = 1e-11 * landscape.speed * sparse.eye_array(len(places)) - matrix.T
+        worth[places] = sparse_spectra.factorised(shifted).solve(gradient[places])
+    return _across(landscape, landscape.network.link_flows(state), worth)
+
+
+def number_changes(landscape: Landscape, group: list[int]) -> Floats | None:
+    """From u (F/R - V) v = 0, with the left and right vectors, and with the residents adjusting."""
+    if (found := _threshold(landscape, group)) is None:
+        return None
+    (state, (number, places, new, transitions, vector)), network = found, landscape.network
+    left = sparse_spectra.radius(new.T, transitions.T)
+    if left is None or not number or not (overlap := left[1] @ (new @ vector)) > 0:
+        return None
+    u, v, sizes = (
+        np.zeros(len(state)),
+        np.zeros(len(state)),
+        state.reshape(network.shape).max(axis=0),
+    )
+    nudge = _NUDGE * (sizes[sizes > 0].min() if sizes.any() else 1) / vector.max()
+    u[places], v[places] = left[1], vector * nudge
+    gradient = (u @ network.jacobian(0, state + v) - u @ network.jacobian(0, state)) / nudge
+    births = landscape.births(group, group)
+    pairs = np.einsum(
+        "ki,kj->kij", *(x.reshape(-1, len(group)) for x in (left[1], vector))
+    ).reshape(network.nodes, -1)
+    for i in np.flatnonzero(sizes):
+        own, step = landscape.places([int(i)]), _NUDGE * sizes[i]
+        slopes = (births(state + step * own) - births(state)) / step
+        gradient[own] += (1 / number - 1) * (slopes * pairs).sum(axis=1)
+    direct = _across(
+        landscape, (network.link_flows(state + v) - network.link_flows(state)) / nudge, u
+    )
+    return np.asarray((direct + _through_state(landscape, state, gradient)) * number**2 / overlap)
+
+
+def _ranked(landscape: Landscape, changes: Floats, least: float) -> tuple[Effect, ...]:
+    """Every patch, and the links that matter most, with all the corridors along them."""
+    land, links = landscape.land, changes.sum(axis=1)
+    patches = sum(np.bincount(ends, links, len(land.ids)) for ends in (land.sources, land.targets))
+    effects = [
+        Effect("patch", name, float(x), (name,)) for name, x in zip(land.ids, np.asarray(patches))
+    ]
+    for k in np.argsort(-np.abs(links))[:_MOST_LINKS_RANKED]:
+        ends = land.ids[land.sources[k]], land.ids[land.targets[k]]
+        effects.append(Effect("corridor", " to ".join(ends), float(links[k]), ends))
+    effects = [effect for effect in effects if abs(effect.change) > least]
+    return tuple(sorted(effects, key=lambda effect: -abs(effect.change)))

@@ -1,0 +1,1 @@
+"""Models whose patches and links come from tables."""

@@ -1,0 +1,291 @@
+"""A model on a landscape: one patch and one link, and the tables to repeat them by."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Mapping
+from fractions import Fraction
+from functools import cached_property
+from types import MappingProxyType
+from typing import Any
+
+import numpy as np
+
+from metaeco.errors import ModelError, located, quoted, unknown
+from metaeco.model.description import (
+    Description,
+    checked,
+    checked_initial,
+    checked_parameters,
+    exact,
+)
+from metaeco.model.flows import Flow
+from metaeco.model.landscape.geography import Geography, survey
+from metaeco.model.model import Model, system_of
+from metaeco.model.system import System
+from metaeco.numerics.arrays import Floats
+from metaeco.numerics.expression import ZERO, Expr, number, substitute, symbol, symbols_in
+from metaeco.numerics.notation import write
+
+# A landscape of up to this many variables is written out, and then suits every analysis.
+MOST_WRITTEN_OUT = 12
+MOST_VARIABLES = 5_000_000
+ENDS = ("here", "there")
+_NAME = re.compile(r"\b[^\W\d]\w*\b(?!\s*\()")
+
+
+def at(name: str, end: str) -> Expr:
+    """The symbol of a population or a column, at the start or the end of a link."""
+    return symbol(f"{name}_{end}")
+
+
+class LandscapeModel(Model):
+    """What `Model(landscape=...)` gives. Variables are in order of patch, then of population."""
+
+    _land: Geography
+
+    def __init__(self, geography: Geography | None = None, /, **description: Any) -> None:
+        self._description = stored = description if geography else checked(description)
+        self._populations: list[str] = stored["landscape"]["populations"]
+        flows = [*stored.get("processes", {}).values(), *stored.get("corridors", {}).values()]
+        formulas = [flow.get(key, "") for flow in flows for key in ("rate", "yield")]
+        mentioned = set(
+            _NAME.findall(" ".join([*formulas, *stored.get("definitions", {}).values()]))
+        )
+        wanted = {*mentioned, *self._populations} - set(stored.get("definitions", ()))
+        with located("[landscape]"):
+            self._land = land = geography or survey(stored["landscape"], wanted)
+            if len(land.ids) * len(self._populations) > MOST_VARIABLES:
+                raise ModelError(f"a landscape holds at most {MOST_VARIABLES:,} variables.")
+        self._large = len(land.ids) * len(self._populations) > MOST_WRITTEN_OUT
+        self._places = {label: k for k, label in enumerate(land.ids)}
+        columns = {
+            k: x for k, x in land.columns.items() if k in wanted and k not in self._populations
+        }
+        self._levels = self._spread("parameter", stored.get("parameters", {}), columns)
+        self._links = {
+            k: x for k, x in land.link_columns.items() if k in wanted and k not in self._levels
+        }
+        starts = {name: land.columns.get(name, Fraction(1)) for name in self._populations}
+        with located("[initial]"):
+            self._starts = self._spread("population", stored.get("initial", {}), starts)
+            if negative := [
+                name for name, x in self._starts.items() if np.min(np.array(x, float)) < 0
+            ]:
+                raise ModelError(f"{quoted(negative[0])} starts below 0. Give 0 or more.")
+        self._masks: dict[str, Floats] = {}
+        self._template = self._two_patches()
+        for name, scenario in stored.get("scenarios", {}).items():
+            with located(f"scenario {quoted(name)}"):
+                self._require_known(scenario.get("parameters", {}))
+                self._spread("population", scenario.get("initial", {}), starts)
+
+    def _split(self, name: str, known: Mapping[str, Any]) -> tuple[str, str] | None:
+        """A name such as K_12, as a bare name and a patch."""
+        pairs = ((bare, name[len(bare) + 1 :]) for bare in known if name.startswith(bare + "_"))
+        return next((pair for pair in pairs if pair[1] in self._places), None)
+
+    def _spread(
+        self, kind: str, values: Mapping[str, Any], base: Mapping[str, Any]
+    ) -> dict[str, Any]:
+        """One exact number for each name, or an array with one for each patch."""
+        result, size = dict(base), len(self._places)
+        for name in sorted(values, key=lambda name: bool(self._split(name, {**values, **base}))):
+            value, pair = values[name], None if name in base else self._split(name, result)
+            if pair:
+                name, value = pair[0], {pair[1]: value}
+            elif kind == "population" and name not in base:
+                raise unknown(kind, name, base)
+            if not isinstance(value, Mapping):
+                result[name] = value
+                continue
+            levels = np.array(np.broadcast_to(np.array(result.get(name, np.nan), float), size))
+            for patch, level in value.items():
+                if patch not in self._places or isinstance(level, Mapping):
+                    raise unknown("patch", patch, self._places)
+                levels[self._places[patch]] = level
+            if np.isnan(levels).any():
+                raise ModelError(
+                    f"{kind} {quoted(name)} lacks a value for some patches.\nGive {name} one "
+                    f"number, and each exception as {name}_{next(iter(value), 'ID')} = ..."
+                )
+            result[name] = levels
+        return result
+
+    def _two_patches(self) -> System:
+        """Processes run in the first, corridors lead to the second, and columns are averaged."""
+        stored, processes = self._description, {}
+        for name, process in stored.get("processes", {}).items():
+            processes[name] = {**process, "where": [ENDS[0]]}
+            if "where" in process:
+                mask = f"runs{len(self._masks)}_"
+                with located(f"process {quoted(name)}"):
+                    where = {mask: dict.fromkeys(process["where"], 1)}
+                    self._masks.update(self._spread("parameter", where, {mask: 0}))
+                processes[name]["rate"] = f"{mask}*({process['rate']})"
+        values: Description = {
+            name: dict.fromkeys(ENDS, float(x.mean()) or 1) if isinstance(x, np.ndarray) else x
+            for name, x in (self._levels | self._masks).items()
+        }
+        ends = dict(zip(("from", "to"), ENDS))
+        template = system_of(
+            Model(
+                patches=dict.fromkeys(ENDS, self._populations),
+                definitions=stored.get("definitions", {}),
+                processes=processes,
+                corridors={name: c | ends for name, c in stored.get("corridors", {}).items()},
+                parameters=values
+                | {name: float(x.mean()) if x.any() else 1 for name, x in self._links.items()},
+            )
+        )
+        for flow in (flow for flow in template.flows if not flow.corridor):
+            if used := [x.name for x in symbols_in(flow.rate, flow.gain) if x.name in self._links]:
+                raise ModelError(
+                    f"process {quoted(flow.name)} uses {used[0]}, which belongs to a link."
+                )
+        return template
+
+    @cached_property
+    def variables(self) -> tuple[str, ...]:
+        return tuple(f"{name}_{patch}" for patch in self._land.ids for name in self._populations)
+
+    def _local(self, expression: Expr, patch: str = "", other: str = "", link: int = -1) -> str:
+        """As text. With no patch named, in the bare names that a user writes."""
+        names = [*self._populations, *self._levels, *self._masks]
+        renamed = {at(name, ENDS[0]): symbol(name + f"_{patch}" * bool(patch)) for name in names}
+        renamed |= {
+            at(name, ENDS[1]): symbol(f"{name}_{other}" if patch else f"to.{name}")
+            for name in names
+        }
+        if link >= 0:
+            renamed |= {symbol(name): number(exact(x[link])) for name, x in self._links.items()}
+        return write(substitute([expression], renamed)[0])
+
+    @property
+    def _corridors(self) -> list[Flow]:
+        return [flow for flow in self._template.flows if flow.corridor]
+
+    @cached_property
+    def _local_rates(self) -> list[Expr]:
+        rates = dict.fromkeys((at(name, ENDS[0]).name for name in self._populations), ZERO)
+        for flow in (flow for flow in self._template.flows if not flow.corridor):
+            if flow.source:
+                rates[flow.source] -= flow.rate
+            if flow.target:
+                rates[flow.target] += flow.gain
+        return list(rates.values())
+
+    @cached_property
+    def equations(self) -> Mapping[str, str]:
+        """On a large landscape, those of one patch without its corridors."""
+        if not self._large:
+            return self._written_out.equations
+        return MappingProxyType(dict(zip(self._populations, map(self._local, self._local_rates))))
+
+    @property
+    def parameters(self) -> Mapping[str, float]:
+        """On a large landscape, those that have one value for all patches."""
+        if not self._large:
+            return self._written_out.parameters
+        return MappingProxyType(
+            {k: float(x) for k, x in self._levels.items() if isinstance(x, Fraction)}
+        )
+
+    @cached_property
+    def _state(self) -> Floats:
+        size = len(self._land.ids)
+        return np.column_stack(
+            [np.broadcast_to(np.array(x, float), size) for x in self._starts.values()]
+        )
+
+    @property
+    def initial(self) -> Mapping[str, float]:
+        return MappingProxyType(dict(zip(self.variables, self._state.ravel().tolist())))
+
+    @property
+    def _notes(self) -> list[str]:
+        stored, columns = self._description, self._land.columns
+        notes = [
+            f"The value of {k} in the model replaces its column."
+            for k in stored.get("parameters", ())
+            if k in columns
+        ]
+        for name in (name for name in self._populations if name not in stored.get("initial", ())):
+            notes.append(
+                f"{name} starts at the values of its column."
+                if name in columns
+                else f"{name} starts at 1 wherever no value was given."
+            )
+        return self._land.notes + notes
+
+    def _require_known(self, parameters: Mapping[str, Any]) -> None:
+        for name in parameters:
+            if name not in self._levels and not self._split(name, self._levels):
+                raise unknown("parameter", name, self._levels)
+
+    def _with(self, parameters: Mapping[str, Any], initial: Mapping[str, Any]) -> Model:
+        self._require_known(parameters)
+        changes: Description = {}
+        for key, given, known in (
+            ("parameters", checked_parameters(parameters), self._levels),
+            ("initial", checked_initial(initial), self._starts),
+        ):
+            whole = {name: x for name, x in given.items() if not isinstance(x, Mapping)}
+            parts = {
+                f"{name}_{patch}": x
+                for name in given.keys() - whole
+                for patch, x in given[name].items()
+            }
+            if key == "parameters":
+                self._require_known(parts)
+            replaced = {name: x for name, x in known.items() if name in whole}
+            kept = {
+                name: x
+                for name, x in self._description.get(key, {}).items()
+                if not self._split(name, replaced)
+            }
+            changes |= {key: kept | whole | parts} if given else {}
+        return LandscapeModel(self._land, **self._description | changes)
+
+    @cached_property
+    def _written_out(self) -> Model:
+        land, stored = self._land, self._description
+        if self._large:
+            raise ModelError(
+                f"this takes a landscape of at most {MOST_WRITTEN_OUT} variables, not "
+                f"{len(self.variables):,}.\n"
+                "analyze, show, simulate, equilibria, invasion and corridors take any size."
+            )
+        corridors = {
+            f"{flow.name} {land.ids[a]} to {land.ids[b]}": stored["corridors"][flow.name]
+            | {
+                "from": land.ids[a],
+                "to": land.ids[b],
+                "rate": self._local(flow.rate, land.ids[a], land.ids[b], k),
+            }
+            for flow in self._corridors
+            for k, (a, b) in enumerate(zip(land.sources, land.targets))
+        }
+
+        def tables(values: Mapping[str, Any]) -> Description:
+            return {
+                k: dict(zip(land.ids, x)) if isinstance(x, np.ndarray) else x
+                for k, x in values.items()
+            }
+
+        named = [*land.columns, *stored.get("initial", ())]
+        given = {k: x for k, x in self._starts.items() if k in named or isinstance(x, np.ndarray)}
+        return Model(
+            **{key: stored[key] for key in ("name", "definitions", "processes") if key in stored},
+            patches=dict.fromkeys(land.ids, self._populations),
+            corridors=corridors,
+            parameters=tables(self._levels)
+            | dict.fromkeys(self._links if "definitions" in stored else (), 1),
+            initial=tables(given),
+        )
+
+    def _identity(self) -> tuple[tuple[str, ...], tuple[Expr, ...]]:
+        return self.variables, self._template.symbolic_rates
+
+    def __repr__(self) -> str:
+        return f"<Model {self.name!r} in {len(self._places)} patches>"

@@ -1,0 +1,159 @@
+"""Tables of patches and links, and matrices of distances, from files or from columns in memory."""
+
+import csv
+import io
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas
+
+from metaeco.errors import ModelError, quoted, unknown
+from metaeco.numerics.arrays import Floats
+from metaeco.textfiles import read_text
+from metaeco.wording import listed
+
+_LARGEST_TABLE = 500_000_000
+_MISSING = ["", "NA", "N/A", "#N/A", "n/a", "NaN", "nan", "NULL", "null", "None", "-", "."]
+_BLANKS = r"\s+"
+
+
+@dataclass(frozen=True)
+class Table:
+    frame: Any
+    """Its index has the numbers of the lines, or of the rows."""
+    unit: str = "row"
+    decimal_comma: bool = False
+
+    def __len__(self) -> int:
+        return len(self.frame)
+
+    @property
+    def columns(self) -> list[str]:
+        return list(self.frame.columns)
+
+    def places(self, chosen: Any) -> str:
+        rows = [str(k) for k in self.frame.index[chosen]]
+        return f"{self.unit}{'s' * (len(rows) > 1)} {listed(rows)}"
+
+    def _column(self, name: str) -> Any:
+        if name not in self.columns:
+            raise unknown("column", name, self.columns)
+        if self.columns.count(name) > 1:
+            raise ModelError(f"two columns are called {quoted(name)}. Rename one.")
+        return self.frame[name]
+
+    def labels(self, name: str) -> tuple[Any, list[str]]:
+        """For each row the number of its label, and the distinct labels."""
+        codes, distinct = pandas.factorize(self._column(name))
+        if (codes < 0).any():
+            raise ModelError(f"column {quoted(name)} is empty in {self.places(codes < 0)}.")
+        whole = (int(x) if isinstance(x, float) and x.is_integer() else x for x in distinct)
+        return codes, [str(x).strip() for x in whole]
+
+    def numbers(self, name: str) -> Floats:
+        """NaN stands for a missing value."""
+        column = self._column(name)
+        if column.dtype.kind not in "fiub":
+            text = column.astype("string").str.strip().str.replace("\u2212", "-")
+            text = text.mask(text.isin(_MISSING))
+            text = text.str.replace(",", ".") if self.decimal_comma else text
+            parsed = pandas.to_numeric(text, errors="coerce")
+            if (bad := (parsed.isna() & text.notna()).to_numpy()).any():
+                raise ModelError(
+                    f"column {quoted(name)} has {quoted(column[bad].iloc[0])}, which is not a "
+                    f"number ({self.places(bad)}).\nWrite numbers such as 1234.5, with no units."
+                )
+            column = parsed
+        return np.array(column.to_numpy(float, na_value=np.nan))
+
+
+def _separator(lines: Sequence[str]) -> str:
+    return next((mark for mark in "\t;,|" if all(mark in line for line in lines)), _BLANKS)
+
+
+def _cells(line: str, separator: str) -> list[str]:
+    delimiter = " " if separator == _BLANKS else separator
+    line = " ".join(line.split()) if separator == _BLANKS else line
+    return [x.strip() for x in next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))]
+
+
+def _is_content(line: str) -> bool:
+    return bool(line.strip(' \t;,"\x1a')) and not line.startswith(("#", "sep="))
+
+
+def read_table(source: str | Mapping[str, Sequence[Any]], labels: Collection[str] = ()) -> Table:
+    """Columns named in `labels` stay text, so that 007 is not 7."""
+    if not isinstance(source, str):
+        frame = pandas.DataFrame(source)
+        return Table(frame.set_axis(frame.index + 1))
+    lines = read_text(Path(source), _LARGEST_TABLE).split("\n")
+    kept = [k for k, line in enumerate(lines) if _is_content(line)]
+    if len(kept) < 2:
+        raise ModelError("the table needs a line of column names, and at least one row.")
+    separator = _separator([lines[k] for k in kept[:2]])
+    try:
+        names = _cells(lines[kept[0]], separator)
+        frame = pandas.read_csv(
+            io.BytesIO("\n".join(lines[k] for k in kept[1:]).encode()),
+            sep=separator,
+            header=None,
+            dtype={k: str for k, name in enumerate(names) if name in labels},
+            na_values=_MISSING,
+            keep_default_na=False,
+            skipinitialspace=separator != "\t",
+            low_memory=False,
+        )
+    except (pandas.errors.ParserError, csv.Error) as error:
+        cause = str(error).rpartition("error: ")[2].strip()
+        raise ModelError(f"the rows differ in length ({cause}, not counting the names).") from None
+    if len(frame) != len(kept) - 1:
+        raise ModelError("a value in quotes runs over several lines. Keep each row on one.")
+    if frame.iloc[:, len(names) :].notna().any(axis=None):
+        raise ModelError(
+            f"line {kept[0] + 1} names {len(names)} columns, but the rows have {frame.shape[1]}.\n"
+            "Start the file with a line that names every column."
+        )
+    frame = frame.reindex(columns=range(len(names))).set_axis(names, axis=1)
+    return Table(frame.set_axis(np.array(kept[1:]) + 1), "line", separator == ";")
+
+
+def read_matrix(source: str | Sequence[Sequence[float]]) -> tuple[Floats, list[str] | None]:
+    """A square matrix, and the labels of its columns if it has them."""
+    rows: list[list[Any]] = [list(row) for row in source] if not isinstance(source, str) else []
+    if isinstance(source, str):
+        lines = list(filter(_is_content, read_text(Path(source), _LARGEST_TABLE).split("\n")))
+        mark = _separator(lines[:2])
+        lines = [line.replace(",", ".") if mark == ";" else line for line in lines]
+        rows = [_cells(line.rstrip(" \t;,"), mark) for line in lines]
+    labels = None
+    if len(rows) > 1 and (len(rows[1]) == len(rows) - 1 or _is_corner(rows[0][0])):
+        labels = [str(label) for label in rows[0][1 - len(rows) :]]
+        sides = [str(row[0]) for row in rows[1:] if len(row) == len(rows)]
+        if sides and sides != labels:
+            raise ModelError("the rows and the columns must have the same labels, in one order.")
+        rows = [row[bool(sides) :] for row in rows[1:]]
+    matrix = np.empty((len(rows), len(rows)))
+    for k, row in enumerate(rows):
+        if len(row) != len(rows):
+            raise ModelError(
+                f"the matrix is not square: it has {len(rows)} rows, and row {k + 1} has "
+                f"{len(row)} values."
+            )
+        try:
+            matrix[k] = [np.nan if cell in _MISSING else cell for cell in row]
+        except (ValueError, TypeError) as error:
+            cell = str(error).rpartition(": ")[2]
+            raise ModelError(f"row {k + 1} has {cell}, which is not a number.") from None
+    return matrix, labels
+
+
+def _is_corner(first: object) -> bool:
+    """Whether a matrix's first cell is a title, where the diagonal's 0 or NA would be."""
+    try:
+        float(first)  # type: ignore[arg-type]
+    except (ValueError, TypeError):
+        return first == "" or first not in _MISSING
+    return False

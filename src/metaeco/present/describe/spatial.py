@@ -1,0 +1,173 @@
+"""Layouts and reduced models in words, and summaries for large landscapes."""
+
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from metaeco.analysis.equilibria import Equilibria
+from metaeco.analysis.invasion import Invasions
+from metaeco.analysis.result import Result
+from metaeco.analysis.simulation import Simulation
+from metaeco.analysis.spatial.aggregation import Aggregation
+from metaeco.analysis.spatial.comparison import Layout, Layouts
+from metaeco.model.model import Model, large, populations_of, system_of
+from metaeco.present.describe.basics import VERDICTS
+from metaeco.present.document import Block, Heading, Table
+from metaeco.wording import counted, figure, listed
+
+_RANKED = 8
+
+
+def _who(model: Model, names: Sequence[str]) -> str:
+    if not large(model):
+        return ", ".join(system_of(model).label(names))
+    populations, chosen = populations_of(model), set(names)
+    inside = np.reshape([x in chosen for x in model.variables], (-1, len(populations)))
+    return ", ".join(
+        name + f" in {counted(count, 'patch', 'patches')}" * (count < len(inside))
+        for name, count in zip(populations, inside.sum(axis=0).tolist())
+        if count
+    )
+
+
+def _figures(values: Mapping[str, float | None]) -> list[str]:
+    return ["-" if x is None else figure(x, 6) for x in values.values()]
+
+
+def _outcome(model: Model, layout: Layout) -> str:
+    changes = (("loses", layout.lost), ("gains", layout.gained))
+    return "; ".join(
+        [layout.fate.kind, *(f"{verb} {_who(model, who)}" for verb, who in changes if who)]
+    )
+
+
+def layouts(result: Layouts) -> Iterator[Block]:
+    model, first = result.model, result[0]
+    yield Heading(
+        f"{counted(len(result), 'layout')}: long-run totals from the initial values (numerical)"
+    )
+    groups = [who for who in first.numbers if any(x.numbers[who] is not None for x in result)]
+    rows = [
+        (
+            each.name,
+            f"{len(each.equilibria)}{'+' * (not each.complete)}",
+            str(len(each.attractors)) if each.attractors else "-",
+            *_figures(each.totals),
+            *_figures({who: each.numbers[who] for who in groups}),
+            _outcome(model, each),
+        )
+        for each in result
+    ]
+    numbers = [f"number of {who}" for who in groups]
+    yield Table(("layout", "equilibria", "attractors", *first.totals, *numbers, "fate"), rows)
+    if not all(each.complete for each in result):
+        yield "+ marks a list of equilibria that is not proved complete."
+    if supports := [
+        (
+            each.name * (k == 0),
+            _who(model, present),
+            " and ".join(f"({x})" if " or " in x and len(tests) > 1 else x for x in tests)
+            or "always",
+        )
+        for each in result
+        for k, (present, tests) in enumerate(each.supports or ())
+    ]:
+        yield Heading("The equilibria besides the origin, for all positive parameters (proved)")
+        yield Table(("layout", "present", "exists if"), supports)
+        yield "In each layout, the fullest one that exists attracts every positive start."
+    if result.ranking:
+        yield Heading(f"The change in {result.quantity}")
+        shown = (
+            [e for e in result.ranking if e.kind == kind][:_RANKED]
+            for kind in ("corridor", "patch")
+        )
+        verbs = {"corridor": "cut", "patch": "isolate patch"}
+        yield Table(
+            (),
+            [
+                (f"{verbs[e.kind]} {e.name}", "+" * (e.change > 0) + figure(e.change))
+                for part in shown
+                for e in part
+            ],
+        )
+    if result.notes:
+        yield "\n".join(result.notes)
+
+
+def aggregation(result: Aggregation) -> Iterator[Block]:
+    yield Heading("The totals under fast migration (exact in the limit)")
+    yield Table(
+        (), [(name, f"= {parts}") for name, parts in result.totals.items() if parts != name]
+    )
+    yield Table((), [(f"{name}'", f"= {rate}") for name, rate in result.reduced.equations.items()])
+    standing = "stable" if result.stable else "not stable everywhere"
+    yield Heading(f"The fast equilibrium, {standing} along the trajectory (numerical)")
+    yield Table((), [(x, f"= {text}") for x, text in result.fast_equilibrium.items() if x != text])
+    if result.errors:
+        yield Heading(f"The largest error up to t = {figure(result.until)} (numerical)")
+        rows = [
+            (f"x {row['speed']}", *(figure(x, 3) for x in row["error"].values()))
+            for row in result.errors
+        ]
+        yield Table(("fast rates", *result.totals), rows)
+    limits = [f"The reduction needs {listed(result.holds_where)}."] * bool(result.holds_where)
+    yield "\n".join([*limits, *result.notes])
+
+
+def _totals(model: Model, state: Mapping[str, float]) -> list[str]:
+    sums = np.reshape(list(state.values()), (-1, len(populations_of(model)))).sum(axis=0)
+    return [figure(x, 6) for x in sums]
+
+
+def _equilibria(result: Equilibria) -> Iterator[Block]:
+    model, stable = result.model, sum(bool(e.stable) for e in result)
+    count = counted(len(result), "equilibrium", "equilibria")
+    yield Heading(
+        f"{count} (numerical, not proved complete), {stable} stable; totals over all patches"
+    )
+    rows = [
+        (
+            ("* " if e.stable else "  ") + (_who(model, e.present) or "nobody"),
+            *_totals(model, e.state),
+            f"{VERDICTS[e.stable]}: {e.reason}",
+        )
+        for e in result
+    ]
+    yield Table(("  present", *populations_of(model), ""), rows)
+    yield "\n".join(result.notes)
+
+
+def _invasions(result: Invasions) -> Iterator[Block]:
+    model = result.model
+    yield Heading("Who can invade (numerical); residents' totals over all patches")
+    rows = [
+        (
+            _who(model, each.present) or "nobody",
+            *_totals(model, each.resident),
+            _who(model, each.invader),
+            *_figures({"rate": each.growth_rate, "number": each.number}),
+            each.remark,
+        )
+        for each in result
+    ]
+    yield Table(("residents", *populations_of(model), "invader", "growth rate", "number", ""), rows)
+    yield "\n".join(result.notes)
+
+
+def _simulation(result: Simulation) -> Iterator[Block]:
+    populations = populations_of(result.model)
+    values = result.values.reshape(len(result.times), -1, len(populations))
+    yield Heading(f"Trajectory to t = {figure(result.times[-1], 7)} (numerical)")
+    columns = [*values[[0, -1]].sum(axis=1), *np.percentile(values[-1], [0, 50, 100], axis=0)]
+    rows = [(name, *(figure(x, 6) for x in row)) for name, *row in zip(populations, *columns)]
+    yield Table(("", "total at start", "total at end", "lowest patch", "median", "highest"), rows)
+    if remarks := [f"Stopped early: {result.stopped}."] * bool(result.stopped) + [*result.notes]:
+        yield "\n".join(remarks)
+
+
+SUMMARIES: dict[type[Result], Callable[[Any], Iterator[Block]]] = {
+    Equilibria: _equilibria,
+    Invasions: _invasions,
+    Simulation: _simulation,
+}

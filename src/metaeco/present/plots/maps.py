@@ -1,0 +1,107 @@
+"""Landscapes as maps, and layouts as small diagrams."""
+
+import math
+import textwrap
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection
+from matplotlib.colors import CenteredNorm
+
+from metaeco.analysis.listing import Listing
+from metaeco.analysis.simulation import Simulation
+from metaeco.analysis.spatial.comparison import Layouts
+from metaeco.errors import ModelError
+from metaeco.model.model import Model, geography_of, large, populations_of, system_of
+from metaeco.present.plots.look import INK, PALETTE, finish, literal
+
+_MOST_LINKS = 100_000
+_MARKED_LINKS = 10
+
+
+def _circle(count: int) -> Any:
+    turn = -np.exp(-2j * np.pi * np.arange(count) / count)
+    return np.column_stack([turn.real, turn.imag])
+
+
+def _map(model: Model, ax: Axes, title: str, **colours: Any) -> Any:
+    """Patches without coordinates stand in a circle."""
+    land = geography_of(model)
+    if land is None:
+        raise ModelError("only a model with a [landscape] has a map.")
+    places = _circle(len(land.ids)) if land.positions is None else land.positions
+    if len(land.sources) <= _MOST_LINKS:
+        lines = np.stack([places[land.sources], places[land.targets]], axis=1)
+        ax.add_collection(LineCollection(list(lines), colors="#dddddd", linewidths=0.4, zorder=0))
+    size = float(np.clip(6000 / len(places), 1, 60))
+    dots = ax.scatter(
+        places[:, 0], places[:, 1], s=size, edgecolors=INK, linewidths=size / 200, **colours
+    )
+    if "cmap" in colours:
+        ax.figure.colorbar(dots, ax=ax, shrink=0.8)
+    ax.set_aspect("equal", "datalim")
+    finish(ax, "", "", title)
+    return dict(zip(land.ids, places))
+
+
+def landscape(result: Listing, ax: Axes) -> None:
+    _map(result.model, ax, result.model.name, color=PALETTE[0])
+
+
+def totals(result: Simulation, ax: Axes, *, log: bool | None = None, phase: object = None) -> None:
+    if phase is not None:
+        raise ModelError("a large landscape has no phase plane; its picture shows the totals.")
+    populations = populations_of(result.model)
+    sums = result.values.reshape(len(result.times), -1, len(populations)).sum(axis=1)
+    for k, name in enumerate(populations):
+        ax.plot(result.times, sums[:, k], label=name, color=PALETTE[k % len(PALETTE)])
+    ax.set(yscale="log" if log else "linear", xmargin=0)
+    finish(ax, "time", "total over all patches", result.model.name)
+
+
+def layouts(result: Layouts, ax: Axes) -> None:
+    land = geography_of(result.model)
+    if land is None or not large(result.model):
+        return _diagrams(result, ax)
+    changes = {e.name: e.change for e in result.ranking if e.kind == "patch"}
+    title = f"Change in {result.quantity} if a patch is isolated; the top links in black"
+    colours = {
+        "c": [changes.get(name, 0) for name in land.ids],
+        "cmap": "RdBu",
+        "norm": CenteredNorm(),
+    }
+    places = _map(result.model, ax, title, **colours)
+    for effect in [e for e in result.ranking if e.kind == "corridor"][:_MARKED_LINKS]:
+        ax.plot(*np.transpose([places[name] for name in effect.patches]), color=INK, linewidth=1.2)
+    return None
+
+
+def _diagrams(result: Layouts, ax: Axes) -> None:
+    system, columns = system_of(result.model), math.ceil(math.sqrt(1.6 * len(result)))
+    patches, scale = list(dict.fromkeys(system.patches.values())), min(1, 5 / columns)
+    for k, layout in enumerate(result):
+        centre = np.array([k % columns, -(k // columns)]) * 4.0
+        places = dict(zip(patches, centre + _circle(len(patches))))
+        losing = {system.patches[name] for name in layout.lost}
+        for patch, place in places.items():
+            colour = PALETTE[4] if patch in losing else PALETTE[5]
+            ax.plot(*place, "o", color=colour, markersize=13 * scale)
+            ax.text(
+                place[0], place[1], literal(patch[:6]), ha="center", va="center", fontsize=7 * scale
+            )
+        arrow = {
+            "arrowstyle": "-|>",
+            "color": INK,
+            "linewidth": 0.7 * scale,
+            "mutation_scale": 7 * scale,
+        }
+        arrow |= {"shrinkA": 7 * scale, "shrinkB": 7 * scale, "connectionstyle": "arc3,rad=0.2"}
+        for a, b in layout.arcs:
+            ax.annotate("", tuple(places[b]), tuple(places[a]), arrowprops=arrow)
+        caption = literal(textwrap.fill(layout.name, 20))
+        ax.text(centre[0], centre[1] - 1.4, caption, ha="center", va="top", fontsize=6.5 * scale)
+    rows = math.ceil(len(result) / columns)
+    ax.set(xlim=(-2, 4 * columns - 2), ylim=(1.4 - 4 * rows, 1.5), aspect="equal")
+    ax.set_title("Layouts; an orange patch loses a population", fontsize="medium", loc="left")
+    ax.set_axis_off()
