@@ -2,6 +2,7 @@
 
 import sys
 import tempfile
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -70,13 +71,18 @@ def by_hand(table):
 
 def compare(folder, n):
     solve, path = by_hand(written(folder, n)), folder / "model.toml"
-    model, exact = metaeco.load(path), solve("DOP853", 1e-12)
+    model, exact = metaeco.load(path), solve("DOP853", 1e-13)
 
     def ours():
         return metaeco.simulate(model, until=UNTIL, points=2).values[-1]
 
     print(f"{n} patches: load {median_seconds(lambda: metaeco.load(path), 3):.3f} s")
-    jobs = {"metaeco": ours} | {m: lambda m=m: solve(m, 1e-8) for m in ("DOP853", "RK45")}
+    allowed, jobs = abs(ours() - exact).max(), {"metaeco": ours}
+    for method in ("DOP853", "RK45") if n <= 10_000 else ("DOP853",):
+        tolerances = (10.0**-k for k in range(7, 13))
+        rtol = next(r for r in tolerances if abs(solve(method, r) - exact).max() <= allowed)
+        for r in dict.fromkeys((1e-8, rtol)):
+            jobs[f"{method} at {r:.0e}"] = partial(solve, method, r)
     for name, job in jobs.items():
         print(f"  {name}: {median_seconds(job, 3):.3f} s, error {abs(job() - exact).max():.1e}")
     if n <= 10_000:

@@ -172,6 +172,54 @@ def test_what_cannot_scale_names_its_limit(analysis):
         analysis(scattered(60))
 
 
+def chain(count, processes, moves, populations=("N",), **more):
+    down, up = list(range(1, count)), list(range(2, count + 1))
+    links = {"from": down + up, "to": up + down, "w": [1] * len(up) + [0.2] * len(up)}
+    return metaeco.Model(
+        landscape={"links": links, "populations": list(populations)},
+        processes={str(k): process for k, process in enumerate(processes)},
+        corridors={who: {"moves": who, "rate": f"{moves}*{who}"} for who in populations},
+        **more,
+    )
+
+
+def test_the_growth_rate_in_a_long_river_is_that_of_the_symmetric_matrix():
+    processes = [{"to": "N", "rate": "0.2*N"}, {"from": "N", "rate": "N*(h + N)"}]
+    river = chain(300, processes, "w", parameters={"h": 0.01, "h_300": 2})
+    diagonal = 0.19 - np.r_[1, [1.2] * 298, 2.19]
+    symmetric = np.diag(diagonal) + 0.2**0.5 * (np.eye(300, k=1) + np.eye(300, k=-1))
+    [rare] = metaeco.invasion(river, invader="N")
+    assert rare.growth_rate == pytest.approx(np.linalg.eigvalsh(symmetric)[-1], abs=1e-7)
+    assert rare.number < 1
+    assert metaeco.equilibria(river)[0].stable
+
+
+def test_a_brief_pulse_is_not_stepped_over():
+    model = chain(20, [{"from": "N", "rate": "N*max(0, 1 - abs(t - 50))"}], "1")
+    assert metaeco.simulate(model, until=90).final["N_1"] == pytest.approx(np.exp(-1), rel=1e-5)
+
+
+def test_an_endemic_state_is_found_behind_a_deep_trough():
+    processes = [
+        {"to": "S", "rate": "1e-4*(1000 - S)"},
+        {"from": "S", "to": "I", "rate": "6e-4*S*I"},
+        {"from": "I", "rate": "0.2*I"},
+    ]
+    [endemic] = [
+        e
+        for e in metaeco.equilibria(chain(20, processes, "1", "SI", initial={"S": 999}))
+        if e.stable
+    ]
+    assert endemic.state["S_7"] == pytest.approx(1000 / 3)
+
+
+def test_the_fate_of_a_layout_is_that_of_the_initial_values():
+    model = chain(20, [{"to": "N", "rate": "N*(1 - N/10)"}], "1", initial={"N": 0, "N_1": 1})
+    joined, isolated = metaeco.corridors(model)
+    assert (joined.totals["N"], isolated.totals["N"]) == pytest.approx((200, 10))
+    assert len(isolated.lost) == 19
+
+
 def test_a_patch_with_undefined_rates_is_named():
     with pytest.raises(metaeco.ModelError, match="patch 7"):
         metaeco.simulate(scattered(20).using(parameters={"K_7": 0}), until=1)

@@ -7,7 +7,7 @@ import pytest
 import metaeco
 
 PATCHES = "name,X,Y,K,remark\na,0,0,2,\nb,3,4,3,wet\nc,3,0,4.5,\n"
-LINKS = "from,to,distance\na,c,3\nb,c,4\n"
+LINKS = "FROM,TO,distance\na,c,3\nb,c,4\n"
 TABLE = {"patches": "patches.csv", "id": "name"}
 NEARBY = TABLE | {"coordinates": ["X", "Y"], "within": 4}
 
@@ -32,6 +32,7 @@ def folder(tmp_path, monkeypatch):
         "patches.csv": PATCHES,
         "links.csv": LINKS,
         "bare.txt": "0\t5\t3\r5\t0\t4\r3\t4\t0",
+        "blank.csv": ",5,3\n5,,4\n3,4,0\n",
         "labelled.csv": ",c,b,a\nc,0,4,3\nb,4,0,5\na,3,5,0\n",
         "german.csv": "\ufeffname;X;Y;K\r\na;0;0;2\r\nb;3;4;3\r\n\r\nc;3;0;4,5\r\n;;;\r\n",
     }
@@ -60,6 +61,7 @@ FRAME = pandas.DataFrame(
         TABLE | {"links": "links.csv"},
         TABLE | {"distances": "bare.txt", "within": 4},
         TABLE | {"distances": "labelled.csv", "within": 4},
+        TABLE | {"distances": "blank.csv", "within": 4},
         {"links": graph()},
     ],
 )
@@ -131,6 +133,7 @@ def test_values_can_be_changed_for_all_patches_or_for_one():
         (NEARBY | {"within": 0}, "", "", "above 0"),
         (NEARBY, "patches.csv", PATCHES.replace("4.5", "4 ha"), '"4 ha".*line 4'),
         (NEARBY, "patches.csv", PATCHES.replace("\nc", "\na"), "lines 2 and 4"),
+        (NEARBY, "patches.csv", PATCHES + "Total,6,4,9.5,", "looks like a sum"),
         (NEARBY, "patches.csv", PATCHES.replace("remark", "K"), "two columns"),
         (NEARBY, "patches.csv", PATCHES.replace("wet", "wet,too"), "differ in length"),
         (TABLE | {"links": "links.csv"}, "links.csv", LINKS + "a,z,1", 'no patch "z"'),

@@ -17,6 +17,8 @@ FLOOR = 1e-14
 _STIFFNESS_CHECKS = 400
 # An implicit step costs about as much as 30 explicit ones, and a run needs some hundreds.
 _TOO_MANY_STEPS = 20_000
+# Rates that depend on time are sampled at least this often, so that no brief pulse is missed.
+_FORCED_STEPS = 2_000
 _NEWTON_STEPS = 120
 
 
@@ -34,6 +36,7 @@ def steps(
     floor = np.tile(FLOOR * np.where(sizes > 0, sizes, sizes.max() or 1), network.nodes)
     solver: Any
     solver, count = WideDop853(network.rates, start, until, tolerance, floor), 0
+    solver.longest_step = longest = until / _FORCED_STEPS if network.forced else np.inf
     while solver.status == "running":
         with np.errstate(all="ignore"):
             solver.step()
@@ -48,12 +51,12 @@ def steps(
                 from scipy.integrate import BDF
 
                 limits = {"rtol": tolerance, "atol": floor, "jac": network.jacobian}
-                solver = BDF(network.rates, solver.t, solver.y, until, **limits)
+                solver = BDF(network.rates, solver.t, solver.y, until, longest, **limits)
 
 
 def rest_point(network: Network, start: Floats, free: Any, step: float) -> Floats | None:
     """By implicit Euler steps that lengthen into Newton's method. Only `free` variables move."""
-    x, longest = np.maximum(start, 0), step * 1e9
+    x, longest = np.maximum(start, 0), step * 1e7
     initial, places = x.reshape(network.shape).max(axis=0), np.flatnonzero(free)
     if not len(places):
         return x
@@ -77,10 +80,30 @@ def rest_point(network: Network, start: Floats, free: Any, step: float) -> Float
         moved = x[places] + change
         x[places] = np.where(moved > 0, moved, x[places] / 100)
         rates = network.rates(0, x)
-        if size < 1e-10 and step == longest:
+        # With a conserved total, rounding keeps the steps from shrinking further.
+        rounding = size < 1e-6 and np.all(abs(rates[places]) <= 1e-14 * speed(matrix) * scale)
+        if step == longest and (size < 1e-10 or rounding):
             x[places] *= x[places] > 1e-12 * scale
             return x
         if step < longest or size > before / 5:  # otherwise the old factors still serve
             growth = 8 if size < 1.1 else 1.5
             step, solve = longest if size < 1e-2 else min(step * growth, longest), None
+    return None
+
+
+def inner_point(network: Network, start: Floats, free: Any) -> Floats | None:
+    """Newton's method on the per-capita rates, in steps that let no variable reach 0."""
+    x, places = start.copy(), np.flatnonzero(free & (start > 0))
+    for _ in range(_NEWTON_STEPS // 2):
+        rates = network.rates(0, x)[places]
+        matrix = sparse.diags_array(rates / x[places]) - network.jacobian(0, x)[places][:, places]
+        try:
+            change = factorised(matrix).solve(rates) / x[places]
+        except RuntimeError:
+            return None
+        if not np.isfinite(change).all():
+            return None
+        x[places] *= np.clip(1 + change, 0.2, 5)
+        if np.abs(change).max() < 1e-10:
+            return x
     return None

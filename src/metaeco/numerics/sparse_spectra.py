@@ -1,5 +1,6 @@
 """The leading eigenvalues of large sparse matrices."""
 
+import contextlib
 from typing import Any
 
 import numpy as np
@@ -9,40 +10,68 @@ from scipy.sparse import csgraph, linalg
 from metaeco.numerics.arrays import Floats
 
 LARGEST_DENSE = 700
-_LEADING = 6
+_SMALLEST_ITERATED = 24
 _POWER_STEPS = 20
 _RESTARTS = 300
 
 
-def factorised(matrix: Any) -> Any:
+def factorised(matrix: Any, pivoting: float = 0.01) -> Any:
     """Links run both ways, or nearly, so an ordering for symmetric patterns fills in least."""
     options = {"SymmetricMode": True}
-    return linalg.splu(sparse.csc_array(matrix), "MMD_AT_PLUS_A", 0.01, options=options)
+    return linalg.splu(sparse.csc_array(matrix), "MMD_AT_PLUS_A", pivoting, options=options)
 
 
-def _dominant(operator: Any, start: Floats) -> tuple[float, Floats]:
-    """The largest eigenvalue of a non-negative operator, and its vector."""
-    size = len(start)
-    if size <= _LEADING * 4:
-        values, vectors = np.linalg.eig(operator(np.eye(size)))
-    else:
-        action = linalg.LinearOperator((size, size), operator, dtype=float)
-        values, vectors = linalg.eigs(action, 1, v0=start, tol=1e-10, maxiter=_RESTARTS)
-    vector = np.abs(vectors[:, values.real.argmax()])
-    return float(values.real.max()), vector / vector.sum()
+def _above(shift: float, gains: Any, losses: Any) -> Any | None:
+    """The factors of shift*losses - gains if the shift is above the leading eigenvalue, else None.
+
+    That holds exactly when all pivots on the diagonal are positive, however skewed the matrix is.
+    """
+    try:
+        factors = factorised(shift * losses - gains, 0.0)
+    except RuntimeError:
+        return None
+    on_diagonal = np.array_equal(factors.perm_r, factors.perm_c)
+    return factors if on_diagonal and factors.U.diagonal().min() > 0 else None
+
+
+def _perron(gains: Any, losses: Any, low: float, high: float, scale: float) -> tuple[float, Floats]:
+    """The leading eigenvalue of gains @ v = value * losses @ v, between bounds, and v.
+
+    ARPACK's answer is checked, since a drift along the links can make it wrong in the first digit.
+    """
+    size, high = gains.shape[0], high + 1e-7 * scale
+    solve = factorised(high * losses - gains).solve
+    with contextlib.suppress(linalg.ArpackError), np.errstate(all="ignore"):
+        if size > _SMALLEST_ITERATED and np.isfinite(solve(np.ones(size)).sum() ** 2):
+            action = linalg.LinearOperator((size, size), lambda v: solve(losses @ v), dtype=float)
+            [inverse], vectors = linalg.eigs(action, 1, v0=np.ones(size), tol=1e-10, maxiter=40)
+            value, blur = high - 1 / inverse.real, 1e-8 * scale
+            if _above(value + blur, gains, losses) and not _above(value - blur, gains, losses):
+                return float(value), np.abs(vectors[:, 0]) / np.abs(vectors).sum()
+    while high - low > 1e-12 * scale:
+        middle = (low + high) / 2
+        factors = _above(middle, gains, losses)
+        low, high, solve = (low, middle, factors.solve) if factors else (middle, high, solve)
+    vector = np.ones(size)
+    for _ in range(3):
+        with np.errstate(all="ignore"):
+            vector = np.abs(solve(losses @ vector))
+            vector /= vector.sum()
+    return float(low + high) / 2, vector
 
 
 def abscissa(matrix: Any) -> tuple[float, Floats]:
-    """Of a matrix with no negative entry off its diagonal: the leading eigenvalue and vector.
+    """Of a matrix with no negative entry off its diagonal: the leading eigenvalue and vector."""
+    high = min(matrix.sum(axis=0).max(), matrix.sum(axis=1).max())
+    identity = sparse.eye_array(matrix.shape[0])
+    return _perron(matrix, identity, matrix.diagonal().max(), high, abs(matrix).max() or 1.0)
 
-    It is the one nearest to any upper bound, so a shifted inverse cannot find another.
-    """
-    size, scale = matrix.shape[0], abs(matrix).max() or 1.0
-    shift = min(matrix.sum(axis=0).max(), matrix.sum(axis=1).max()) + 1e-7 * scale
-    value, vector = _dominant(
-        factorised(shift * sparse.eye_array(size) - matrix).solve, np.ones(size)
-    )
-    return shift - 1 / value, vector
+
+def exceeds(matrix: Any, level: float) -> bool:
+    """Whether that eigenvalue is at least this level."""
+    if matrix.sum(axis=0).max() < level:
+        return False
+    return not _above(level, matrix, sparse.eye_array(matrix.shape[0]))
 
 
 def radius(new: Any, transitions: Any) -> tuple[float, Floats] | None:
@@ -60,39 +89,39 @@ def radius(new: Any, transitions: Any) -> tuple[float, Floats] | None:
         if bound <= 0:
             return 0.0, x / x.sum()
         x = x / 8 + image / bound
-    shift = bound * (1 + 1e-7)
-    solve = factorised(shift * transitions - new).solve
-    value, vector = _dominant(lambda v: solve(transitions @ v), x)
-    return max(shift - 1 / value, 0.0), vector
+    return _perron(new, transitions, 0.0, bound, bound)
+
+
+def _rightmost(block: Any) -> list[complex]:
+    if block.shape[0] <= LARGEST_DENSE:
+        return list(np.linalg.eigvals(block.toarray()))
+    start = np.random.default_rng(0).random(block.shape[0])
+    options = {"which": "LR", "ncv": 40, "tol": 1e-6, "maxiter": _RESTARTS}
+    return list(linalg.eigs(block, 2, v0=start, return_eigenvectors=False, **options))
+
+
+def _trusted(block: Any) -> list[complex]:
+    """Leading eigenvalues; none unless the transpose, with its other rounding, has the same."""
+    size, scale = block.shape[0], abs(block).max()
+    if size > _SMALLEST_ITERATED and (block - sparse.diags_array(block.diagonal())).min() >= 0:
+        first, found = abscissa(block)[0], _rightmost(block) if size <= LARGEST_DENSE else []
+        agreed = found and abs(max(z.real for z in found) - first) <= 1e-9 * scale
+        return found if agreed else [first]
+    with contextlib.suppress(linalg.ArpackError):
+        found, again = _rightmost(block), _rightmost(block.T)
+        first, second = (max(z.real for z in values) for values in (found, again))
+        if abs(first - second) <= 1e-3 * abs(first) + 1e-9 * scale:
+            return found
+    return []
 
 
 def leading(matrix: Any) -> tuple[list[complex], bool]:
-    """Some eigenvalues, largest real part first, and whether the search converged."""
+    """Some eigenvalues, largest real part first, and whether every block gave its leading one."""
     _, labels = csgraph.connected_components(matrix, connection="strong")
     order, sizes = np.argsort(labels, kind="stable"), np.bincount(labels)
-    found, converged = list(matrix.diagonal()[sizes[labels] == 1]), True
+    found, complete = list(matrix.diagonal()[sizes[labels] == 1]), True
     matrix, ends = matrix[order][:, order], np.cumsum(sizes)
     for end, size in zip(ends[sizes > 1], sizes[sizes > 1]):
-        block = matrix[end - size : end, end - size : end]
-        try:
-            if size <= LARGEST_DENSE:
-                found += list(np.linalg.eigvals(block.toarray()))
-            elif (block - sparse.diags_array(block.diagonal())).min() >= 0:
-                found.append(abscissa(block)[0])
-            else:
-                start = np.random.default_rng(0).random(size)
-                found += list(
-                    linalg.eigs(
-                        block,
-                        2,
-                        which="LR",
-                        v0=start,
-                        ncv=40,
-                        tol=1e-6,
-                        maxiter=_RESTARTS,
-                        return_eigenvectors=False,
-                    )
-                )
-        except linalg.ArpackError as error:
-            found, converged = [*found, *getattr(error, "eigenvalues", ())], False
-    return sorted(map(complex, found), key=lambda z: (-z.real, -z.imag)), converged
+        values = _trusted(matrix[end - size : end, end - size : end])
+        found, complete = found + values, complete and bool(values)
+    return sorted(map(complex, found), key=lambda z: (-z.real, -z.imag)), complete

@@ -26,6 +26,10 @@ _APPROACH = 30
 # Eigenvalues are trusted to this share of the fastest rate.
 _RESOLUTION = 1e-8
 _SHOWN = 6
+# An empty patch starts with this share of the fullest one.
+_SEED = 1e-2
+# The most steps for which a fate is awaited.
+_PATIENCE = 1000
 
 
 class Threshold(NamedTuple):
@@ -105,19 +109,56 @@ class Landscape:
         return sparse_flow.speed(self.network.jacobian(0, self.start)) or 1.0
 
     def rest(self, lacking: Collection[int] = ()) -> Floats | None:
-        """An equilibrium near to where the start leads. Those not lacking start everywhere."""
-        free, start = ~self.places(lacking), self.model._state
-        start = np.where(start > 0, start, np.where(start.any(axis=0), 1e-2 * start.max(axis=0), 1))
+        """An equilibrium that none but the lacking can invade, from a start with all the others."""
+        free, given = ~self.places(lacking), self.model._state
         if not self.can_hold(lacking):
             return None
-        state = self._with_totals(start * free.reshape(start.shape))
         if not free.any():
-            return np.asarray(state)
-        for solver in itertools.islice(
-            sparse_flow.steps(self.network, state, 1e6 / self.speed, 1e-4), _APPROACH
-        ):
-            state = solver.y
-        return sparse_flow.rest_point(self.network, state, free, 10 / self.speed)
+            return np.zeros(len(free))
+        # A seed can shift an equilibrium with conserved totals, so a tiny one is tried first.
+        for share in (1e-10, _SEED) if len(self._conserved) else (_SEED,):
+            seeds = share * np.where(given.any(axis=0), given.max(axis=0), given.max() or 1 / _SEED)
+            start = self._with_totals(np.where(given > 0, given, seeds) * free.reshape(given.shape))
+            steps = sparse_flow.steps(self.network, start, 1e6 / self.speed, 1e-4)
+            path = [np.abs(solver.y) for solver in itertools.islice(steps, _APPROACH)]
+            state = sparse_flow.rest_point(self.network, path[-1], free, 10 / self.speed)
+            if state is not None and not self.invaders(state, lacking):
+                return state
+        # After an outbreak the trough can be too deep to climb out of, so earlier states are tried.
+        guesses = [] if len(self._conserved) else path[:: _APPROACH // 5]
+        found = (sparse_flow.inner_point(self.network, guess, free) for guess in guesses)
+        return next((state for state in found if state is not None), None)
+
+    def invaders(self, state: Floats, barred: Collection[int] = ()) -> list[int]:
+        """The populations that are absent everywhere, and grow when rare."""
+        absent = np.flatnonzero(self.totals(state) == 0).tolist()
+        hopeful = [i for i in absent if i not in barred]
+        matrix = self.jacobian(state) if hopeful and self.can_lack(absent) else None
+        if matrix is None:
+            return []
+        blocks = ((g, np.flatnonzero(self.places(g))) for g in self.groups(hopeful, matrix))
+        blur = _RESOLUTION * sparse_flow.speed(matrix)
+        return [i for g, k in blocks if sparse_spectra.exceeds(matrix[k][:, k], blur) for i in g]
+
+    def fate(self) -> Floats | None:
+        """The equilibrium at which the trajectory from the initial values is seen to settle."""
+        steps = sparse_flow.steps(self.network, self.start, 1e9 / self.speed, 1e-6)
+        for k, solver in enumerate(itertools.islice(steps, _PATIENCE), 1):
+            moving = np.inf if k % 25 else np.abs(self.network.rates(0, solver.y)).sum()
+            if moving <= 1e-5 * self.speed * max(solver.y.sum(), 1e-3 * self.start.sum()):
+                state = self._settled(solver.y)
+                if state is not None:
+                    return state
+        return self._settled(solver.y)
+
+    def _settled(self, near: Floats) -> Floats | None:
+        state = sparse_flow.rest_point(self.network, near, near != 0, 1e3 / self.speed)
+        if state is None:
+            return None
+        sizes = np.maximum(self.totals(state), 1e-2 * self.totals(self.start))
+        if (self.totals(np.abs(state - near)) > 0.05 * sizes + 1e-9 * sizes.max()).any():
+            return None
+        return None if self.stability(state, np.flatnonzero(near))[0] is False else state
 
     def rests(self, lacking: Collection[int] = ()) -> Iterator[tuple[set[int], Floats | None]]:
         """For each set of populations that can be absent: a new equilibrium, or None on failure."""
@@ -159,12 +200,10 @@ class Landscape:
         return bool(np.all(others | (self._conserved @ self.totals(self.start) == 0)))
 
     def _with_totals(self, state: Floats) -> Floats:
-        """Scaled so that each conserved total is that of the initial values."""
+        """Scaled so that each conserved total is, in each patch, that of the initial values."""
         for weights in self._conserved:
-            moving = any(weights[moved] for moved, _ in self.network.flows)
-            parts = self._parts if moving else np.arange(self.network.nodes)
-            wanted, held = (np.bincount(parts, x @ weights) for x in (self.model._state, state))
-            state[:, weights > 0] *= (wanted / np.where(held > 0, held, 1))[parts, None]
+            wanted, held = self.model._state @ weights, state @ weights
+            state[:, weights > 0] *= (wanted / np.where(held > 0, held, 1))[:, None]
         return state.ravel()
 
     def jacobian(self, state: Floats) -> Any | None:
@@ -179,15 +218,19 @@ class Landscape:
                 return None
         return matrix if np.isfinite(matrix.data).all() else None
 
-    def stability(self, state: Floats) -> tuple[bool | None, list[complex]]:
+    def stability(
+        self, state: Floats, among: Any = slice(None)
+    ) -> tuple[bool | None, list[complex]]:
         if (matrix := self.jacobian(state)) is None:
+            return None, []
+        if not (matrix := matrix[among][:, among]).shape[0]:
             return None, []
         values, converged = sparse_spectra.leading(matrix)
         blur = _RESOLUTION * sparse_flow.speed(matrix)
         neutral = len(self._conserved) * (self._parts.max() + 1)
         if neutral and neutral == sum(abs(z) <= blur for z in values):
             values = [z for z in values if abs(z) > blur]
-            converged &= self.network.size <= sparse_spectra.LARGEST_DENSE
+            converged &= len(values) + neutral == matrix.shape[0]
         if values and values[0].real > blur:
             return False, values[:_SHOWN]
         return (converged and bool(values) and values[0].real < -blur) or None, values[:_SHOWN]

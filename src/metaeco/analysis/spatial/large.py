@@ -77,12 +77,7 @@ def present_in(landscape: Landscape, state: Floats) -> tuple[str, ...]:
 
 def judged(landscape: Landscape, state: Floats) -> Equilibrium:
     stable, eigenvalues = landscape.stability(state)
-    absent = np.flatnonzero(landscape.totals(state) == 0).tolist()
-    matrix, invaders = landscape.network.jacobian(0, state), []
-    for group in landscape.groups(absent, matrix) if stable is False else ():
-        places = np.flatnonzero(landscape.places(group))
-        if landscape.can_lack(absent) and sparse_spectra.abscissa(matrix[places][:, places])[0] > 0:
-            invaders += group
+    invaders = landscape.invaders(state) if stable is False else []
     reason = {
         True: "small disturbances fade",
         False: "small disturbances grow",

@@ -22,7 +22,7 @@ _NUDGE = 1e-6
 _NOISE = 1e-11
 _METHOD = (
     "The ranking is to first order: each change is the derivative by the strength of the links, "
-    "taken to a full cut. Fates are those of a start with each population in every patch."
+    "taken to a full cut."
 )
 
 
@@ -79,12 +79,13 @@ def compared(
 def _layout(
     landscape: Landscape, name: str, removed: tuple[str, ...], groups: list[list[int]]
 ) -> Layout:
-    empty = np.flatnonzero(landscape.totals(landscape.start) == 0).tolist()
-    state = landscape.rest(empty if landscape.can_lack(empty) else ())
+    state = landscape.fate()
     found = [] if state is None else [judged(landscape, state)]
     totals: dict[str, float | None] = dict.fromkeys(landscape.populations)
-    fate = Attractor("undecided", (), by_name((), ()), "no stable equilibrium was reached")
-    if state is not None and found[0].stable:
+    fate = Attractor(
+        "undecided", (), by_name((), ()), "it was not seen to settle at an equilibrium"
+    )
+    if state is not None:
         fate = Attractor("equilibrium", found[0].present, found[0].state)
         totals.update(by_name(totals, landscape.totals(state)))
     thresholds = {
@@ -107,7 +108,8 @@ def _across(landscape: Landscape, flows: Floats, worth: Floats) -> Floats:
     """What stopping each flow on each link adds, given an individual's worth in each place."""
     network = landscape.network
     worth = worth.reshape(network.shape)[:, [moved for moved, _ in network.flows]]
-    return np.asarray(flows * (worth[network.sources] - worth[network.targets]))
+    gaps = worth[network.sources] - worth[network.targets]
+    return np.asarray(flows * gaps * (np.abs(gaps) > 1e-13 * np.abs(worth).max()))
 
 
 def _through_state(landscape: Landscape, state: Floats, gradient: Floats) -> Floats:
@@ -116,7 +118,8 @@ def _through_state(landscape: Landscape, state: Floats, gradient: Floats) -> Flo
     if len(places):
         matrix = landscape.network.jacobian(0, state)[places][:, places]
         # The small shift keeps conserved totals fixed, where the Jacobian alone is singular.
-        shifted = 1e-11 * landscape.speed * sparse.eye_array(len(places)) - matrix.T
+        shift = 1e-8 * landscape.speed * bool(len(landscape._conserved))
+        shifted = shift * sparse.eye_array(len(places)) - matrix.T
         worth[places] = sparse_spectra.factorised(shifted).solve(gradient[places])
     return _across(landscape, landscape.network.link_flows(state), worth)
 

@@ -16,7 +16,7 @@ from metaeco.wording import counted
 
 MOST_LINKS = 20_000_000
 _EARTH_RADIUS = 6371.0088
-_ENDS = (("from", "to"), ("source", "target"), ("From", "To"), ("Source", "Target"))
+_ENDS = (("from", "to"), ("source", "target"))
 _SKIP = "Fill them in, or add skip_missing = true to [landscape]."
 
 
@@ -121,6 +121,8 @@ def _patches(spec: Description, wanted: Collection[str]) -> tuple[Geography, Any
     notes = [f"Patches with missing values are left out: {table.places(~whole)}."] * (
         not whole.all()
     )
+    if ids[-1].lower() in ("total", "totals", "sum"):
+        raise ModelError(f"the last row, {quoted(ids[-1])}, looks like a sum. Remove or rename it.")
     return Geography(ids, columns, notes=notes), whole
 
 
@@ -199,7 +201,8 @@ def _positions_of(labels: list[str], land: Geography) -> Integers:
 
 def _listed(spec: Description, land: Geography, wanted: Collection[str]) -> None:
     table = read_table(spec["links"], [name for pair in _ENDS for name in pair])
-    ends = next((pair for pair in _ENDS if set(pair) <= set(table.columns)), None)
+    spelled = {name.lower(): name for name in table.columns}
+    ends = next(([spelled[x] for x in pair] for pair in _ENDS if {*pair} <= {*spelled}), None)
     if ends is None:
         raise ModelError("links need the columns from and to, or source and target.")
     (a, a_labels), (b, b_labels) = map(table.labels, ends)

@@ -2,6 +2,7 @@
 
 import csv
 import io
+import re
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -51,7 +52,7 @@ class Table:
         if (codes < 0).any():
             raise ModelError(f"column {quoted(name)} is empty in {self.places(codes < 0)}.")
         whole = (int(x) if isinstance(x, float) and x.is_integer() else x for x in distinct)
-        return codes, [str(x).strip() for x in whole]
+        return codes, [re.sub(r"^(\d+)\.0$", r"\1", str(x).strip()) for x in whole]
 
     def numbers(self, name: str) -> Floats:
         """NaN stands for a missing value."""
@@ -81,7 +82,7 @@ def _cells(line: str, separator: str) -> list[str]:
 
 
 def _is_content(line: str) -> bool:
-    return bool(line.strip(' \t;,"\x1a')) and not line.startswith(("#", "sep="))
+    return bool(line.strip(' \t;,"\x1a')) and not re.match(r"#+( |$)|sep=", line)
 
 
 def read_table(source: str | Mapping[str, Sequence[Any]], labels: Collection[str] = ()) -> Table:
@@ -100,7 +101,9 @@ def read_table(source: str | Mapping[str, Sequence[Any]], labels: Collection[str
             io.BytesIO("\n".join(lines[k] for k in kept[1:]).encode()),
             sep=separator,
             header=None,
-            dtype={k: str for k, name in enumerate(names) if name in labels},
+            dtype={
+                k: str for k, name in enumerate(names) if name in labels or name.lower() in labels
+            },
             na_values=_MISSING,
             keep_default_na=False,
             skipinitialspace=separator != "\t",
@@ -129,7 +132,7 @@ def read_matrix(source: str | Sequence[Sequence[float]]) -> tuple[Floats, list[s
         lines = [line.replace(",", ".") if mark == ";" else line for line in lines]
         rows = [_cells(line.rstrip(" \t;,"), mark) for line in lines]
     labels = None
-    if len(rows) > 1 and (len(rows[1]) == len(rows) - 1 or _is_corner(rows[0][0])):
+    if _is_labelled(rows):
         labels = [str(label) for label in rows[0][1 - len(rows) :]]
         sides = [str(row[0]) for row in rows[1:] if len(row) == len(rows)]
         if sides and sides != labels:
@@ -150,10 +153,15 @@ def read_matrix(source: str | Sequence[Sequence[float]]) -> tuple[Floats, list[s
     return matrix, labels
 
 
-def _is_corner(first: object) -> bool:
-    """Whether a matrix's first cell is a title, where the diagonal's 0 or NA would be."""
-    try:
-        float(first)  # type: ignore[arg-type]
-    except (ValueError, TypeError):
-        return first == "" or first not in _MISSING
-    return False
+def _is_labelled(rows: list[list[Any]]) -> bool:
+    """Whether the first row has labels, and not distances beside a blank on the diagonal."""
+    if len(rows) < 2 or min(map(len, rows[:2])) < 2:
+        return False
+    first = [str(cell) for cell in rows[0]]
+    numeric = [bool(re.fullmatch(r"[-+.\d][-+.\deE]*|inf", x)) or x in _MISSING for x in first]
+    if not all(numeric[1:]):
+        return True
+    if not all(x.isdigit() for x in first[1:]):
+        return False
+    blank_corner = first[0] == "" and rows[1][1] != ""
+    return blank_corner or not numeric[0] or len(rows[1]) == len(rows) - 1

@@ -29,6 +29,7 @@ class WideDop853:
         """`rates(time, state, out)` fills in its last argument."""
         self.rates, self.until, self.rtol, self.atol = rates, until, rtol, atol
         self.t, self.y, self.status, self.step_size = 0.0, start.copy(), "running", 0.0
+        self.longest_step = np.inf
         self._stages = np.empty((len(NODES), len(start)))
         self._before, self._point, self._other, self._zero = np.zeros((4, len(start)))
         rates(0.0, self.y, self._stages[_END])
@@ -41,7 +42,9 @@ class WideDop853:
 
     def step(self) -> None:
         self._stages[0], most = self._stages[_END], 10.0
-        while (h := min(self._next, self.until - self.t)) > 0 and self._next > 1e-15 * self.t:
+        while (
+            h := min(self._next, self.longest_step, self.until - self.t)
+        ) > 0 and self._next > 1e-15 * self.t:
             for s in range(1, _END + 1):
                 self._stage(s, self.t, h, self.y)
             _combine(self._zero, h, ERROR_5[:_END], self._stages, self._before)
