@@ -96,6 +96,12 @@ def test_shapes_are_those_of_networkx(shape, size, twin):
     assert networkx.is_isomorphic(networkx.Graph(arcs), twin)
 
 
+def test_a_definition_can_use_the_distance():
+    model = model_on(NEARBY, "ease*S", definitions={"ease": "1/far", "far": "distance"})
+    assert list(model.parameters) == ["K_a", "K_b", "K_c"]
+    assert links_of(model)[1] == "S moves from b to c at rate 0.25*S_b"
+
+
 def test_degrees_give_great_circle_kilometres():
     patches = {"lat": [0, 0, 60], "lon": [179.5, -179.5, 0], "K": [1, 1, 1]}
     landscape = {"patches": patches, "coordinates": ["lat", "lon"], "within": 200}

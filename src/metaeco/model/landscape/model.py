@@ -273,14 +273,18 @@ class LandscapeModel(Model):
                 for k, x in values.items()
             }
 
+        # Definitions that use a link's columns are already written into the corridors.
+        local, linked = dict(stored.get("definitions", {})), set(self._links)
+        while linked := {k for k, text in local.items() if linked & set(_NAME.findall(text))}:
+            local = {k: text for k, text in local.items() if k not in linked}
         named = [*land.columns, *stored.get("initial", ())]
         given = {k: x for k, x in self._starts.items() if k in named or isinstance(x, np.ndarray)}
         return Model(
-            **{key: stored[key] for key in ("name", "definitions", "processes") if key in stored},
+            **{key: stored[key] for key in ("name", "processes") if key in stored},
+            definitions=local,
             patches=dict.fromkeys(land.ids, self._populations),
             corridors=corridors,
-            parameters=tables(self._levels)
-            | dict.fromkeys(self._links if "definitions" in stored else (), 1),
+            parameters=tables(self._levels),
             initial=tables(given),
         )
 
