@@ -15,6 +15,7 @@ from flint import arb, fmpq
 from metaeco.numerics.arrays import Floats
 from metaeco.numerics.balls import BallFunction, precision
 from metaeco.numerics.roots import boxes
+from metaeco.numerics.roots.box_bounds import Terms
 from metaeco.numerics.roots.krawczyk import Krawczyk
 from metaeco.numerics.roots.polynomials import OutOfReach, Poly, definite, distinct
 from metaeco.numerics.roots.problem import Deadline, Problem, Solution
@@ -45,7 +46,7 @@ def subdivide(
     if any(map(definite, combinations)):
         return
     terms, scales = _scaled_terms(problem, combinations)
-    todo, narrow = _stack(size, 2**size + _DEEPEST_STACK), _stack(size, _MOST_NARROW_BOXES)
+    pending, narrow = _stack(size, 2**size + _DEEPEST_STACK), _stack(size, _MOST_NARROW_BOXES)
     floors = [
         float(min(Fraction(2) ** scale / (ceilings[x] or 1), Fraction(1))) / 2
         if x in ceilings
@@ -53,13 +54,13 @@ def subdivide(
         for x, scale in zip(problem.unknowns, scales)
     ]
     for k, signs in enumerate(itertools.product((-1, 1), repeat=size)):
-        todo.charts[k] = np.diag(signs)
-        todo.low[k] = [floor * (sign < 0) for floor, sign in zip(floors, signs)]
-    todo.size[0] = 2**size
+        pending.charts[k] = np.diag(signs)
+        pending.low[k] = [floor * (sign < 0) for floor, sign in zip(floors, signs)]
+    pending.size[0] = 2**size
     with deadline.paused():  # for the compiler, on the first run ever
-        status = boxes.prune(terms, todo, narrow, 0)
+        status = boxes.prune(terms, pending, narrow, 0)
     while status == boxes.RUNNING and deadline.remaining > 0:
-        status = boxes.prune(terms, todo, narrow, _BOXES_BETWEEN_CHECKS)
+        status = boxes.prune(terms, pending, narrow, _BOXES_BETWEEN_CHECKS)
     certain = _certify(problem, _clusters(narrow, scales), found)
     if status == boxes.RUNNING:
         deadline.check()
@@ -101,7 +102,7 @@ def _cancelling(a: Ratio, b: Ratio) -> Ratio | None:
     return min((s for s in sums if s.top), key=lambda s: len(s.top), default=None)
 
 
-def _scaled_terms(problem: Problem, combinations: list[Poly]) -> tuple[boxes.Terms, list[int]]:
+def _scaled_terms(problem: Problem, combinations: list[Poly]) -> tuple[Terms, list[int]]:
     """The terms in doubles, and the powers of 2 that, as units, best even out the coefficients."""
     polynomials, unknowns = [*problem.equations, *combinations], problem.unknowns
     exponents = [np.array(p.monoms(), np.int64)[:, unknowns] for p in polynomials]
@@ -122,7 +123,7 @@ def _scaled_terms(problem: Problem, combinations: list[Poly]) -> tuple[boxes.Ter
     first = np.cumsum([0, *map(len, polynomials)], dtype=np.int64)
     rounding = operations * 2.0**-52
     values, powers = np.array(coefficients), np.ascontiguousarray(np.vstack(exponents))
-    return boxes.Terms(
+    return Terms(
         first, len(problem.equations), values, np.log(abs(values)), powers, rounding
     ), scales.tolist()
 
