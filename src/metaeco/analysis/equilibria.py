@@ -97,8 +97,9 @@ def equilibria(model: Model, *, time_limit: float = TIME_LIMIT) -> Equilibria:
     """
     if landscape := large(model):
         from metaeco.analysis.spatial import large as sparse
+        from metaeco.analysis.spatial.landscape import Landscape
 
-        return sparse.equilibria(landscape)
+        return sparse.equilibria(Landscape(landscape))
     system = system_of(model)
     system.require_autonomous("a list of equilibria")
     warn_of_negatives(system)

@@ -9,7 +9,7 @@ import numpy as np
 from metaeco.analysis.dynamics import initial_levels
 from metaeco.analysis.equilibria import TIME_LIMIT
 from metaeco.analysis.fate.attractor import Attractor
-from metaeco.analysis.options import warn_of_negatives, whole
+from metaeco.analysis.options import names_in, warn_of_negatives, whole
 from metaeco.analysis.result import Result, beside, plain
 from metaeco.errors import ModelError, quoted
 from metaeco.model.model import Model, large, system_of
@@ -114,8 +114,9 @@ def invasion(
     """
     if landscape := large(model):
         from metaeco.analysis.spatial import large as sparse
+        from metaeco.analysis.spatial.landscape import Landscape
 
-        return sparse.invasion(landscape, invader)
+        return sparse.invasion(Landscape(landscape), invader)
     from metaeco.analysis.fate.follower import Follower  # loads the compiler
     from metaeco.analysis.fate.setting import Setting
 
@@ -126,8 +127,7 @@ def invasion(
 
 
 def _chosen(system: System, invader: Sequence[str] | str) -> frozenset[int]:
-    names = [name.strip() for name in (invader.split(",") if isinstance(invader, str) else invader)]
-    chosen = frozenset(i for name in names for i in system.positions(name))
+    chosen = frozenset(i for name in names_in(invader) for i in system.positions(name))
     if not chosen:
         raise ModelError("the invader is empty. Name a population, such as I.")
     if signed := [system.names[i] for i in chosen if system.names[i] in system.signed]:

@@ -3,6 +3,7 @@
 import math
 import numbers
 import warnings
+from collections.abc import Sequence
 
 from metaeco.errors import ModelError, ModelWarning, quoted
 from metaeco.model.system import System
@@ -28,6 +29,11 @@ def whole(name: str, value: object, least: int, most: int) -> int:
             f"{name} must be a whole number from {least} to {most}, not {quoted(value)}."
         )
     return int(value)
+
+
+def names_in(names: Sequence[str] | str) -> list[str]:
+    """From a list, or from text such as "E, I"."""
+    return [name.strip() for name in (names.split(",") if isinstance(names, str) else names)]
 
 
 def warn_of_negatives(system: System) -> None:

@@ -49,8 +49,9 @@ def analyze(model: Model, *, seed: int = 0, time_limit: float = TIME_LIMIT) -> A
     """The equations, the equilibria, the attractors, who can invade whom, and a trajectory."""
     if landscape := large(model):
         from metaeco.analysis.spatial import large as sparse
+        from metaeco.analysis.spatial.landscape import Landscape
 
-        return sparse.analyze(landscape)
+        return sparse.analyze(Landscape(landscape))
     from metaeco.analysis.fate.follower import Follower  # loads the compiler
     from metaeco.analysis.fate.setting import Setting, why_no_long_run
 

@@ -21,7 +21,7 @@ if TYPE_CHECKING:
 _FINEST_GRID = 20_000
 _MOST_VALUES = 100_000_000
 # Rates that depend on time are sampled at least this often, so that no brief pulse is missed.
-_FORCED_STEPS = 2_000
+FORCED_STEPS = 2_000
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -68,8 +68,9 @@ def simulate(model: Model, *, until: float, points: int | None = None) -> Simula
     """
     if landscape := large(model):
         from metaeco.analysis.spatial import large as sparse
+        from metaeco.analysis.spatial.landscape import Landscape
 
-        return sparse.simulate(landscape, positive("until", until), points)
+        return sparse.simulate(Landscape(landscape), positive("until", until), points)
     from metaeco.numerics.integration.run import Run  # loads the compiler
 
     system, until = system_of(model), positive("until", until)
@@ -77,7 +78,7 @@ def simulate(model: Model, *, until: float, points: int | None = None) -> Simula
     count = min(_FINEST_GRID + 1, most) if points is None else whole("points", points, 2, most)
     warn_of_negatives(system)
     dynamics, start = dynamics_of(system), initial_levels(system)
-    longest_step = math.inf if system.autonomous else until / _FORCED_STEPS
+    longest_step = math.inf if system.autonomous else until / FORCED_STEPS
     run = Run(dynamics, start, longest_step=longest_step)
     times = np.linspace(0, until, count)
     stretch = run.advance(until, times[1:])

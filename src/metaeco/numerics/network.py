@@ -55,10 +55,6 @@ class Network:
         self.nodes, self.width = len(constants), len(local)
         self.shape, self.size = (self.nodes, self.width), self.nodes * self.width
 
-    @property
-    def forced(self) -> bool:
-        return TIME in walk([*self.local, *(rate for _, rate in self.flows)])
-
     def on_nodes(self, expressions: Sequence[Expr]) -> "Evaluator":
         return Evaluator(self, expressions, False)
 

@@ -17,8 +17,6 @@ FLOOR = 1e-14
 _STIFFNESS_CHECKS = 400
 # An implicit step costs about as much as 30 explicit ones, and a run needs some hundreds.
 _TOO_MANY_STEPS = 20_000
-# Rates that depend on time are sampled at least this often, so that no brief pulse is missed.
-_FORCED_STEPS = 2_000
 _NEWTON_STEPS = 120
 
 
@@ -29,14 +27,18 @@ def speed(matrix: Any) -> float:
 
 
 def steps(
-    network: Network, start: Floats, until: float, tolerance: float = TOLERANCE
+    network: Network,
+    start: Floats,
+    until: float,
+    tolerance: float = TOLERANCE,
+    longest: float = np.inf,
 ) -> Iterator[Any]:
     """The solver after each step. It is explicit until stability makes that too slow."""
     sizes = start.reshape(network.shape).max(axis=0)
     floor = np.tile(FLOOR * np.where(sizes > 0, sizes, sizes.max() or 1), network.nodes)
     solver: Any
     solver, count = WideDop853(network.rates, start, until, tolerance, floor), 0
-    solver.longest_step = longest = until / _FORCED_STEPS if network.forced else np.inf
+    solver.longest_step = longest
     while solver.status == "running":
         with np.errstate(all="ignore"):
             solver.step()

@@ -1,7 +1,7 @@
 """What closing corridors does: one solve for each layout."""
 
 import itertools
-from collections.abc import Callable, Collection, Sequence
+from collections.abc import Callable, Collection, Iterable, Sequence
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
@@ -10,12 +10,13 @@ import numpy as np
 from metaeco.analysis.attractors import survey
 from metaeco.analysis.dynamics import initial_levels
 from metaeco.analysis.equilibria import equilibria
-from metaeco.analysis.options import positive
+from metaeco.analysis.fate.attractor import Attractor
+from metaeco.analysis.options import names_in, positive
 from metaeco.analysis.spatial import cooperative
 from metaeco.analysis.spatial.comparison import Effect, Layout, Layouts
 from metaeco.analysis.spatial.layouts import Closure, connected, cuts, open_corridors, without
 from metaeco.errors import ModelError, located, unknown
-from metaeco.model.model import Model, large, system_of, written_out
+from metaeco.model.model import Model, large, populations_of, system_of, written_out
 from metaeco.numerics.signs import staying_zero
 
 if TYPE_CHECKING:
@@ -114,7 +115,7 @@ def _groups(model: Model, invader: Sequence[str] | str | None) -> dict[str, list
     system = system_of(model)
 
     def positions(names: Collection[str]) -> list[int]:
-        return sorted({i for name in names for i in system.positions(name.strip())})
+        return sorted({i for name in names for i in system.positions(name)})
 
     def can_lack(names: Collection[str]) -> bool:
         return len(staying_zero(system.rates, system.variables, positions(names))) == len(
@@ -122,13 +123,13 @@ def _groups(model: Model, invader: Sequence[str] | str | None) -> dict[str, list
         )
 
     if invader:
-        names = invader.split(",") if isinstance(invader, str) else invader
+        names = names_in(invader)
         with located("invader"):
             if not can_lack(names):
                 raise ModelError("it cannot stay absent. Name its whole group, such as E,I.")
         return {",".join(names): positions(names)}
-    populations = list(dict.fromkeys(system.populations.values()))
-    return {",".join(group): positions(group) for group in smallest_groups(populations, can_lack)}
+    groups = smallest_groups(populations_of(model), can_lack)
+    return {",".join(group): positions(group) for group in groups}
 
 
 def smallest_groups(
@@ -150,12 +151,12 @@ def _quantity(
     names = (
         [model.variables[i] for i in system_of(model).positions(rank)] if rank else model.variables
     )
+    return f"the total of {rank or 'all populations'}", lambda layout: _total(layout.fate, names)
 
-    def total(layout: Layout) -> float | None:
-        levels = layout.fate.mean or layout.fate.state
-        return sum(levels[name] for name in names) if layout.fate.kind in _SETTLED else None
 
-    return f"the total of {rank or 'all populations'}", total
+def _total(fate: Attractor, names: Iterable[str]) -> float | None:
+    levels = fate.mean or fate.state
+    return sum(levels[name] for name in names) if fate.kind in _SETTLED else None
 
 
 def _layout(
@@ -174,12 +175,10 @@ def _layout(
     follower = Follower(Setting(model, seconds, found))
     ends = survey(follower, _STARTS, 0) if surveyed else None
     [fate] = survey(follower, None, None)
-    levels, supports = fate.mean or fate.state, cooperative.supports(system)
+    supports = cooperative.supports(system)
     totals = {
-        who: sum(levels[system.names[i]] for i in system.positions(who))
-        if fate.kind in _SETTLED
-        else None
-        for who in system.populations.values()
+        who: _total(fate, (system.names[i] for i in system.positions(who)))
+        for who in populations_of(model)
     }
     return Layout(
         name,

@@ -10,6 +10,7 @@ from scipy import sparse
 from scipy.sparse import csgraph
 
 from metaeco.analysis.invading.next_generation import splits
+from metaeco.analysis.options import names_in
 from metaeco.errors import ModelError, quoted, unknown
 from metaeco.model.landscape.model import ENDS, LandscapeModel, at
 from metaeco.model.system import System
@@ -47,6 +48,7 @@ class Landscape:
         """The corridors named in `closed` are left out."""
         self.model, self.land, self.populations = model, model._land, model._populations
         self.template, self.start = model._template, model._state.ravel()
+        self._rests: dict[frozenset[int], Floats | None] = {}
         varying = {
             k: x for k, x in (model._levels | model._masks).items() if isinstance(x, np.ndarray)
         }
@@ -110,6 +112,11 @@ class Landscape:
 
     def rest(self, lacking: Collection[int] = ()) -> Floats | None:
         """An equilibrium that none but the lacking can invade, from a start with all the others."""
+        if (key := frozenset(lacking)) not in self._rests:
+            self._rests[key] = self._search(key)
+        return self._rests[key]
+
+    def _search(self, lacking: Collection[int]) -> Floats | None:
         free, given = ~self.places(lacking), self.model._state
         if not self.can_hold(lacking):
             return None
@@ -272,8 +279,7 @@ class Landscape:
         return Threshold(found[0], places, new, transitions, found[1]) if found else None
 
     def chosen(self, names: Sequence[str] | str) -> list[int]:
-        listing = names.split(",") if isinstance(names, str) else names
-        group = sorted({self.index(name.strip()) for name in listing})
+        group = sorted(set(map(self.index, names_in(names))))
         if not group:
             raise ModelError(f"the invader {quoted(names)} is empty. Name a population, such as I.")
         return group

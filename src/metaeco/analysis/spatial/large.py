@@ -11,10 +11,9 @@ from metaeco.analysis.listing import show
 from metaeco.analysis.options import whole
 from metaeco.analysis.overview import Analysis
 from metaeco.analysis.result import Named, by_name
-from metaeco.analysis.simulation import Simulation
+from metaeco.analysis.simulation import FORCED_STEPS, Simulation
 from metaeco.analysis.spatial.cooperative import GUARANTEE, holds_on
 from metaeco.analysis.spatial.landscape import Landscape
-from metaeco.model.landscape.model import LandscapeModel
 from metaeco.numerics import sparse_flow, sparse_spectra
 from metaeco.numerics.arrays import Floats
 from metaeco.wording import figure, listed
@@ -26,16 +25,16 @@ _SPANS = 300
 _CYCLES = "Resident cycles are not sought on a large landscape."
 
 
-def simulate(model: LandscapeModel, until: float, points: int | None) -> Simulation:
-    landscape = Landscape(model)
-    start = landscape.start
+def simulate(landscape: Landscape, until: float, points: int | None) -> Simulation:
+    model, start = landscape.model, landscape.start
+    longest = math.inf if landscape.template.autonomous else until / FORCED_STEPS
     usual = int(np.clip(_USUAL_VALUES // len(start) // 10 * 10 + 1, *_POINTS))
     count = (
         usual if points is None else whole("points", points, 2, max(_MOST_VALUES // len(start), 2))
     )
     times, values = np.linspace(0, until, count), np.empty((count, len(start)))
     lowest, highest, values[0], done = start.copy(), start.copy(), start, 1
-    for solver in sparse_flow.steps(landscape.network, start, until):
+    for solver in sparse_flow.steps(landscape.network, start, until, longest=longest):
         np.minimum(lowest, solver.y, out=lowest)
         np.maximum(highest, solver.y, out=highest)
         if (reached := min(int(np.searchsorted(times, solver.t, "right")), count - 1)) > done:
@@ -97,8 +96,8 @@ def _failure(landscape: Landscape, absent: set[int]) -> str:
     return f"No equilibrium was reached from a start with {listed(others)}."
 
 
-def equilibria(model: LandscapeModel) -> Equilibria:
-    landscape, found = Landscape(model), []
+def equilibria(landscape: Landscape) -> Equilibria:
+    model, found = landscape.model, []
     notes = [
         "On a large landscape one start is tried for each set of populations, so others may exist."
     ]
@@ -111,8 +110,8 @@ def equilibria(model: LandscapeModel) -> Equilibria:
     return Equilibria(model, tuple(found), False, by_name((), ()), (*notes, *model._land.notes))
 
 
-def invasion(model: LandscapeModel, invader: Sequence[str] | str | None) -> Invasions:
-    landscape, found, notes = Landscape(model), [], [_CYCLES, *model._land.notes]
+def invasion(landscape: Landscape, invader: Sequence[str] | str | None) -> Invasions:
+    model, found, notes = landscape.model, [], [_CYCLES, *landscape.land.notes]
     chosen = [] if invader is None else landscape.chosen(invader)
     for absent, state in landscape.rests(chosen):
         if state is None:
@@ -156,14 +155,16 @@ def _invasion(landscape: Landscape, group: list[int], absent: set[int], state: F
     )
 
 
-def analyze(model: LandscapeModel) -> Analysis:
-    steady = model._template.autonomous
-    until = 10.0 ** math.ceil(math.log10(_SPANS / Landscape(model).speed))
+def analyze(landscape: Landscape) -> Analysis:
+    model, steady = landscape.model, landscape.template.autonomous
+    until = 10.0 ** math.ceil(math.log10(_SPANS / landscape.speed))
     note = (
         "Attractors are not sought on a large landscape"
         + ", nor equilibria with rates that depend on t" * (not steady)
     )
-    found, invasions = (equilibria(model), invasion(model, None)) if steady else (None, None)
+    found, invasions = (
+        (equilibria(landscape), invasion(landscape, None)) if steady else (None, None)
+    )
     return Analysis(
-        model, show(model), found, None, invasions, simulate(model, until, None), (note + ".",)
+        model, show(model), found, None, invasions, simulate(landscape, until, None), (note + ".",)
     )

@@ -54,7 +54,10 @@ def compared(
             if moved == i
         )
         closures.setdefault(tuple(own), f"{who} barred")
-    layouts = [_layout(Landscape(model, cut), name, cut, groups) for cut, name in closures.items()]
+    layouts = [
+        _layout(Landscape(model, cut) if cut else whole, name, cut, groups)
+        for cut, name in closures.items()
+    ]
     changes, size, notes = None, 0.0, [_METHOD, *model._notes]
     if invader and not rank:
         quantity = f"the number of {next(iter(layouts[0].numbers))}"

@@ -4,7 +4,7 @@ from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from metaeco.analysis.options import positive
+from metaeco.analysis.options import names_in, positive
 from metaeco.analysis.result import Result, by_name, plain
 from metaeco.analysis.symbolic.claim import PROPERTIES, Claim
 from metaeco.analysis.symbolic.closed_forms import forms
@@ -123,7 +123,7 @@ def _prove(claim: Claim, seconds: float) -> Iterator[list[str]]:
 
 
 def _face(model: Model, present: Sequence[str] | str) -> Face:
-    names = [name.strip() for name in (present.split(",") if isinstance(present, str) else present)]
+    names = names_in(present)
     if names == ["none"] and "none" not in model.variables:
         names = []
     with located("present"):
