@@ -9,6 +9,8 @@ print(metaeco.analyze(model))
 import importlib
 from typing import TYPE_CHECKING, Any
 
+from metaeco.version import __version__ as __version__
+
 if TYPE_CHECKING:
     from metaeco.analysis.attractors import Attractors as Attractors
     from metaeco.analysis.attractors import attractors as attractors
@@ -31,6 +33,7 @@ if TYPE_CHECKING:
     from metaeco.analysis.spatial.aggregation import aggregate as aggregate
     from metaeco.analysis.spatial.comparison import Layouts as Layouts
     from metaeco.analysis.spatial.corridors import corridors as corridors
+    from metaeco.analysis.sweep.result import Sweep as Sweep
     from metaeco.analysis.symbolic.check import Verdict as Verdict
     from metaeco.analysis.symbolic.check import check as check
     from metaeco.analysis.symbolic.conditions import Conditions as Conditions
@@ -42,10 +45,10 @@ if TYPE_CHECKING:
     from metaeco.errors import ModelError as ModelError
     from metaeco.errors import ModelWarning as ModelWarning
     from metaeco.formats.files import save as save
+    from metaeco.formats.netcdf import open_sweep as open_sweep
     from metaeco.model.model import Model as Model
     from metaeco.present.plots import plot as plot
-
-__version__ = "0.1.0"
+    from metaeco.sweeping.sweep import sweep as sweep
 
 # Each name is imported on first use, so that a command pays only for what it needs.
 _PUBLIC = {
@@ -63,11 +66,14 @@ _PUBLIC = {
     "analysis.spatial.corridors": ("corridors",),
     "analysis.symbolic.check": ("Verdict", "check"),
     "analysis.symbolic.conditions": ("Conditions", "conditions"),
+    "analysis.sweep.result": ("Sweep",),
     "catalogue": ("Catalogue", "list_models", "load", "new"),
     "errors": ("ModelError", "ModelWarning"),
     "formats.files": ("save",),
+    "formats.netcdf": ("open_sweep",),
     "model.model": ("Model",),
     "present.plots": ("plot",),
+    "sweeping.sweep": ("sweep",),
 }
 _HOMES = {name: module for module, names in _PUBLIC.items() for name in names}
 __all__ = sorted(_HOMES)

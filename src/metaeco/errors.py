@@ -1,8 +1,10 @@
 """The error and the warning that metaeco raises about its input."""
 
 import difflib
+import importlib
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
+from typing import Any
 
 _LONGEST_QUOTE = 120
 _LONGEST_LIST = 20
@@ -53,3 +55,14 @@ def unknown(kind: str, name: object, known: Iterable[str]) -> ModelError:
     shown = ", ".join(choices[:_LONGEST_LIST]) + (", ..." if len(choices) > _LONGEST_LIST else "")
     listing = f"The choices are: {printable(shown)}." if choices else "The model has none."
     return ModelError(f"unknown {kind} {quoted(name)}.\n{hint}{listing}")
+
+
+def extra(module: str, name: str) -> Any:
+    """A module that comes with one of metaeco's extras."""
+    try:
+        return importlib.import_module(module)
+    except ImportError:
+        raise ModelError(
+            f'this needs the extra "{name}".\n'
+            f'In the folder that metaeco was installed from, run: pip install ".[{name}]"'
+        ) from None

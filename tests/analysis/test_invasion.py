@@ -142,3 +142,12 @@ def test_a_yield_above_one_is_reproduction():
 
 def test_weak_transmission_between_host_and_vector_is_still_new():
     assert r0("x,y", x="y*(1 - x) - 2*x", y="x*(1 - y) - 2*y").number == pytest.approx(0.5)
+
+
+def test_a_refuge_of_size_zero_is_no_refuge():
+    closed = metaeco.load("bulai-infected-refuge").using(parameters={"p": 0})
+    plain = metaeco.load("bulai-reduced-contacts", "no-refuge")
+    numbers = [[x.number for x in metaeco.invasion(m, invader="U")] for m in (closed, plain)]
+    assert numbers[0] == pytest.approx(numbers[1])
+    swept = metaeco.sweep(closed, vary={"p": [0, 0.1]}, invader="U").to_pandas()
+    assert swept.number.tolist() == pytest.approx([numbers[1][-1], 0])

@@ -101,8 +101,8 @@ def test_the_public_names_are_pinned():
     assert " ".join(metaeco.__all__) == (
         "Aggregation Analysis Attractor Attractors Catalogue Conditions Diagram Equilibria "
         "Equilibrium Invasion Invasions Layouts Listing Model ModelError ModelWarning Simulation "
-        "Verdict aggregate analyze attractors bifurcate check conditions corridors equilibria "
-        "invasion list_models load new plot save show simulate"
+        "Sweep Verdict aggregate analyze attractors bifurcate check conditions corridors "
+        "equilibria invasion list_models load new open_sweep plot save show simulate sweep"
     )
 
 

@@ -18,15 +18,16 @@ from metaeco.model.model import Model, system_of
 from metaeco.numerics.arrays import Floats, Integers
 
 if TYPE_CHECKING:
+    from metaeco.analysis.fate.crowd import Crowd
     from metaeco.analysis.fate.follower import Follower
 
 # Unless the user names a number, the starts stop early: after so many, at this much work.
 STARTS = 128
 _WORK = {32: 900_000, 12: 4_000_000}
 _MOST_STARTS = 100_000
-# The slice of the basins is refined, where neighbours differ, from 9 to 65 points a side.
-_BASIN_POINTS = 65
-_BASIN_STRIDES = (8, 4, 2, 1)
+# The slice of the basins is refined, where neighbours differ, from 9 to 129 points a side.
+_BASIN_POINTS = 129
+_BASIN_STRIDES = (16, 8, 4, 2, 1)
 _MOST_BASIN_RUNS = 1500
 
 
@@ -109,32 +110,40 @@ def attractors(
     model = model.using(initial=initial)
     warn_of_negatives(system_of(model))
     follower = Follower(Setting(model, time_limit))
-    return survey(follower, count, seed if initial is None else None, plane)
+    return survey(follower, count, seed if initial is None else None, plane, in_lanes=True)
 
 
 def survey(
-    follower: "Follower", count: int | None, seed: int | None, plane: tuple[int, int] | None = None
+    follower: "Follower",
+    count: int | None,
+    seed: int | None,
+    plane: tuple[int, int] | None = None,
+    in_lanes: bool = False,
 ) -> Attractors:
     """Without a seed, only the model's own start is followed."""
     from metaeco.analysis.fate import follower as efforts
+    from metaeco.analysis.fate.crowd import Crowd
     from metaeco.analysis.fate.starts import spread
 
     setting, notes = follower.setting, list(follower.setting.notes)
     reached: dict[Attractor, list[Floats]] = {}
+    crowd = Crowd(follower)
     if seed is None:
         start = initial_levels(setting.system)
         reached[follower.fate(start, efforts.CAREFUL)] = [start]
         notes += setting.system.assumed_start
     else:
-        for k, start in enumerate(spread(setting, frozenset(), count or STARTS, seed)):
+        starts = np.array([*spread(setting, frozenset(), count or STARTS, seed)])
+        settled = crowd.fates(starts) if in_lanes and len(starts) else [None] * len(starts)
+        for k, (start, fate) in enumerate(zip(starts, settled)):
             if count is None and any(k >= n and follower.work > work for n, work in _WORK.items()):
                 break
-            reached.setdefault(follower.fate(start), []).append(start)
+            reached.setdefault(fate or follower.fate(start), []).append(start)
         for k, equilibrium in enumerate(setting.equilibria or ()):
             if equilibrium.stable:
                 reached.setdefault(follower.rests.listed(k), [])
     order = sorted(reached, key=lambda attractor: -len(reached[attractor]))
-    basins = plane and _basins(follower, plane, order)
+    basins = plane and _basins(crowd, plane, order)
     bound = UltimateBound.of(setting.system, setting.bound) if setting.bound else None
     tried = sum(map(len, reached.values()))
     found = []
@@ -147,11 +156,11 @@ def survey(
     )
 
 
-def _basins(follower: "Follower", plane: tuple[int, int], order: list[Attractor]) -> Basins:
+def _basins(crowd: "Crowd", plane: tuple[int, int], order: list[Attractor]) -> Basins:
     """Attractors that only the slice reaches are added to `order`."""
     from metaeco.analysis.fate.starts import ranges
 
-    setting, side = follower.setting, _BASIN_POINTS
+    setting, side = crowd.follower.setting, _BASIN_POINTS
     if setting.totals[:, plane].any():
         raise ModelError(
             "a slice of the basins cannot vary a variable of a conserved total.\nChoose others."
@@ -159,19 +168,24 @@ def _basins(follower: "Follower", plane: tuple[int, int], order: list[Attractor]
     axes = np.linspace(*ranges(setting), side)
     grid, runs = np.full((side, side), -1), 0
     for stride in _BASIN_STRIDES:
+        cells = []
         for i, j in itertools.product(range(0, side, stride), repeat=2):
-            if grid[i, j] >= 0:
-                continue
-            corners = [{k - stride, k + stride} if k // stride % 2 else {k} for k in (i, j)]
-            around = [grid[corner] for corner in itertools.product(*corners)]
-            if stride < _BASIN_STRIDES[0] and (len(set(around)) == 1 or runs > _MOST_BASIN_RUNS):
+            if grid[i, j] < 0:
+                corners = [{k - stride, k + stride} if k // stride % 2 else {k} for k in (i, j)]
+                first = stride == _BASIN_STRIDES[0]
+                around = [-1] if first else [grid[corner] for corner in itertools.product(*corners)]
                 grid[i, j] = around[0]
-                continue
-            start = initial_levels(setting.system)
-            # Slightly off the grid, whose diagonal may be the very edge of a symmetric basin.
-            start[list(plane)] = axes[j, plane[0]], axes[i, plane[1]] + 1e-6
-            if (fate := follower.fate(start)) not in order:
-                order.append(fate)
-            grid[i, j], runs = order.index(fate), runs + 1
+                cells += [(i, j)] * (first or len(set(around)) > 1)
+        if not cells or runs > _MOST_BASIN_RUNS:
+            continue
+        starts, (up, across) = np.tile(initial_levels(setting.system), (len(cells), 1)), zip(*cells)
+        # Slightly off the grid, whose diagonal may be the very edge of a symmetric basin.
+        starts[:, plane] = np.c_[axes[across, plane[0]], axes[up, plane[1]] + 1e-6]
+        for cell, start, fate in zip(cells, starts, crowd.fates(starts)):
+            if fate is None and runs <= _MOST_BASIN_RUNS:
+                fate, runs = crowd.follower.fate(start), runs + 1
+            if fate is not None:
+                order += [fate] * (fate not in order)
+                grid[cell] = order.index(fate)
     x, y = setting.dynamics.values(axes)[:, plane].T
     return Basins((setting.names[plane[0]], setting.names[plane[1]]), x, y, grid)

@@ -120,13 +120,13 @@ def invasion(
     from metaeco.analysis.fate.follower import Follower  # loads the compiler
     from metaeco.analysis.fate.setting import Setting
 
-    chosen = None if invader is None else _chosen(system_of(model), invader)
+    chosen = None if invader is None else chosen_invader(system_of(model), invader)
     seed = whole("seed", seed, 0, 2**63)
     warn_of_negatives(system_of(model))
     return invade(Follower(Setting(model, time_limit)), chosen, seed)
 
 
-def _chosen(system: System, invader: Sequence[str] | str) -> frozenset[int]:
+def chosen_invader(system: System, invader: Sequence[str] | str) -> frozenset[int]:
     chosen = frozenset(i for name in names_in(invader) for i in system.positions(name))
     if not chosen:
         raise ModelError("the invader is empty. Name a population, such as I.")

@@ -1,13 +1,18 @@
 """Totals that a model conserves, such as S + I + R."""
 
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 
+from metaeco.analysis.dynamics import time_scale
 from metaeco.model.model import Model, system_of
 from metaeco.model.system import System
-from metaeco.numerics.expression import number, total
+from metaeco.numerics.expression import ONE, Expr, number, total
 from metaeco.numerics.notation import write
 from metaeco.numerics.roots.conservation import Weights, conserved_sums
+
+# How many times faster than the model's own pace a departure from a conserved total decays.
+_RESTORING = 5
 
 
 @dataclass(frozen=True)
@@ -42,3 +47,25 @@ def with_fixed_totals(model: Model) -> tuple[Model, list[str]]:
     unset = [name for name in system.names if name not in system.start]
     note = "Conserved totals are fixed by taking 1 for each missing initial value."
     return model.using(initial=dict.fromkeys(unset, 1)), [note]
+
+
+def restored(
+    system: System, rates: Sequence[Expr], totals: Mapping[Weights, Expr], absent: Collection[int]
+) -> list[Expr]:
+    """The rates, with each conserved total made to return to its value.
+
+    That leaves the dynamics at that value as they are, and removes the zero eigenvalue.
+    """
+    rates = list(rates)
+    for weights, value in totals.items():
+        terms = [
+            (i, number(w), system.variables[i])
+            for i, w in enumerate(weights)
+            if w and i not in absent
+        ]
+        excess = total(w * x for _, w, x in terms) - value
+        shares = {i: w * (ONE if x.name in system.signed else x) for i, w, x in terms}
+        pace = number(Fraction(f"{_RESTORING / time_scale(system):.0e}"))
+        for i, share in shares.items():
+            rates[i] -= pace * share * (excess / total(w * shares[k] for k, w, _ in terms))
+    return rates

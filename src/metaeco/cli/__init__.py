@@ -19,6 +19,7 @@ from metaeco.cli import (
     show,
     simulate,
     spatial,
+    sweep,
     symbolic,
 )
 from metaeco.errors import ModelError, ModelWarning
@@ -42,6 +43,7 @@ _COMMANDS: dict[str, Callable[..., None]] = {
     "check": symbolic.check_command,
     "corridors": spatial.corridors_command,
     "aggregate": spatial.aggregate_command,
+    "sweep": sweep.command,
     "list": catalogue.list_command,
     "new": catalogue.new_command,
 }

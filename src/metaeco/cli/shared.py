@@ -84,16 +84,20 @@ def check_outputs(
         require_writable(path, overwrite)
 
 
+def draw(result: "Result", plot: Path | None, overwrite: bool, **looks: Any) -> None:
+    if plot:
+        from metaeco.present.plots import save_plot
+
+        save_plot(result, plot, overwrite, **given(**looks))
+
+
 def report(
     result: "Result", as_json: bool, plot: Path | None = None, overwrite: bool = False, **looks: Any
 ) -> None:
     from metaeco.present.describe import describe
     from metaeco.present.document import as_text
 
-    if plot:
-        from metaeco.present.plots import save_plot
-
-        save_plot(result, plot, overwrite, **given(**looks))
+    draw(result, plot, overwrite, **looks)
     if as_json:
         typer.echo(json.dumps(result.to_dict(), indent=2, allow_nan=False))
     else:

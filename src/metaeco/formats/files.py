@@ -7,7 +7,9 @@ from pathlib import Path
 
 from metaeco.analysis.result import Result
 from metaeco.analysis.simulation import Simulation
-from metaeco.errors import located
+from metaeco.analysis.sweep.result import Sweep
+from metaeco.errors import ModelError, located
+from metaeco.formats import netcdf
 from metaeco.formats.model_file import from_toml, to_toml
 from metaeco.model.model import Model
 from metaeco.textfiles import read_text, replacing
@@ -20,10 +22,14 @@ def read_model(path: Path) -> Model:
 
 
 def save(item: Model | Result, path: str | os.PathLike[str], *, overwrite: bool = False) -> None:
-    """Write a model as a model file, or a result's table as CSV."""
+    """Write a model as a model file, a result's table as CSV, or a sweep as NetCDF."""
     with replacing(Path(path), overwrite) as scratch:
         if isinstance(item, Model):
             scratch.write_text(to_toml(item, Path(path).parent), encoding="utf-8")
+        elif Path(path).suffix.lower() in netcdf.SUFFIXES:
+            if not isinstance(item, Sweep):
+                raise ModelError(f"{path}: only a sweep can be written as NetCDF. Use .csv.")
+            netcdf.write_sweep(item, scratch, Path(path).parent)
         elif isinstance(item, Simulation):
             with scratch.open("w", encoding="utf-8", newline="") as file:
                 csv.writer(file, lineterminator="\n").writerows(_rows(item))

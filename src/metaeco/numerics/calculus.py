@@ -11,6 +11,8 @@ from metaeco.numerics.expression import (
     apply,
     branches,
     choose,
+    fold,
+    rebuild,
     walk,
 )
 
@@ -18,6 +20,24 @@ from metaeco.numerics.expression import (
 def along(functions: Sequence[Expr], direction: Mapping[Expr, Expr]) -> list[Expr]:
     """The derivative of each function when each symbol of `direction` moves at the given rate."""
     return _along(walk(functions), functions, direction)
+
+
+def ahead(functions: Sequence[Expr], direction: Mapping[Expr, Expr]) -> list[Expr]:
+    """As `along`, but exactly on a kink it takes the side that the direction leads into."""
+
+    def visit(node: Expr, args: list[Expr]) -> Expr:
+        node = rebuild(node, args)
+        if node.op not in KINKS:
+            return node
+        test, positive, otherwise = branches(node)
+        [drift] = along([test], direction)
+        return (
+            node
+            if drift is ZERO
+            else choose(choose(apply("abs", test), test, drift), positive, otherwise)
+        )
+
+    return along(fold(functions, visit), direction)
 
 
 def jacobian(functions: Sequence[Expr], variables: Sequence[Expr]) -> list[Expr]:

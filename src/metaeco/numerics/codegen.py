@@ -18,22 +18,36 @@ from metaeco.numerics.expression import KINKS, Expr, branches, walk, whole_expon
 _SIGNATURE = ctypes.CFUNCTYPE(None, ctypes.c_double, *[ctypes.c_void_p] * 3)
 _ARITHMETIC = {"add": "fadd", "sub": "fsub", "mul": "fmul"}
 _LIBRARY = {"log": 1, "sin": 1, "cos": 1, "tanh": 1, "pow": 2}
+LIBRARY_DECLARATIONS = "\n".join(
+    f"declare double @metaeco_{name}({', '.join(['double'] * count)}) nounwind readnone"
+    for name, count in _LIBRARY.items()
+)
+HEAD = (
+    "define void @evaluate(double %time, double* %state, double* %parameters, double* %out) "
+    "nounwind"
+)
 _LARGEST_UNROLLED_POWER = 16
 _EXP_WIDTHS = (4, 8)
 
 
-class Function:
+class Native:
+    """The function @evaluate of an LLVM module, compiled for this processor."""
+
+    def __init__(self, text: str) -> None:
+        self._engine = llvm.create_mcjit_compiler(llvm.parse_assembly(text), _target_machine())
+        self._engine.finalize_object()
+        self.address: int = self._engine.get_function_address("evaluate")
+        self.raw = _SIGNATURE(self.address)
+
+
+class Function(Native):
     """Native code for `out = outputs(time, state, parameters)`, on arrays of doubles."""
 
     def __init__(
         self, outputs: Sequence[Expr], state: Sequence[Expr], parameters: Sequence[Expr] = ()
     ) -> None:
         self.size = len(outputs)
-        module = llvm.parse_assembly(_Writer(state, parameters).module(outputs))
-        self._engine = llvm.create_mcjit_compiler(module, _target_machine())
-        self._engine.finalize_object()
-        self.address: int = self._engine.get_function_address("evaluate")
-        self.raw = _SIGNATURE(self.address)
+        super().__init__(_Writer(state, parameters).module(outputs))
 
     def __call__(self, state: ArrayLike, parameters: ArrayLike = (), time: float = 0.0) -> Floats:
         x, p = np.ascontiguousarray(state, float), np.ascontiguousarray(parameters, float)
@@ -52,6 +66,12 @@ def _host() -> tuple[Any, str, str]:
         llvm.add_symbol(f"metaeco_{name}", address)
     target = llvm.Target.from_triple(llvm.get_process_triple())
     return target, llvm.get_host_cpu_name(), llvm.get_host_cpu_features().flatten()
+
+
+def register_width() -> int:
+    """The doubles in one vector register: 8 with AVX-512, 4 with AVX, 2 with NEON or SSE."""
+    features = _host()[2].split(",")
+    return 8 if "+avx512f" in features else 4 if "+avx" in features else 2
 
 
 def _target_machine() -> Any:
@@ -76,17 +96,9 @@ class _Writer:
         for i, output in enumerate(outputs):
             place = self.emit(f"getelementptr double, double* %out, i64 {i}")
             self.lines.append(f"store double {self.values[output]}, double* {place}")
-        declarations = [
-            f"declare double @metaeco_{name}({', '.join(['double'] * count)}) nounwind readnone"
-            for name, count in _LIBRARY.items()
-        ]
-        head = (
-            "declare double @llvm.sqrt.f64(double)\n"
-            "define void @evaluate(double %time, double* %state, double* %parameters, "
-            "double* %out) nounwind {"
-        )
+        declarations = [LIBRARY_DECLARATIONS, "declare double @llvm.sqrt.f64(double)"]
         return "\n".join(
-            [*declarations, *map(definition, self.widths), head, *self.lines, "ret void\n}"]
+            [*declarations, *map(definition, self.widths), HEAD + " {", *self.lines, "ret void\n}"]
         )
 
     def compute(self, roots: Sequence[Expr]) -> None:

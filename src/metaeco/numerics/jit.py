@@ -16,7 +16,8 @@ from numba.core import event
 from numba.extending import intrinsic
 
 # Modules with no kernels of their own, whose constants are compiled into kernels.
-_CONSTANTS = ("dop853_tableau", "radau", "records")
+_CONSTANTS = ("dop853_tableau", "radau", "records", "rows")
+_OPTIONS = {"error_model": "numpy", "_nrt": False}
 F = TypeVar("F", bound=Callable[..., Any])
 
 
@@ -52,8 +53,7 @@ def kernel(function: F) -> F:
     folder, usual = _cache_folder(), numba.config.CACHE_DIR
     numba.config.CACHE_DIR = folder or usual
     try:
-        options = {"cache": bool(folder), "nogil": True, "error_model": "numpy", "_nrt": False}
-        compiled = numba.njit(**options)(function)
+        compiled = numba.njit(cache=bool(folder), nogil=True, **_OPTIONS)(function)
     finally:
         numba.config.CACHE_DIR = usual
     # Before it reads its cache, Numba spends 0.7 s loading what only compiling needs.
@@ -61,6 +61,17 @@ def kernel(function: F) -> F:
     if cache is not None and hasattr(cache, "_load_overload"):
         cache.load_overload = cache._load_overload
     return cast(F, compiled)
+
+
+def inner(function: F) -> F:
+    """A kernel that only kernels call. Its wrappers for Python would double the time to compile."""
+    bare = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+    return cast(F, numba.njit(**bare, **_OPTIONS)(function))
+
+
+def inlined(function: F) -> F:
+    """A part of the one kernel that calls it. Numba compiles all callees again at every level."""
+    return cast(F, numba.njit(inline="always", **_OPTIONS)(function))
 
 
 def _call(context: Any, address: Any, time: Any, state: Any, parameters: Any, out: Any) -> Any:

@@ -74,13 +74,6 @@ def _row(
 _row_sums: Callable[..., tuple[float, ...]] = intrinsic(_row)
 
 
-def aligned(rows: int, columns: int) -> Floats:
-    """An array in which no four lanes straddle two cache lines."""
-    room = np.zeros(rows * columns + LANES)
-    skip = -room.ctypes.data % (8 * LANES) // 8
-    return room[skip : skip + rows * columns].reshape(rows, columns)
-
-
 @kernel
 def gather(starts: Any, sources: Any, weights: Floats, rows: Floats, read: int, write: int) -> None:
     """To the four columns at `write`, add the weighted sums of the sources' four at `read`."""

@@ -7,13 +7,13 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import sparse
 
-from metaeco.numerics.arrays import Floats, Integers
+from metaeco.numerics.arrays import Floats, Integers, aligned
 from metaeco.numerics.batch import at_each
 from metaeco.numerics.calculus import jacobian
 from metaeco.numerics.codegen import Function
 from metaeco.numerics.expression import ONE, TIME, ZERO, Expr, apply, substitute, symbol, walk
 from metaeco.numerics.jit import call, kernel
-from metaeco.numerics.lanes import LANES, Pattern, aligned, gather, pattern
+from metaeco.numerics.lanes import LANES, Pattern, gather, pattern
 
 _CLOCK = symbol("#t")
 

@@ -33,11 +33,15 @@ def without_idle_kinks(expressions: Sequence[Expr], known: Mapping[Expr, Signs])
 
 
 def staying_zero(
-    rates: Sequence[Expr], variables: Sequence[Expr], zero: Collection[int]
+    rates: Sequence[Expr],
+    variables: Sequence[Expr],
+    zero: Collection[int],
+    known: Mapping[Expr, Signs] | None = None,
 ) -> frozenset[int]:
     """The largest part of these variables whose rates are all 0 while that part is 0."""
     while zero:
         restricted = substitute(rates, {variables[i]: ZERO for i in zero})
+        restricted = without_idle_kinks(restricted, known) if known else restricted
         remaining = [i for i in zero if restricted[i] is ZERO]
         if len(remaining) == len(zero):
             break

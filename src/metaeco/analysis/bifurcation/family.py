@@ -7,8 +7,9 @@ from functools import cached_property
 import numpy as np
 from flint import arb
 
-from metaeco.analysis.dynamics import dynamics_of, time_scale
+from metaeco.analysis.dynamics import dynamics_of
 from metaeco.analysis.result import by_name
+from metaeco.analysis.totals import restored
 from metaeco.errors import ModelError
 from metaeco.model.model import Model, system_of
 from metaeco.numerics.arrays import Floats
@@ -24,7 +25,6 @@ from metaeco.numerics.expression import (
     number,
     substitute,
     symbol,
-    total,
     walk,
 )
 from metaeco.numerics.graphs import components
@@ -35,8 +35,6 @@ from metaeco.numerics.signs import without_idle_kinks
 
 Absent = frozenset[int]
 Sides = tuple[tuple[Expr, bool], ...]
-# How many times faster than the model's own pace a departure from a conserved total decays.
-_RESTORING = 5
 
 
 class Family:
@@ -64,30 +62,6 @@ class Family:
         sizes = dynamics_of(self.system).sizes if self.signed.any() else np.ones(len(self.signed))
         return np.array([float(f"{size:.0e}") for size in sizes])
 
-    def restored(self, absent: Absent) -> list[Expr]:
-        """The rates, with each conserved total made to return to its value.
-
-        That leaves the dynamics at that value as they are, and removes the zero eigenvalue.
-        """
-        rates, start = (
-            list(self.rates),
-            [self.system.start.get(name, 1) for name in self.system.names],
-        )
-        for weights in self.totals:
-            terms = [
-                (i, number(w), self.system.variables[i])
-                for i, w in enumerate(weights)
-                if w and i not in absent
-            ]
-            excess = total(w * x for _, w, x in terms) - number(
-                sum(w * x for w, x in zip(weights, start))
-            )
-            shares = {i: w * (number(1) if self.signed[i] else x) for i, w, x in terms}
-            pace = number(Fraction(f"{_RESTORING / time_scale(self.system):.0e}"))
-            for i, share in shares.items():
-                rates[i] -= pace * share * (excess / total(w * shares[k] for k, w, _ in terms))
-        return rates
-
     def sheet(self, absent: Absent, sides: Sides | None) -> "Sheet":
         """With `sides` None the kinks stay in the rates."""
         if sides is None and not any(node.op in KINKS for node in walk(self.on_face(absent))):
@@ -95,6 +69,11 @@ class Family:
         if (absent, sides) not in self._sheets:
             self._sheets[absent, sides] = Sheet(self, absent, sides)
         return self._sheets[absent, sides]
+
+    def restored(self, absent: Absent) -> list[Expr]:
+        start = [self.system.start.get(name, 1) for name in self.system.names]
+        totals = {ws: number(sum(w * x for w, x in zip(ws, start))) for ws in self.totals}
+        return restored(self.system, self.rates, totals, absent)
 
     def on_face(self, absent: Absent) -> list[Expr]:
         rates = [rate for i, rate in enumerate(self.restored(absent)) if i not in absent]

@@ -42,10 +42,14 @@ def why_no_long_run(model: Model) -> str | None:
     return None
 
 
+def require_long_run(model: Model) -> None:
+    if reason := why_no_long_run(model):
+        raise ModelError(f"{reason}.\nSimulate the model instead.")
+
+
 class Setting:
     def __init__(self, model: Model, time_limit: float, known: Equilibria | None = None) -> None:
-        if reason := why_no_long_run(model):
-            raise ModelError(f"{reason}.\nSimulate the model instead.")
+        require_long_run(model)
         model, self.notes = with_fixed_totals(model)
         known, totals = None if self.notes else known, conserved_totals(system_of(model))
         self.model, self.system = model, system_of(model)

@@ -1,10 +1,10 @@
 """A rare group's growth rate, reproduction number, whereabouts and elasticities."""
 
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from fractions import Fraction
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from flint import arb
@@ -17,7 +17,7 @@ from metaeco.numerics.balls import BallFunction
 from metaeco.numerics.calculus import jacobian
 from metaeco.numerics.codegen import Function
 from metaeco.numerics.expression import TIME, ZERO, number, substitute, symbol
-from metaeco.numerics.integration.coordinates import Dynamics
+from metaeco.numerics.integration.coordinates import Coordinates, Dynamics
 from metaeco.numerics.notation import write
 from metaeco.numerics.orbits.forcing import forcing_period
 from metaeco.numerics.orbits.linearised import Lost, Passenger, Variational
@@ -50,14 +50,20 @@ class Invader:
     """One group of variables, among residents that lack all the variables of `absent`."""
 
     def __init__(
-        self, setting: Setting, group: Sequence[int], absent: Absent, elasticities: bool
+        self,
+        setting: Setting,
+        group: Sequence[int],
+        absent: Absent,
+        elasticities: bool,
+        varied: Collection[str] = (),
     ) -> None:
         self.setting, self.group, self.absent = setting, group, absent
         self.wants_elasticities, system = elasticities, setting.system
         self.names = [system.names[i] for i in group]
-        self.parameters = [symbol(name) for name, value in system.values.items() if value]
+        self.parameters = [symbol(name) for name, x in system.values.items() if x or name in varied]
         self.values = np.array([float(system.values[p.name]) for p in self.parameters])
-        self.closed = {p: ZERO for p, value in system.numbers.items() if value is ZERO}
+        self.closed = {p: ZERO for p in system.numbers if p not in self.parameters}
+        self._riders: dict[tuple[Coordinates, int], Passenger] = {}
         self.rates = substitute(system.symbolic_rates, self.closed)
         self.splits = [
             split._replace(
@@ -102,10 +108,10 @@ class Invader:
         found = Measures(
             float(eigenvalues[leading].real), None, by_name(self.names, shares / shares.sum())
         )
-        choice = next((k for k, pair in enumerate(candidates) if _mortal(pair[1])), None)
+        choice = next((k for k, pair in enumerate(candidates) if mortal(pair[1])), None)
         if choice is None:
             return found._replace(remark=_IMMORTAL)
-        value = _radius(*candidates[choice])
+        value = float(radius(*candidates[choice]))
         found = found._replace(new_terms=self._new_terms(choice, state))
         kept = [i for i in range(setting.size) if i not in self.absent]
         totals = setting.totals_among(kept)
@@ -122,7 +128,7 @@ class Invader:
             moved[kept] -= np.linalg.lstsq(matrix / sizes[:, None], push / sizes)[0] * np.abs(
                 state[kept]
             )
-            return math.log(_radius(*matrices(moved, values)[choice]))
+            return math.log(radius(*matrices(moved, values)[choice]))
 
         if not value > 0 or not np.isfinite(matrix).all():
             return found._replace(number=value)
@@ -143,35 +149,45 @@ class Invader:
             x.is_finite() for x in slopes(dict(zip(system.variables, map(arb, state.tolist()))))
         )
 
-    def over_cycle(self, levels: Floats, period: float) -> Measures:
-        """The number is the factor by which new individuals must be cut to stop the growth."""
-        setting = self.setting
-        usual = setting.dynamics
-        dynamics = Dynamics(
+    @cached_property
+    def _dynamics(self) -> Dynamics:
+        usual = self.setting.dynamics
+        return Dynamics(
             self.rates,
             usual.variables,
             usual.signed,
             usual.sizes,
             self.parameters,
-            longest_step=usual.longest_step,
+            (),
+            usual.longest_step,
         )
-        chart = dynamics.coordinates(levels)
+
+    def _rider(self, chart: Coordinates, choice: int) -> Passenger:
+        if (chart, choice) not in self._riders:
+            new, transitions, _ = self.splits[choice]
+            matrix = [f / _DIVISOR - v for f, v in zip(new, transitions)]
+            self._riders[chart, choice] = Passenger(chart, matrix, [_DIVISOR])
+        return self._riders[chart, choice]
+
+    def over_cycle(
+        self, levels: Floats, period: float, changes: Mapping[str, float] | None = None
+    ) -> Measures:
+        """The number is the factor by which new individuals must be cut to stop the growth."""
+        values = [(changes or {}).get(p.name, x) for p, x in zip(self.parameters, self.values)]
+        chart = self._dynamics.coordinates(levels)
         point, found = chart.from_levels(levels), Measures()
         try:
-            for choice, (new, transitions, _) in enumerate(self.splits):
-                rider = Passenger(
-                    chart, [f / _DIVISOR - v for f, v in zip(new, transitions)], [_DIVISOR]
-                )
+            for choice in range(len(self.splits)):
+                rider = self._rider(chart, choice)
 
                 def exponent(divisor: float, rider: Passenger = rider) -> float:
-                    return rider.exponent(point, period, [*self.values, math.exp(divisor)])[0]
+                    return rider.exponent(point, period, [*values, math.exp(divisor)])[0]
 
-                shares = rider.shares(point, period, [*self.values, 1])
+                shares = rider.shares(point, period, [*values, 1])
                 found = Measures(exponent(0), None, by_name(self.names, shares))
                 if exponent(_NO_BIRTHS) < -_NEGLIGIBLE / period:
-                    found = found._replace(
-                        new_terms=self._new_terms(choice, dynamics.values(levels))
-                    )
+                    terms = self._new_terms(choice, self._dynamics.values(levels))
+                    found = found._replace(new_terms=terms)
                     return self._with_number(found, rider, exponent, point, period)
         except Lost:
             return found._replace(remark="its growth over the cycle could not be followed")
@@ -237,13 +253,17 @@ def _zero_of(falling: Callable[[float], float], at_zero: float) -> float | None:
     return c
 
 
-def _mortal(transitions: Floats) -> bool:
-    """Whether V is invertible, with no negative time spent anywhere."""
-    if not np.isfinite(transitions).all() or not np.linalg.cond(transitions) < _SINGULAR:
-        return False
-    times = np.linalg.inv(transitions)
-    return bool((times >= -1e-12 * np.abs(times).max()).all())
+def mortal(transitions: Floats) -> Any:
+    """Whether V is invertible, with no negative time spent anywhere; for one V or a stack."""
+    identity = np.eye(transitions.shape[-1])
+    valid: Any = np.isfinite(transitions).all(axis=(-2, -1))
+    if not valid.size:
+        return valid
+    valid &= np.linalg.cond(np.where(valid[..., None, None], transitions, identity)) < _SINGULAR
+    times = np.linalg.inv(np.where(valid[..., None, None], transitions, identity))
+    return valid & (times.min(axis=(-2, -1)) >= -1e-12 * np.abs(times).max(axis=(-2, -1)))
 
 
-def _radius(new: Floats, transitions: Floats) -> float:
-    return float(np.abs(np.linalg.eigvals(np.linalg.solve(transitions, new))).max())
+def radius(new: Floats, transitions: Floats) -> Any:
+    """Of the next-generation matrix, for one pair or stacks of them."""
+    return np.abs(np.linalg.eigvals(np.linalg.solve(transitions, new))).max(axis=-1)

@@ -15,7 +15,7 @@ from flint import arb
 from metaeco.model.flows import Flow
 from metaeco.model.system import System
 from metaeco.numerics.balls import BallFunction
-from metaeco.numerics.calculus import along
+from metaeco.numerics.calculus import ahead
 from metaeco.numerics.expression import (
     ONE,
     TIME,
@@ -113,7 +113,7 @@ def _split(
     whole, sources = expand([piece.rate for piece in pieces]), []
     for column, j in enumerate(group):
         slopes = substitute(
-            along([piece.rate for piece in pieces], {system.variables[j]: ONE}), zeros
+            ahead([piece.rate for piece in pieces], {system.variables[j]: ONE}), zeros
         )
         expanded = expand(slopes)
         net: dict[Product, Fraction] = defaultdict(Fraction)

@@ -12,6 +12,7 @@ import numpy as np
 from metaeco.numerics.arrays import Floats
 from metaeco.numerics.continuation.radau import SLOPES, STAGES
 from metaeco.numerics.jit import kernel
+from metaeco.numerics.matrices import eliminate
 
 
 class Linearisation(NamedTuple):
@@ -42,26 +43,6 @@ def solve(system: Linearisation) -> tuple[Floats, Floats]:
 
 
 @kernel
-def _eliminate(matrix: Floats, columns: int, candidates: int) -> None:
-    """Gauss-Jordan on the first columns, with pivots from the first `candidates` rows."""
-    for j in range(columns):
-        best = j
-        for i in range(j + 1, candidates):
-            if abs(matrix[i, j]) > abs(matrix[best, j]):
-                best = i
-        scale, pivot = 1 / matrix[best, j], matrix[j, j:]
-        for c in range(j, matrix.shape[1]):
-            entry = matrix[best, c]
-            matrix[best, c] = matrix[j, c]
-            matrix[j, c] = entry * scale
-        for i in range(len(matrix)):
-            factor, row = matrix[i, j], matrix[i, j:]
-            if i != j and factor != 0:
-                for c in range(len(row)):
-                    row[c] -= factor * pivot[c]
-
-
-@kernel
 def _condense(system: Linearisation, responses: Floats, borders: Floats) -> None:
     """The last columns of each response give the stages' steps from (start, log T, z, 1)."""
     count, m, n = system.values.shape
@@ -83,7 +64,7 @@ def _condense(system: Linearisation, responses: Floats, borders: Floats) -> None
                     span * system.slopes[j, s, i, n],
                     flow - slope,
                 )
-        _eliminate(block, size, size)
+        eliminate(block, size, size)
         for b in range(2):
             for r in range(size):
                 for c in range(n + 3):
@@ -116,7 +97,7 @@ def _chain(
             if r < n:
                 row[n + r] = 1.0
         if j > 0:
-            _eliminate(work, n, 2 * n)
+            eliminate(work, n, 2 * n)
             for r in range(n):
                 for c in range(work.shape[1]):
                     pivots[j, r, c], work[r, c], work[n + r, c] = work[r, c], work[n + r, c], 0.0
@@ -127,7 +108,7 @@ def _chain(
         source = work[r if r < n else n + r]
         for c in range(n + 4):
             work[r, first + c] = source[first + c] + (source[c] if c < n else 0.0)
-    _eliminate(work[: n + 2, first:], n + 2, n + 2)
+    eliminate(work[: n + 2, first:], n + 2, n + 2)
 
 
 @kernel

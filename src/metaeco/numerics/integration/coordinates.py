@@ -6,7 +6,7 @@ an inflow is held as it is until it has grown. Callers see none of this, only *l
 logarithm of each non-negative variable, and the value of each signed one.
 """
 
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 
@@ -18,7 +18,7 @@ from metaeco.numerics.codegen import Function
 from metaeco.numerics.expression import KINKS, ZERO, Expr, branches, substitute, walk
 from metaeco.numerics.integration.logarithmic import in_logarithms, plain_values
 from metaeco.numerics.integration.records import LARGEST, Field
-from metaeco.numerics.signs import staying_zero
+from metaeco.numerics.signs import Signs, staying_zero
 
 # The rounding error of a logarithm, relative to its size.
 _ROUNDING = 4e-15
@@ -37,6 +37,8 @@ class Dynamics:
     logarithms: Collection[int] = ()
     """Signed variables that are logarithms already, and so want an absolute tolerance."""
     longest_step: float = np.inf
+    signs: Mapping[Expr, Signs] | None = None
+    """Of the parameters."""
     _compiled: dict[tuple[frozenset[int], ...], "Coordinates"] = field(default_factory=dict)
 
     @cached_property
@@ -52,11 +54,14 @@ class Dynamics:
         with np.errstate(all="ignore"):
             return np.where(self.logarithmic, np.exp(levels), levels)
 
+    def staying_zero(self, zero: Collection[int]) -> frozenset[int]:
+        return staying_zero(self.rates, self.variables, zero, self.signs)
+
     def coordinates(self, levels: Floats, plain: Collection[int] = ()) -> "Coordinates":
         """The coordinates for a state. The variables in `plain` are not to be logarithms."""
         key = (frozenset(np.flatnonzero(levels == -np.inf).tolist()), frozenset(plain))
         if key not in self._compiled:
-            absent = staying_zero(self.rates, self.variables, key[0])
+            absent = self.staying_zero(key[0])
             self._compiled[key] = Coordinates(self, absent, (key[0] | key[1]) - absent)
         return self._compiled[key]
 

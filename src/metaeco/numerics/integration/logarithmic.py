@@ -32,8 +32,8 @@ _SERIES = {
     "tanh": [Fraction(c) for c in ("1", "0", "-1/3", "0", "2/15", "0", "-17/315")],
 }
 _SERIES_RANGE = number(Fraction(1, 100))
-# A ratio is kept finite, so that it gives 0 when a switch multiplies it by 0.
-_LARGEST_EXPONENT = number(700)
+# A ratio and its derivatives are kept finite, so that a switch can multiply them by 0.
+_LARGEST_EXPONENT = number(600)
 
 
 def in_logarithms(

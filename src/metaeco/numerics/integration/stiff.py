@@ -23,7 +23,7 @@ from metaeco.numerics.integration.records import (
 )
 
 # LSODA refuses a relative tolerance below this.
-_FINEST_RELATIVE = 1e-13
+FINEST_RELATIVE = 1e-13
 # It starts with very short steps, and has stalled only if they stay so.
 _MOST_SHORT_STEPS = 300
 _TURN_GRID = np.linspace(0, 1, 17)
@@ -46,7 +46,7 @@ class Stepper:
             records.LARGEST,
             first_step=min(1e-3 * (progress.clock[STEP] or 1e-6), longest),
             max_step=longest,
-            rtol=np.maximum(field.relative, _FINEST_RELATIVE),
+            rtol=np.maximum(field.relative, FINEST_RELATIVE),
             atol=field.absolute,
             jac=self._callback(jacobian, (n, n)),
         )

@@ -13,11 +13,12 @@ from metaeco.analysis.result import Result
 from metaeco.analysis.simulation import Simulation
 from metaeco.analysis.spatial.aggregation import Aggregation
 from metaeco.analysis.spatial.comparison import Layouts
+from metaeco.analysis.sweep.result import Sweep
 from metaeco.analysis.symbolic.check import Verdict
 from metaeco.analysis.symbolic.conditions import Conditions
 from metaeco.catalogue import Catalogue
 from metaeco.model.model import large
-from metaeco.present.describe import basics, diagram, long_run, spatial, symbolic
+from metaeco.present.describe import basics, diagram, long_run, spatial, sweep, symbolic
 from metaeco.present.document import Block
 
 
@@ -53,4 +54,5 @@ _WRITERS: dict[type[Result], Callable[[Any], Iterator[Block]]] = {
     Invasions: long_run.invasions,
     Listing: basics.listing,
     Simulation: basics.simulation,
+    Sweep: sweep.sweep,
 }

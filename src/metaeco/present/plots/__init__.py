@@ -16,6 +16,7 @@ from metaeco.analysis.overview import Analysis
 from metaeco.analysis.result import Result
 from metaeco.analysis.simulation import Simulation
 from metaeco.analysis.spatial.comparison import Layouts
+from metaeco.analysis.sweep.result import Sweep
 from metaeco.errors import ModelError
 from metaeco.model.model import geography_of, large
 from metaeco.present.plots import maps
@@ -24,10 +25,12 @@ from metaeco.present.plots.invasion_graph import invasion_graph
 from metaeco.present.plots.levels import equilibrium_levels
 from metaeco.present.plots.long_run import attractors
 from metaeco.present.plots.look import SIZE
+from metaeco.present.plots.sweep import sweep
 from metaeco.present.plots.trajectories import trajectory
 from metaeco.textfiles import replacing
 
-_PAINTERS: dict[type[Result], Callable[..., None]] = {
+_PAINTERS: dict[type[Result], Callable[..., Axes | None]] = {
+    Sweep: sweep,
     Simulation: trajectory,
     Equilibria: equilibrium_levels,
     Attractors: attractors,
@@ -36,7 +39,8 @@ _PAINTERS: dict[type[Result], Callable[..., None]] = {
     Layouts: maps.layouts,
     Listing: maps.landscape,
 }
-_ON_LARGE_LANDSCAPES: dict[type[Result], Callable[..., None]] = {
+_ON_LARGE_LANDSCAPES: dict[type[Result], Callable[..., Axes | None]] = {
+    Sweep: sweep,
     Simulation: maps.totals,
     Layouts: maps.layouts,
     Listing: maps.landscape,
@@ -48,7 +52,8 @@ def plot(result: Result, ax: Axes | None = None, **options: Any) -> Axes:
 
     Trajectories take `phase=("S", "P")` for a phase plane, and `log=True` or `False`. By
     default logarithms are used if a population recovers from a deep trough.
-    A bifurcation diagram takes `variable="S"`, and `log`.
+    A bifurcation diagram takes `variable="S"`, and `log`. A sweep takes those, `surface=True`,
+    `curves=True` or a diagram, and `at={"q": 0.5}` to choose a slice of a larger grid.
     """
     if isinstance(result, Analysis):
         result = result.attractors or result.simulation
@@ -62,8 +67,7 @@ def plot(result: Result, ax: Axes | None = None, **options: Any) -> Axes:
         from matplotlib import pyplot
 
         _, ax = pyplot.subplots(figsize=SIZE, layout="constrained")
-    painters[type(result)](result, ax, **options)
-    return ax
+    return painters[type(result)](result, ax, **options) or ax
 
 
 def save_plot(result: Result, path: Path, overwrite: bool, **options: Any) -> None:

@@ -34,6 +34,7 @@ _COLOURS = {
     "hopf": PALETTE[1],
     "branch": PALETTE[2],
 }
+_DASHES = {"hopf": "-", "fold": "--", "branch": ":"}
 # Labels closer than this share of the picture would overprint.
 _CROWDED = 0.035
 
@@ -44,18 +45,11 @@ def diagram(
     names = list(result.ranges)
     ax.set_xlim(result.ranges[names[0]])
     if len(names) == 2:
-        for branch in result.branches:
-            ax.plot(*branch.parameters.values(), color=_COLOURS[branch.kind], linewidth=1.4)
-        kinds = dict.fromkeys(branch.kind for branch in result.branches)
-        keys = [Line2D([], [], color=_COLOURS[kind], label=f"{kind} curve") for kind in kinds]
         ax.set_ylim(result.ranges[names[1]])
         if log:
             _warn_of_negatives(names[1], np.array(result.ranges[names[1]]))
             ax.set_yscale("log")
-        keys += _mark(
-            ax, ((p.kind, p.parameters[names[0]], p.parameters[names[1]]) for p in result.points)
-        )
-        finish(ax, names[0], names[1], result.model.name, keys)
+        finish(ax, names[0], names[1], result.model.name, curves_in_plane(result, ax, names))
         return
     name = (
         result.model.variables[system_of(result.model).position(variable)]
@@ -98,6 +92,20 @@ def diagram(
     _frame(ax, np.r_[np.concatenate(stable_levels), [y for *_, y in marks]], log)
     keys = [Line2D([], [], label=label, **look) for label, look in sorted(styles.items())]
     finish(ax, names[0], name, result.model.name, keys + _mark(ax, marks))
+
+
+def curves_in_plane(
+    result: Diagram, ax: Axes, names: list[str], colour: str | None = None
+) -> list[Line2D]:
+    """Draw a diagram of two parameters, and give its keys. In one colour, dashes tell the kinds."""
+    looks: dict[str, dict[str, Any]] = {}
+    for branch in result.branches:
+        dashes = _DASHES.get(branch.kind, "-.") if colour else "-"
+        looks[branch.kind] = {"color": colour or _COLOURS[branch.kind], "linestyle": dashes}
+        ax.plot(*(branch.parameters[name] for name in names), linewidth=1.4, **looks[branch.kind])
+    keys = [Line2D([], [], label=f"{kind} curve", **look) for kind, look in looks.items()]
+    marks = ((p.kind, p.parameters[names[0]], p.parameters[names[1]]) for p in result.points)
+    return keys + _mark(ax, marks)
 
 
 def _warn_of_negatives(name: str, values: np.ndarray) -> None:

@@ -1,0 +1,155 @@
+"""Where the trajectory from the initial values ends up."""
+
+from collections.abc import Iterator
+from typing import Any, get_args
+
+import numpy as np
+
+from metaeco.analysis.dynamics import initial_levels
+from metaeco.analysis.equilibria import equilibria
+from metaeco.analysis.fate.attractor import Attractor, Kind
+from metaeco.analysis.fate.crowd import ensemble_for, resting
+from metaeco.analysis.fate.follower import Follower
+from metaeco.analysis.fate.setting import Setting, require_long_run
+from metaeco.analysis.sweep import measure, peaks
+from metaeco.analysis.sweep.measure import (
+    Columns,
+    Field,
+    Measure,
+    coded,
+    each_variable,
+    solver_field,
+)
+from metaeco.analysis.sweep.varied import Varied
+from metaeco.errors import ModelError
+from metaeco.numerics.arrays import Floats
+from metaeco.numerics.ensemble import rows as outcomes
+from metaeco.numerics.ensemble.chaos import chaos
+from metaeco.numerics.ensemble.ensemble import Ends
+from metaeco.numerics.integration.run import Run
+from metaeco.numerics.orbits.forcing import forcing_period
+
+KINDS: tuple[str, ...] = get_args(Kind)
+EQUILIBRIUM, CYCLE, TORUS, CHAOS, _, _, UNDECIDED = range(len(KINDS))
+# For the list of equilibria at one point.
+TIME_LIMIT = 5.0
+# About as costly as following one point alone.
+_MOST_STEPS = 1_000_000
+_EFFORT = (1e-9, 2_000_000)
+
+
+class Fate(Measure):
+    chunk = 2048
+
+    def __init__(self, varied: Varied, with_peaks: bool = False) -> None:
+        require_long_run(varied.model)
+        self.varied, self._with_peaks = varied, with_peaks
+        self.season = None if varied.autonomous else forcing_period(varied.rates)
+        # A forcing whose period is varied leaves the lanes no common clock.
+        self._most_steps = _MOST_STEPS if varied.autonomous or self.season else 0
+        typical = equilibria(varied.model, time_limit=TIME_LIMIT) if varied.autonomous else None
+        self.ensemble = ensemble_for(
+            varied.dynamics(), varied.settling, varied.time_scale, self.season, typical
+        )
+        self.halt = self.ensemble.halt
+
+    def __call__(self, rows: Floats) -> tuple[Columns, dict[int, str]]:
+        starts = self.varied.starts(rows)
+        columns, causes = self.from_starts(rows, starts)
+        levels = columns.pop("levels")
+        if self._with_peaks:
+            columns["peaks"] = self._peaks(columns, levels, self.varied.values(rows, starts))
+        return columns, causes
+
+    def _peaks(self, columns: Columns, levels: Floats, values: Floats) -> Floats:
+        found = np.full((len(levels), peaks.MOST, levels.shape[1]), np.nan)
+        found[:, 0] = columns["summary"][:, outcomes.HIGHEST]
+        for k in np.flatnonzero(np.isin(columns["kind"], (CYCLE, TORUS, CHAOS))).tolist():
+            with self.alone():
+                start = np.where(columns["present"][k], levels[k], -np.inf)
+                run = Run(self.ensemble.dynamics, start, parameters=values[k], tolerance=_EFFORT[0])
+                own = peaks.peaks(run, columns["period"][k], self.varied.time_scale)
+            found[k] = np.where(np.isnan(own[0]), found[k], own)
+        return found[:, : max(1, np.isfinite(found).any(axis=(0, 2)).sum())]
+
+    def from_starts(self, rows: Floats, starts: Floats) -> tuple[Columns, dict[int, str]]:
+        ends, chaotic = self._in_lanes(self.varied.values(rows, starts), starts)
+        still, causes = resting(ends), {}
+        columns: Columns = {
+            "kind": np.select([chaotic, still], [CHAOS, EQUILIBRIUM], CYCLE).astype(np.int8),
+            "present": (ends.summary != 0).any(axis=1) | ~self.ensemble.dynamics.logarithmic,
+            "summary": ends.summary,
+            "period": np.where(still | chaotic, np.nan, ends.period),
+            "solver": np.full(len(rows), measure.LANES, np.int8),
+            "levels": ends.levels,
+        }
+        for k in np.flatnonzero(~still & (ends.outcome != outcomes.CYCLING)).tolist():
+            with self.alone():
+                try:
+                    found = self._written(self._single(rows[k], starts[k]))
+                except ModelError as error:
+                    causes[k] = str(error)
+                    found = {"kind": UNDECIDED, "present": False, "summary": np.nan}
+                    found |= {"period": np.nan, "solver": measure.FAILED}
+            for key, value in found.items():
+                columns[key][k] = value
+        return columns, causes
+
+    def _in_lanes(self, values: Floats, starts: Floats) -> tuple[Ends, Any]:
+        """Those that wander are tested for chaos, and otherwise given more time to settle."""
+        ensemble, chaotic = self.ensemble, np.zeros(len(starts), bool)
+        ends = ensemble.run(values, starts, np.inf, self._most_steps, outcomes.QUICK_FATE)
+        if len(wandering := np.flatnonzero(ends.outcome == outcomes.WANDERING)):
+            found, last = chaos(ensemble, values[wandering], ends.part(wandering))
+            chaotic[wandering[found]], slow = True, wandering[~found]
+            ends.replace(wandering[found], last.part(np.flatnonzero(found)))
+            place = ends.levels[slow], ends.time[slow], np.full(len(slow), np.inf)
+            ends.replace(slow, ensemble.resume(values[slow], *place, _MOST_STEPS, outcomes.FATE))
+        return ends, chaotic
+
+    def _single(self, row: Floats, start: Floats) -> Attractor:
+        model = self.varied.at(row)
+        model = model.using(initial=dict(zip(model.variables, start.tolist())))
+        setting = Setting(model, TIME_LIMIT)
+        return Follower(setting).fate(initial_levels(setting.system), _EFFORT)
+
+    def _written(self, attractor: Attractor) -> dict[str, Any]:
+        names = self.varied.system.names
+        parts = (attractor.minimum, attractor.mean, attractor.maximum)
+        return {
+            "kind": KINDS.index(attractor.kind),
+            "present": [name in attractor.present for name in names],
+            "summary": [[part[name] if part else np.nan for name in names] for part in parts],
+            "period": attractor.period or np.nan,
+            "solver": measure.SINGLE,
+            "levels": attractor._orbit[0] if len(attractor._orbit) else np.nan,
+        }
+
+    def fields(self, columns: Columns) -> dict[str, Field]:
+        system, summary = self.varied.system, columns["summary"]
+
+        def words(key: Any) -> str:
+            who = ", ".join(system.label(np.compress(key[1:], system.names).tolist())) or "nobody"
+            return KINDS[key[0]] if key[0] == UNDECIDED else f"{who}: {KINDS[key[0]]}"
+
+        keys = np.column_stack([columns["kind"], columns["present"]])
+        return {
+            "regime": coded(keys, words, "who is present, and on what kind of attractor"),
+            "kind": Field(columns["kind"], "kind of attractor", KINDS),
+            "period": Field(columns["period"], "period of the cycle"),
+            **each_variable(system.names, columns["present"], "{}_present", "whether {} persists"),
+            **each_variable(system.names, summary[:, outcomes.LOWEST], "{}_min", "minimum of {}"),
+            **each_variable(system.names, summary[:, outcomes.MEAN], "{}_mean", "mean of {}"),
+            **each_variable(system.names, summary[:, outcomes.HIGHEST], "{}_max", "maximum of {}"),
+            **each_variable(
+                system.names * self._with_peaks,
+                columns.get("peaks", summary),
+                "{}_peaks",
+                "peaks of {}",
+            ),
+            "solver": solver_field(columns),
+        }
+
+    def notes(self) -> Iterator[str]:
+        yield "The fate is that of the initial values. Other starts may lead elsewhere."
+        yield from self.varied.system.assumed_start

@@ -1,0 +1,93 @@
+"""The state at a given time."""
+
+from collections.abc import Iterator
+from functools import cache
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from metaeco.analysis.result import beside
+from metaeco.analysis.simulation import FORCED_STEPS, why_stopped
+from metaeco.analysis.sweep import measure
+from metaeco.analysis.sweep.measure import Columns, Field, Measure, each_variable, solver_field
+from metaeco.analysis.sweep.varied import Varied
+from metaeco.errors import ModelError
+from metaeco.numerics.arrays import Floats
+from metaeco.numerics.ensemble import rows as outcomes
+from metaeco.numerics.ensemble.ensemble import Ensemble
+from metaeco.numerics.integration.coordinates import Coordinates
+from metaeco.numerics.integration.run import Run
+from metaeco.numerics.orbits.forcing import forcing_period
+
+if TYPE_CHECKING:
+    from metaeco.numerics.ensemble.stiff import Finisher
+
+
+TOLERANCE = 1e-10
+_MOST_STEPS = 100_000_000
+
+
+class Final(Measure):
+    def __init__(self, varied: Varied, until: float, tolerance: float) -> None:
+        self.varied, self.until, self.tolerance = varied, until, tolerance
+        regular = varied.autonomous or forcing_period(varied.rates)
+        self.dynamics = varied.dynamics(np.inf if regular else until / FORCED_STEPS)
+        self.ensemble = Ensemble(
+            self.dynamics,
+            varied.settling,
+            varied.time_scale,
+            tolerance,
+            autonomous=varied.autonomous,
+        )
+        self.halt, self._finisher = self.ensemble.halt, cache(self._stiff_solver)
+
+    def __call__(self, rows: Floats) -> tuple[Columns, dict[int, str]]:
+        starts = self.varied.starts(rows)
+        values = self.varied.values(rows, starts)
+        ends = self.ensemble.run(values, starts, self.until, _MOST_STEPS, outcomes.FINISH)
+        final, resting = self.dynamics.values(ends.levels), ends.outcome == outcomes.RESTING
+        final[resting] = ends.summary[resting, outcomes.MEAN]
+        solver, causes = np.full(len(rows), measure.LANES, np.int8), {}
+        for k in np.flatnonzero(~resting & (ends.outcome != outcomes.ARRIVED)).tolist():
+            with self.alone():
+                if ends.outcome[k] == outcomes.STIFF:
+                    finish = self._finisher(
+                        self.dynamics.coordinates(ends.levels[k]), self.tolerance
+                    )
+                    if (
+                        levels := finish(ends.levels[k], values[k], ends.time[k], self.until)
+                    ) is not None:
+                        final[k], solver[k] = self.dynamics.values(levels), measure.STIFF
+                        continue
+                try:
+                    final[k], solver[k] = (
+                        self._single(rows[k], values[k], starts[k]),
+                        measure.SINGLE,
+                    )
+                except ModelError as error:
+                    final[k], solver[k], causes[k] = np.nan, measure.FAILED, str(error)
+        return {"final": final, "solver": solver}, causes
+
+    @staticmethod
+    def _stiff_solver(chart: Coordinates, tolerance: float) -> "Finisher":
+        from metaeco.numerics.ensemble.stiff import Finisher  # SciPy is slow to import
+
+        return Finisher(chart, tolerance)
+
+    def _single(self, row: Floats, values: Floats, start: Floats) -> Floats:
+        run = Run(
+            self.dynamics, self.dynamics.levels(start), parameters=values, tolerance=self.tolerance
+        )
+        run.advance(self.until)
+        if cause := why_stopped(self.varied.system, run):
+            self.varied.at(row)  # values at which a rate has no meaning are the better explanation
+            raise ModelError(cause)
+        return self.dynamics.values(run.levels)
+
+    def notes(self) -> Iterator[str]:
+        yield from self.varied.system.assumed_start
+
+    def fields(self, columns: Columns) -> dict[str, Field]:
+        names = self.varied.system.names
+        final = each_variable(names, columns["final"], "{}", f"{{}} at time {self.until:g}")
+        return beside({"solver": solver_field(columns)}, final)

@@ -1,0 +1,59 @@
+"""Sweeps of a landscape too large to write out, one point at a time."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from metaeco.analysis.invasion import invasion
+from metaeco.analysis.result import beside
+from metaeco.analysis.simulation import simulate
+from metaeco.analysis.sweep import measure
+from metaeco.analysis.sweep.measure import Columns, Field, Measure, each_variable, solver_field
+from metaeco.analysis.sweep.varied import at_point
+from metaeco.errors import ModelError
+from metaeco.model.model import Model, populations_of
+from metaeco.numerics.arrays import Floats
+
+
+class OnLandscape(Measure):
+    """Final totals if there is a time, and otherwise the invasion number."""
+
+    chunk = 16
+
+    def __init__(
+        self,
+        model: Model,
+        names: Sequence[str],
+        until: float | None,
+        invader: Sequence[str] | str | None,
+    ) -> None:
+        super().__init__()
+        self.model, self.names, self.until, self.invader = model, names, until, invader
+        self.outputs = populations_of(model) if until else ["number", "growth_rate"]
+
+    def __call__(self, rows: Floats) -> tuple[Columns, dict[int, str]]:
+        values, causes = np.full((len(rows), len(self.outputs)), np.nan), {}
+        solver = np.full(len(rows), measure.SINGLE, np.int8)
+        for k, row in enumerate(rows.tolist()):
+            with self.alone():
+                try:
+                    values[k] = self._one(at_point(self.model, dict(zip(self.names, row))))
+                except ModelError as error:
+                    solver[k], causes[k] = measure.FAILED, str(error)
+        return {"values": values, "solver": solver}, causes
+
+    def _one(self, model: Model) -> Floats:
+        if self.until:
+            run = simulate(model, until=self.until, points=2)
+            if run.stopped:
+                raise ModelError(run.stopped)
+            return np.asarray(run.values[-1].reshape(-1, len(self.outputs)).sum(axis=0))
+        found = invasion(model, invader=self.invader)
+        if not found or found[-1].growth_rate is None:
+            raise ModelError("no resident state was found at which the invader has a growth rate")
+        return np.array([found[-1].number, found[-1].growth_rate], float)
+
+    def fields(self, columns: Columns) -> dict[str, Field]:
+        meaning = f"total of {{}} at time {self.until:g}" if self.until else "invasion {}"
+        found = each_variable(self.outputs, columns["values"], "{}", meaning)
+        return beside({"solver": solver_field(columns)}, found)

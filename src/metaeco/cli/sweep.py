@@ -1,0 +1,71 @@
+import json
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+import metaeco
+from metaeco.cli import shared
+from metaeco.cli.shared import option
+from metaeco.errors import located
+
+
+def command(
+    source: shared.Source,
+    vary: Annotated[
+        list[str] | None,
+        option("--vary", "p=LO:HI:N", "A parameter or initial value; add :log for ratios."),
+    ] = None,
+    measure: Annotated[
+        str | None, option("--measure", "M", "final, fate (the default), equilibria or invasion.")
+    ] = None,
+    until: Annotated[float | None, option("--until", "T", "The time, for final.")] = None,
+    tolerance: Annotated[float | None, option("--tolerance", "X", "For final (1e-10).")] = None,
+    invader: Annotated[str | None, option("--invader", "I1,I2", "The group, for invasion.")] = None,
+    samples: Annotated[int | None, option("--samples", "N", "Sample the ranges LO:HI.")] = None,
+    method: Annotated[str | None, option("--method", "NAME", "sobol (the default) or lhs.")] = None,
+    table: Annotated[Path | None, option("--table", "FILE", "Take a point from each row.")] = None,
+    scenario: shared.Scenario = None,
+    changes: shared.Set = None,
+    initial: shared.Initial = None,
+    seed: shared.Seed = 0,
+    out: Annotated[Path | None, option("--out", "FILE", "Write .nc or .csv; resumable.")] = None,
+    plot: shared.Plot = None,
+    variable: Annotated[str | None, option("--variable", "X", "What to draw.")] = None,
+    surface: Annotated[bool | None, option("--surface", None, "Draw it as a surface.")] = None,
+    curves: Annotated[bool | None, option("--curves", None, "Add bifurcation curves.")] = None,
+    log: shared.Log = None,
+    threads: Annotated[int | None, option("--threads", "N", "All cores by default.")] = None,
+    scheduler: Annotated[str | None, option("--scheduler", "ADDRESS", "Run on Dask.")] = None,
+    chunk: Annotated[int | None, option("--chunk", "N", "Points between saves.")] = None,
+    overwrite: shared.Overwrite = False,
+    as_json: shared.Json = False,
+) -> None:
+    """Compute a measure over a grid, a sample or a table of values."""
+    looks: dict[str, Any] = {"variable": variable, "surface": surface, "curves": curves, "log": log}
+    shared.check_outputs(overwrite, plot, **looks)
+    with shared.opened(source, scenario, changes, initial) as model:
+        with located("--vary"):
+            ranges = shared.assignments(vary)
+        result = metaeco.sweep(
+            model,
+            vary=ranges,
+            measure=measure,
+            samples=samples,
+            method=method,
+            table=table,
+            until=until,
+            tolerance=tolerance,
+            invader=invader,
+            seed=seed,
+            out=out,
+            overwrite=overwrite,
+            threads=threads,
+            scheduler=scheduler,
+            chunk=chunk,
+        )
+    if as_json:
+        shared.draw(result, plot, overwrite, **looks)
+        typer.echo(json.dumps(result.to_dict(data=not out), indent=2, allow_nan=False))
+    else:
+        shared.report(result, False, plot, overwrite, **looks)

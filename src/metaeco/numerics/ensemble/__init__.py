@@ -1,0 +1,1 @@
+"""One system at many parameter values and starts, side by side in vector lanes."""

@@ -1,0 +1,68 @@
+"""The rates and their Jacobian at one state, for kernels that look for equilibria."""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from metaeco.numerics.arrays import Floats
+from metaeco.numerics.calculus import jacobian
+from metaeco.numerics.codegen import Function
+from metaeco.numerics.expression import KINKS, Expr, branches, walk
+from metaeco.numerics.jit import call, inner
+
+
+class Local(NamedTuple):
+    """Compiled code, and room to work in. Each thread needs its own."""
+
+    address: int
+    population: Any
+    """For each variable, whether it is never negative."""
+    sizes: Floats
+    pace: float
+    """A typical rate."""
+    out: Floats
+    """The rates, the Jacobian by rows, and then every divisor and the test of every kink."""
+    vectors: Floats
+    matrices: Floats
+    wide: Floats
+
+
+def linearisation(
+    rates: Sequence[Expr], variables: Sequence[Expr], parameters: Sequence[Expr]
+) -> Function:
+    nodes = walk(rates)
+    tests = [branches(node)[0] for node in nodes if node.op in KINKS]
+    divisors = dict.fromkeys(node.args[1] for node in nodes if node.op == "div")
+    divisors |= {test: None for test in tests if set(variables).intersection(walk([test]))}
+    return Function([*rates, *jacobian(rates, variables), *divisors], variables, parameters)
+
+
+def local(function: Function, population: Any, sizes: Floats, pace: float) -> Local:
+    n = len(sizes)
+    room = np.empty(function.size), np.empty((5, n)), np.empty((7, n, n)), np.empty((n, 2 * n + 1))
+    return Local(function.address, population, sizes, pace, *room)
+
+
+@inner
+def evaluate(at: Local, state: Floats, parameters: Floats) -> bool:
+    """False where there is no Jacobian, as on a kink or at 0/0 (which the code takes for 0)."""
+    n, total = len(state), 0.0
+    call(at.address, 0.0, state, parameters, at.out)
+    for k in range(n + n * n):
+        total += at.out[k]
+    for k in range(n + n * n, len(at.out)):
+        if at.out[k] == 0:
+            return False
+    return bool(abs(total) < np.inf)
+
+
+@inner
+def scaled_jacobian(at: Local, units: Floats, out: Floats) -> None:
+    """The latest Jacobian in these units. A variable whose unit is 0 is left out, as stable."""
+    n = len(units)
+    for i in range(n):
+        inverse = 1 / units[i]
+        for j in range(n):
+            kept = units[i] != 0 and units[j] != 0
+            out[i, j] = at.out[n + i * n + j] * units[j] * inverse if kept else -at.pace * (i == j)

@@ -1,0 +1,1 @@
+"""Running a sweep: in chunks, on threads or a cluster, saved as it goes."""
