@@ -44,6 +44,7 @@ if TYPE_CHECKING:
     from metaeco.catalogue import new as new
     from metaeco.errors import ModelError as ModelError
     from metaeco.errors import ModelWarning as ModelWarning
+    from metaeco.formats.files import convert as convert
     from metaeco.formats.files import save as save
     from metaeco.formats.netcdf import open_sweep as open_sweep
     from metaeco.model.model import Model as Model
@@ -69,7 +70,7 @@ _PUBLIC = {
     "analysis.sweep.result": ("Sweep",),
     "catalogue": ("Catalogue", "list_models", "load", "new"),
     "errors": ("ModelError", "ModelWarning"),
-    "formats.files": ("save",),
+    "formats.files": ("convert", "save"),
     "formats.netcdf": ("open_sweep",),
     "model.model": ("Model",),
     "present.plots": ("plot",),

@@ -101,7 +101,7 @@ def test_the_public_names_are_pinned():
     assert " ".join(metaeco.__all__) == (
         "Aggregation Analysis Attractor Attractors Catalogue Conditions Diagram Equilibria "
         "Equilibrium Invasion Invasions Layouts Listing Model ModelError ModelWarning Simulation "
-        "Sweep Verdict aggregate analyze attractors bifurcate check conditions corridors "
+        "Sweep Verdict aggregate analyze attractors bifurcate check conditions convert corridors "
         "equilibria invasion list_models load new open_sweep plot save show simulate sweep"
     )
 

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
+from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -10,9 +11,10 @@ import numpy as np
 from metaeco.analysis.dynamics import dynamics_of, initial_levels
 from metaeco.analysis.options import positive, warn_of_negatives, whole
 from metaeco.analysis.result import Result, beside, by_name, plain
-from metaeco.model.model import Model, large, system_of
+from metaeco.model.model import Model, large, outputs_of, system_of
 from metaeco.model.system import System
 from metaeco.numerics.arrays import Floats
+from metaeco.numerics.expression import substitute
 from metaeco.wording import figure
 
 if TYPE_CHECKING:
@@ -43,12 +45,26 @@ class Simulation(Result):
     def final(self) -> Mapping[str, float]:
         return by_name(self.model.variables, self.values[-1])
 
+    @cached_property
+    def outputs(self) -> Mapping[str, Floats]:
+        """The definitions that the model lists as `outputs`, at each time."""
+        formulas = {} if large(self.model) else outputs_of(self.model)
+        if not formulas:
+            return {}
+        from metaeco.numerics.codegen import Function
+
+        system = system_of(self.model)
+        function = Function(substitute(list(formulas.values()), system.numbers), system.variables)
+        rows = [function(state, time=time) for time, state in zip(self.times, self.values)]
+        return dict(zip(formulas, np.transpose(rows)))
+
     def to_dict(self) -> dict[str, Any]:
         last = by_name(self.model.variables, self.log10[-1])
         return {
             "initial": dict(self.model.initial),
             "time": float(self.times[-1]),
             "final": plain(self.final),
+            "outputs": plain({name: values[-1] for name, values in self.outputs.items()}),
             "log10_final": plain({name: last[name] for name in self.log10_min}),
             "log10_min": plain(self.log10_min),
             "log10_max": plain(self.log10_max),
@@ -57,7 +73,9 @@ class Simulation(Result):
         }
 
     def _table(self) -> dict[str, Any]:
-        return beside({"t": self.times}, dict(zip(self.model.variables, self.values.T)))
+        return beside(
+            {"t": self.times}, {**dict(zip(self.model.variables, self.values.T)), **self.outputs}
+        )
 
 
 def simulate(model: Model, *, until: float, points: int | None = None) -> Simulation:

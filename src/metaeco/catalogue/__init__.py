@@ -8,7 +8,7 @@ from typing import Any
 
 from metaeco.analysis.result import Result
 from metaeco.errors import ModelError, located, nearest, printable, quoted
-from metaeco.formats.files import read_model
+from metaeco.formats.files import format_named, read_model, save
 from metaeco.model.model import Model
 from metaeco.textfiles import replacing
 
@@ -37,7 +37,7 @@ def _find(source: str | os.PathLike[str]) -> Path:
 
 
 def load(source: str | os.PathLike[str], scenario: str | None = None) -> Model:
-    """Read a model file, or the catalogue model of that name, with a scenario's values if given."""
+    """Read a .toml, .ode or SBML file, or a catalogue model, with a scenario's values if given."""
     model = read_model(_find(source))
     with located(str(source)):
         return model.using(scenario)
@@ -46,7 +46,10 @@ def load(source: str | os.PathLike[str], scenario: str | None = None) -> Model:
 def new(path: str | os.PathLike[str], *, like: str | None = None, overwrite: bool = False) -> Path:
     """Write a commented model file to start from, or a copy of the catalogue model `like`."""
     original = _FOLDER / "starter.toml" if like is None else _find(like)
-    read_model(original)
+    model = read_model(original)
+    if (format_named(original.suffix) or "toml") != (format_named(Path(path).suffix) or "toml"):
+        save(model, path, overwrite=overwrite)
+        return Path(path)
     with replacing(Path(path), overwrite) as scratch:
         scratch.write_bytes(original.read_bytes())
     return Path(path)

@@ -14,6 +14,7 @@ from metaeco.cli import (
     attractors,
     bifurcate,
     catalogue,
+    convert,
     equilibria,
     invasion,
     show,
@@ -22,7 +23,7 @@ from metaeco.cli import (
     sweep,
     symbolic,
 )
-from metaeco.errors import ModelError, ModelWarning
+from metaeco.errors import ModelError, ModelWarning, printable
 
 app = typer.Typer(
     add_completion=False,
@@ -44,6 +45,7 @@ _COMMANDS: dict[str, Callable[..., None]] = {
     "corridors": spatial.corridors_command,
     "aggregate": spatial.aggregate_command,
     "sweep": sweep.command,
+    "convert": convert.command,
     "list": catalogue.list_command,
     "new": catalogue.new_command,
 }
@@ -77,7 +79,7 @@ def main(arguments: Sequence[str] | None = None) -> None:
     def tell(message: object, *_: object, **__: object) -> None:
         if str(message) not in told:
             told.add(str(message))
-            typer.echo(f"warning: {message}", err=True)
+            typer.echo(printable(f"warning: {message}"), err=True)
 
     with warnings.catch_warnings():
         warnings.simplefilter("always", ModelWarning)
@@ -85,5 +87,5 @@ def main(arguments: Sequence[str] | None = None) -> None:
         try:
             app(arguments, prog_name="metaeco")
         except ModelError as error:
-            typer.echo(error, err=True)
+            typer.echo(printable(str(error)), err=True)
             sys.exit(2)

@@ -21,7 +21,9 @@ def option(flag: str, metavar: str | None, text: str) -> Any:
     return typer.Option(flag, metavar=metavar, help=text, show_default=False)
 
 
-Source = Annotated[str, typer.Argument(metavar="MODEL", help="A model file or a catalogue name.")]
+Source = Annotated[
+    str, typer.Argument(metavar="MODEL", help="A .toml, .ode or SBML file, or a catalogue name.")
+]
 Scenario = Annotated[str | None, option("--scenario", "NAME", "Use a scenario of the model.")]
 Set = Annotated[list[str] | None, option("--set", "a=1,b=2", "Change parameters.")]
 Initial = Annotated[list[str] | None, option("--initial", "S=1,P=2", "Change initial values.")]

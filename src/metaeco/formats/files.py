@@ -2,44 +2,105 @@
 
 import csv
 import os
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from pathlib import Path
+from typing import Any
 
 from metaeco.analysis.result import Result
 from metaeco.analysis.simulation import Simulation
 from metaeco.analysis.sweep.result import Sweep
-from metaeco.errors import ModelError, located
+from metaeco.errors import ModelError, located, unknown
 from metaeco.formats import netcdf
+from metaeco.formats.latex import to_latex
 from metaeco.formats.model_file import from_toml, to_toml
+from metaeco.formats.sbml.document import parsed
+from metaeco.formats.sbml.writer import to_sbml
+from metaeco.formats.script import to_script
+from metaeco.formats.xpp.reader import from_xpp
+from metaeco.formats.xpp.writer import to_xpp
 from metaeco.model.model import Model
 from metaeco.textfiles import read_text, replacing
 from metaeco.wording import power_of_ten
 
+_WRITERS: dict[str, Callable[[Model], str]] = {
+    "toml": to_toml,
+    "xpp": to_xpp,
+    "sbml": to_sbml,
+    "latex": to_latex,
+    "scipy": to_script,
+}
+_ALIASES = {"ode": "xpp", "xml": "sbml", "tex": "latex", "py": "scipy", "python": "scipy"}
+# A spreadsheet takes a cell that begins so for a formula.
+_FORMULA = ("=", "+", "-", "@", "\t", "\r")
+
+
+def format_named(name: str) -> str | None:
+    """For a format's name, or a file's suffix."""
+    word = name.lower().lstrip(".")
+    return word if word in _WRITERS else _ALIASES.get(word)
+
 
 def read_model(path: Path) -> Model:
     with located(str(path)):
-        return from_toml(read_text(path), path.parent)
+        text, kind = read_text(path), format_named(path.suffix)
+        if kind in ("latex", "scipy"):
+            raise ModelError("metaeco writes this format, but reads only TOML, XPP and SBML.")
+        try:
+            if kind == "sbml" or text.lstrip().startswith("<"):
+                return _from_sbml(text)
+            return from_xpp(text) if kind == "xpp" else from_toml(text, path.parent)
+        except RecursionError:
+            raise ModelError(
+                "its brackets, functions and definitions are nested too deeply."
+            ) from None
+
+
+def _from_sbml(text: str) -> Model:
+    document = parsed(text)
+    from metaeco.formats.sbml.reader import draft_of  # needs the extra
+
+    return draft_of(document.getModel()).model()
+
+
+def convert(model: Model, to: str) -> str:
+    """The text of the model as "toml", "xpp", "sbml", "latex" or a "scipy" script."""
+    kind = format_named(to)
+    if kind is None:
+        raise unknown("format", to, _WRITERS)
+    return _WRITERS[kind](model)
 
 
 def save(item: Model | Result, path: str | os.PathLike[str], *, overwrite: bool = False) -> None:
-    """Write a model as a model file, a result's table as CSV, or a sweep as NetCDF."""
-    with replacing(Path(path), overwrite) as scratch:
-        if isinstance(item, Model):
-            scratch.write_text(to_toml(item, Path(path).parent), encoding="utf-8")
-        elif Path(path).suffix.lower() in netcdf.SUFFIXES:
+    """Write a model in the format of the suffix; a result's table as CSV; or a sweep as NetCDF."""
+    path = Path(path)
+    kind = format_named(path.suffix) or "toml"
+    with replacing(path, overwrite) as scratch:
+        if path.suffix.lower() in netcdf.SUFFIXES:
             if not isinstance(item, Sweep):
                 raise ModelError(f"{path}: only a sweep can be written as NetCDF. Use .csv.")
-            netcdf.write_sweep(item, scratch, Path(path).parent)
+            netcdf.write_sweep(item, scratch, path.parent)
+        elif isinstance(item, Model):
+            text = to_toml(item, path.parent) if kind == "toml" else convert(item, kind)
+            scratch.write_text(text, encoding="utf-8")
         elif isinstance(item, Simulation):
             with scratch.open("w", encoding="utf-8", newline="") as file:
                 csv.writer(file, lineterminator="\n").writerows(_rows(item))
         else:
-            item.to_pandas().to_csv(scratch, index=False)
+            table = item.to_pandas().rename(columns=_inert)
+            for name in table.select_dtypes(exclude=["number", "bool", "category"]):
+                table[name] = table[name].map(_inert)
+            table.to_csv(scratch, index=False)
+
+
+def _inert(cell: Any) -> Any:
+    return f"'{cell}" if isinstance(cell, str) and cell.startswith(_FORMULA) else cell
 
 
 def _rows(simulation: Simulation) -> Iterator[list[str]]:
     """Sizes below the range of a double are written in full, such as 1.09e-756."""
     yield list(simulation._table())
-    for time, values, log10 in zip(simulation.times, simulation.values, simulation.log10):
+    for row, (time, values, log10) in enumerate(
+        zip(simulation.times, simulation.values, simulation.log10)
+    ):
         cells = [power_of_ten(k, 10) if k < -300 else f"{x:.12g}" for x, k in zip(values, log10)]
-        yield [f"{time:.12g}", *cells]
+        yield [f"{time:.12g}", *cells, *(f"{x[row]:.12g}" for x in simulation.outputs.values())]

@@ -217,6 +217,7 @@ KEYS: dict[str, _Check] = {
     "citation": _text,
     "compact_names": _flag,
     "signed": _list_of(_name),
+    "outputs": _list_of(_name),
     "populations": _list_of(_name),
     "landscape": _landscape,
     **_TABLES,
@@ -249,7 +250,9 @@ def checked(description: Mapping[str, Any]) -> Description:
                 else f'corridor {quoted(name)}: {quoted(end)} is missing. Add {end} = "...".'
             )
     for key in (
-        key for key in ("signed", "compact_names") if result.get(key) and "landscape" in result
+        key
+        for key in ("signed", "compact_names", "outputs")
+        if result.get(key) and "landscape" in result
     ):
         raise ModelError(f"{quoted(key)} cannot be used with [landscape]. Remove it.")
     return {key: result[key] for key in KEYS if key in result}

@@ -50,7 +50,7 @@ def resolve(description: Description, names: Names) -> tuple[tuple[Flow, ...], t
     used = {leaf.name for leaf in symbols_in(*rates.values())}
     for name in names.parameters.full.keys() - used:
         bare, _, patch = name.rpartition("_")
-        if patch in names.patches and bare in used and bare in names.parameters.full:
+        if patch and patch in names.patches and bare in used and bare in names.parameters.full:
             raise ModelError(
                 f"parameter {quoted(name)} would be ignored, since {bare} has one value for all "
                 f"patches.\nWrite {bare} = {{ {patch} = ..., ... }} with a value for each patch."

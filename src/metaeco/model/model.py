@@ -58,7 +58,17 @@ class Model:
             with located(f"scenario {quoted(name)}"):
                 self._names.parameters.spread(scenario.get("parameters", {}))
                 self._spread_initial(scenario.get("initial", {}))
+        with located('"outputs"'):
+            scope = Scope(self._names)
+            self._outputs = {
+                name: self._output(name, scope) for name in self._description.get("outputs", ())
+            }
         self._system.require_defined()
+
+    def _output(self, name: str, scope: Scope) -> Expr:
+        if name not in self._names.definitions:
+            raise unknown("definition", name, self._names.definitions)
+        return scope.read(name, EVERYWHERE)
 
     @property
     def name(self) -> str:
@@ -187,6 +197,10 @@ def _rebuilt(description: Description) -> Model:
 def expression_in(model: Model, text: str) -> Expr:
     """An expression in the model's names, outside any patch."""
     return Scope(written_out(model)._names).read(text, EVERYWHERE)
+
+
+def outputs_of(model: Model) -> Mapping[str, Expr]:
+    return written_out(model)._outputs
 
 
 def parameter_names(model: Model, name: str) -> list[str]:

@@ -4,7 +4,9 @@ Python's `ast` would refuse the name `lambda`, bind `^` too loosely and round de
 """
 
 import re
-from collections.abc import Collection
+import unicodedata
+from collections.abc import Collection, Iterator
+from contextlib import contextmanager
 from fractions import Fraction
 from functools import reduce
 from typing import NamedTuple
@@ -21,13 +23,11 @@ LARGEST_MAGNITUDE = 300
 MOST_BITS = 4000
 
 NAME = r"[^\W\d]\w*"
-_TOKEN = re.compile(
-    rf"\s*(?:(?P<number>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?)"
-    rf"|(?P<name>(?:to\.|from\.)?{NAME})|(?P<mark>\*\*|[-+*/^(),])|(?P<other>\S))"
-)
+NUMBER = r"(?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+)(?:[eE][-+]?[0-9]+)?"
 _PASTED = str.maketrans("\u2212\u2013\u00d7\u00b7\u22c5\u2217\u00f7", "--****/")
+_RAISED = "\u2070\u00b9\u00b2\u00b3\u2074\u2075\u2076\u2077\u2078\u2079\u207b"
 _UNARY = ("exp", "log", "sqrt", "abs", "sin", "cos", "tanh")
-FUNCTIONS = (*_UNARY, "min", "max", *RATE_LAWS)
+FUNCTIONS = (*_UNARY, "min", "max", "choose", *RATE_LAWS)
 
 
 class _Token(NamedTuple):
@@ -38,9 +38,25 @@ class _Token(NamedTuple):
 
 def parse(text: str, declared: Collection[str] = ()) -> Expr:
     """The expression, with every name a symbol. A declared name hides a function of that name."""
-    if len(text) > LONGEST_EXPRESSION:
-        raise ModelError(f"the expression is longer than {LONGEST_EXPRESSION} characters.")
-    return _Parser(text, declared).whole()
+    return Parser(text, declared).whole()
+
+
+def unpasted(text: str) -> str:
+    """With plain signs for those that come with pasting from a paper, such as a raised 2."""
+    digits = str.maketrans(_RAISED, "0123456789-")
+    return re.sub(
+        f"[{_RAISED}]+", lambda x: f"^({x[0].translate(digits)})", text.translate(_PASTED)
+    )
+
+
+def combined(op: str, left: Expr, right: Expr) -> Expr:
+    """The operation, within the limits on numbers."""
+    if op == "pow" and right.value is not None and abs(right.value) > LARGEST_EXPONENT:
+        raise ModelError(f"an exponent above {LARGEST_EXPONENT}. Use a smaller one.")
+    result = apply(op, left, right)
+    if result.value is not None:
+        in_range(result.value)
+    return result
 
 
 def in_range(value: Fraction) -> Fraction:
@@ -59,13 +75,24 @@ def out_of_range() -> ModelError:
     )
 
 
-class _Parser:
+class Parser:
+    """Another format's parser changes the tokens, and the rules that differ."""
+
+    token = re.compile(
+        rf"\s*(?:(?P<number>{NUMBER})|(?P<name>(?:to\.|from\.)?{NAME})"
+        r"|(?P<mark>\*\*|[-+*/^(),])|(?P<other>\S))"
+    )
+
     def __init__(self, text: str, declared: Collection[str]) -> None:
-        self.text = text
+        if len(text) > LONGEST_EXPRESSION:
+            raise ModelError(f"the expression is longer than {LONGEST_EXPRESSION} characters.")
+        # A name that is declared with a raised digit keeps it.
+        raised = not text.isascii() and any(set(_RAISED) & set(name) for name in declared)
+        self.text = text = text.translate(_PASTED) if raised else unpasted(text)
         self.declared = declared
         self.depth = 0
         self.tokens = [_Token("end", "", len(text) + 1)]
-        for match in reversed(list(_TOKEN.finditer(text.translate(_PASTED).rstrip()))):
+        for match in reversed(list(self.token.finditer(text.rstrip()))):
             kind = str(match.lastgroup)
             self.tokens.append(_Token(kind, match[kind], match.start(kind) + 1))
 
@@ -89,34 +116,33 @@ class _Parser:
     def product(self) -> Expr:
         result = self.signed()
         while mark := self.take("*", "/"):
-            factor = self.signed()
-            if mark == "/" and factor is ZERO:
-                raise self.error("division by zero", "Check the denominator.")
-            result = self.combine("mul" if mark == "*" else "div", result, factor)
+            result = self.combine("mul" if mark == "*" else "div", result, self.signed())
         return result
 
-    def signed(self) -> Expr:
+    @contextmanager
+    def nested(self) -> Iterator[None]:
         self.depth += 1
         if self.depth > DEEPEST_NESTING:
             fix = "Name some of its parts under [definitions]."
             raise self.error(f"more than {DEEPEST_NESTING} levels of nesting", fix)
-        if mark := self.take("+", "-"):
-            result = -self.signed() if mark == "-" else self.signed()
-        else:
-            result = self.atom()
-            if self.take("**", "^"):
-                exponent = self.signed()
-                if exponent.value is not None and abs(exponent.value) > LARGEST_EXPONENT:
-                    raise self.error(f"an exponent above {LARGEST_EXPONENT}", "Use a smaller one.")
-                result = self.combine("pow", result, exponent)
+        yield
         self.depth -= 1
-        return result
+
+    def signed(self) -> Expr:
+        with self.nested():
+            if mark := self.take("+", "-"):
+                return -self.signed() if mark == "-" else self.signed()
+            base = self.atom()
+            return self.combine("pow", base, self.signed()) if self.take("**", "^") else base
 
     def combine(self, op: str, left: Expr, right: Expr) -> Expr:
-        result = apply(op, left, right)
-        if result.value is not None:
-            in_range(result.value)
-        return result
+        if op == "div" and right is ZERO:
+            raise self.error("division by zero", "Check the denominator.")
+        try:
+            return combined(op, left, right)
+        except ModelError as error:
+            cause, _, fix = str(error).partition(". ")
+            raise self.error(cause, fix) from None
 
     def atom(self) -> Expr:
         token = self.tokens[-1]
@@ -127,7 +153,7 @@ class _Parser:
             return number(in_range(Fraction(self.tokens.pop().text)))
         if token.kind == "name":
             self.tokens.pop()
-            return self.call(token.text) if self.take("(") else symbol(token.text)
+            return self.call(token.text) if self.take("(") else self.named(token.text)
         if not self.take("("):
             raise self.unexpected('a number, a name or "("')
         result = self.sum()
@@ -137,6 +163,21 @@ class _Parser:
     def close(self) -> None:
         if not self.take(")"):
             raise self.unexpected('")"')
+
+    def listed(self) -> list[Expr]:
+        args = [self.sum()]
+        while self.take(","):
+            args.append(self.sum())
+        self.close()
+        return args
+
+    def named(self, name: str) -> Expr:
+        """Letters that differ only in their font, as two forms of mu do, are the same."""
+        if name not in self.declared and not name.isascii():
+            plain = unicodedata.normalize("NFKC", name)
+            alike = [x for x in self.declared if unicodedata.normalize("NFKC", x) == plain]
+            name = alike[0] if len(alike) == 1 else name
+        return symbol(name)
 
     def call(self, name: str) -> Expr:
         if name in self.declared:
@@ -148,19 +189,18 @@ class _Parser:
             hint = f"Did you mean {quoted(guess)}? " if guess else ""
             fix = f"{hint}The functions are: {', '.join(FUNCTIONS)}."
             raise self.error(f"unknown function {quoted(name)}", fix)
-        args = [self.sum()]
-        while self.take(","):
-            args.append(self.sum())
-        self.close()
+        args = self.listed()
         if name in ("min", "max"):
             if len(args) < 2:
                 raise self.error(f"{name} with one argument", f"Write {name}(x, y).")
             return reduce(lambda a, b: apply(name, a, b), args)
-        slots, formula = RATE_LAWS.get(name, (("x",), ""))
+        slots, formula = RATE_LAWS.get(
+            name, (("test", "a", "b") if name == "choose" else ("x",), "")
+        )
         if len(args) != len(slots):
             cause = f"{name} with {len(args)} arguments in place of {len(slots)}"
             raise self.error(cause, f"Write {name}({', '.join(slots)}).")
-        if name in _UNARY:
+        if name not in RATE_LAWS:
             return apply(name, *args)
         return substitute([parse(formula)], dict(zip(map(symbol, slots), args)))[0]
 

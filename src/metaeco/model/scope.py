@@ -10,6 +10,15 @@ LARGEST_EXPANSION = 200_000
 _BUILT_IN = {"t": TIME, "pi": PI}
 
 
+def require_modest(expression: Expr, origin: str) -> Expr:
+    if expression.size > LARGEST_EXPANSION:
+        raise ModelError(
+            f"{quoted(origin)} expands to more than {LARGEST_EXPANSION} operations.\n"
+            "Check its definitions for runaway repetition."
+        )
+    return expression
+
+
 class Scope:
     def __init__(self, names: Names) -> None:
         self._names = names
@@ -32,12 +41,7 @@ class Scope:
             return result
 
         [result] = fold([self._parse(text)], visit)
-        if result.size > LARGEST_EXPANSION:
-            raise ModelError(
-                f"{quoted(text)} expands to more than {LARGEST_EXPANSION} operations.\n"
-                "Check its definitions for runaway repetition."
-            )
-        return result
+        return require_modest(result, text)
 
     def _parse(self, text: str) -> Expr:
         if text not in self._parsed:

@@ -5,7 +5,7 @@ from fractions import Fraction
 
 from metaeco.numerics.expression import Expr, fold
 
-_SUM, _PRODUCT, _POWER, _ATOM = range(4)
+SUM, PRODUCT, POWER, ATOM = range(4)
 _Piece = tuple[str, int]
 
 
@@ -30,28 +30,28 @@ def write(expression: Expr) -> str:
 def _piece(node: Expr, args: list[_Piece]) -> _Piece:
     if node.value is not None:
         text = exact_decimal(node.value) or str(node.value)
-        return text, _SUM if node.value < 0 else _PRODUCT if "/" in text else _ATOM
+        return text, SUM if node.value < 0 else PRODUCT if "/" in text else ATOM
     match node.op:
         case "symbol":
-            return node.name, _ATOM
+            return node.name, ATOM
         case "time":
-            return "t", _ATOM
+            return "t", ATOM
         case "pi":
-            return "pi", _ATOM
+            return "pi", ATOM
         case "add":
             left, right = args[0][0], args[1][0]
-            return f"{left} - {right[1:]}" if right[0] == "-" else f"{left} + {right}", _SUM
+            return f"{left} - {right[1:]}" if right[0] == "-" else f"{left} + {right}", SUM
         case "sub":
-            return f"{args[0][0]} - {_within(args[1], _PRODUCT)}", _SUM
+            return f"{args[0][0]} - {_within(args[1], PRODUCT)}", SUM
         case "neg":
-            return f"-{_within(args[0], _PRODUCT)}", _SUM
+            return f"-{_within(args[0], PRODUCT)}", SUM
         case "mul":
-            return f"{_within(args[0], _PRODUCT)}*{_within(args[1], _PRODUCT)}", _PRODUCT
+            return f"{_within(args[0], PRODUCT)}*{_within(args[1], PRODUCT)}", PRODUCT
         case "div":
-            return f"{_within(args[0], _PRODUCT)}/{_within(args[1], _POWER)}", _PRODUCT
+            return f"{_within(args[0], PRODUCT)}/{_within(args[1], POWER)}", PRODUCT
         case "pow":
-            return f"{_within(args[0], _ATOM)}**{_within(args[1], _ATOM)}", _POWER
-    return f"{node.op}({', '.join(text for text, _ in args)})", _ATOM
+            return f"{_within(args[0], ATOM)}**{_within(args[1], ATOM)}", POWER
+    return f"{node.op}({', '.join(text for text, _ in args)})", ATOM
 
 
 def _within(piece: _Piece, binding: int) -> str:

@@ -23,6 +23,7 @@ _OPERATIONS: dict[str, Callable[..., Any]] = {
     "abs": sympy.Abs,
     "min": sympy.Min,
     "max": sympy.Max,
+    "choose": lambda test, a, b: sympy.Piecewise((a, test > 0), (b, True)),
     **{op: getattr(sympy, op) for op in ("exp", "log", "sqrt", "sin", "cos", "tanh")},
 }
 

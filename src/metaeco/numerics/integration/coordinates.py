@@ -24,6 +24,8 @@ from metaeco.numerics.signs import Signs, staying_zero
 _ROUNDING = 4e-15
 # A variable that is held as it is keeps its relative accuracy down to this share of its size.
 _SMALL = 1e-4
+# Each change of coordinates is compiled anew.
+_FEW = 8
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,6 +76,8 @@ class Coordinates:
             [i in plain and i not in dynamics.signed for i in self.active], bool
         )
         self.any_waiting = bool(self.waiting.any())
+        self.filling = self.waiting.sum() > _FEW
+        """Whether so many wait that they take their logarithms in batches, and may dip below 0."""
         self.logged = dynamics.logarithmic[self.active] & ~self.waiting
         self.variables = [dynamics.variables[i] for i in self.active]
         zeros = {dynamics.variables[i]: ZERO for i in absent}
@@ -96,13 +100,14 @@ class Coordinates:
     def field(self, tolerance: float, longest_step: float, parameters: Floats) -> Field:
         if tolerance not in self._fields:
             absolute = self.logged | np.isin(self.active, list(self.dynamics.logarithms))
+            allowed = tolerance * np.where(absolute, 1, _SMALL * self.dynamics.sizes[self.active])
             self._fields[tolerance] = Field(
                 self.function.address,
                 parameters,
                 len(self.tests),
-                tolerance * np.where(absolute, 1, _SMALL * self.dynamics.sizes[self.active]),
+                allowed,
                 np.where(absolute, _ROUNDING, tolerance),
-                np.where(self.waiting, 0.0, -np.inf),
+                np.where(self.waiting, -allowed * self.filling, -np.inf),
                 np.where(self.logged, np.log(LARGEST), LARGEST),
                 np.inf,
             )

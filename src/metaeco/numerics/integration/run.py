@@ -31,6 +31,8 @@ _STIFF_STEP_COST = 40
 # Steps between returns to Python, where Ctrl-C is noticed.
 _BURST = 200_000
 _STIFF_BURST = 250
+_FILLING = 100
+_CLEAR = 1e3
 MOST_CROSSINGS = 4000
 _MOST_STEPS = 100_000_000
 _STALL_COST = 1_000
@@ -134,11 +136,16 @@ class Run:
     def _step_on(self, chart: Coordinates, progress: Progress, record: Record, until: float) -> int:
         field = chart.field(*self._settings)
         if not self.stiff:
-            outcome = dop853.advance(field, progress, record, until, _BURST, self._patience)
-            self._allowance -= _BURST if outcome == records.PAUSED else int(progress.counts[STEPS])
+            burst = min(_FILLING + self.steps, _BURST) if chart.filling else _BURST
+            outcome = dop853.advance(field, progress, record, until, burst, self._patience)
+            self._allowance -= burst if outcome == records.PAUSED else int(progress.counts[STEPS])
             # At rest the signs of stiffness vanish, so a long haul is reason enough to try.
             reach = progress.clock[STEP] * self._patience
-            long_haul = outcome == records.PAUSED and reach < until - progress.clock[TIME]
+            long_haul = (
+                outcome == records.PAUSED
+                and burst == _BURST
+                and reach < until - progress.clock[TIME]
+            )
             return (
                 records.STIFF
                 if long_haul and progress.clock[STEP] < field.longest_step
@@ -188,6 +195,10 @@ class Run:
         np.maximum(seen.highest, chart.to_levels(record.highest), out=seen.highest)
 
     def _react(self, outcome: int, chart: Coordinates, state: Floats) -> None:
+        if chart.filling and outcome != records.STALLED:
+            # Those that are still within their error of 0 go on waiting.
+            faint = chart.waiting & (state < _CLEAR * chart.field(*self._settings).absolute)
+            self._plain, self._stepper = set(np.compress(faint, chart.active).tolist()), None
         if outcome == records.STIFF:
             self.stiff = True
         elif outcome == records.AWOKE:

@@ -1,0 +1,231 @@
+"""A model as an importer gathers it, and its way to a checked `Model`."""
+
+import warnings
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
+from fractions import Fraction
+from functools import partial
+from typing import Any, NamedTuple
+
+from metaeco.errors import ModelError, ModelWarning, located, quoted
+from metaeco.formats.spelling import Remarks, unused
+from metaeco.model.description import exact
+from metaeco.model.model import Model, system_of
+from metaeco.model.parser import DEEPEST_NESTING, combined
+from metaeco.model.scope import require_modest
+from metaeco.numerics.balls import BallFunction
+from metaeco.numerics.expression import (
+    ONE,
+    TIME,
+    ZERO,
+    Expr,
+    fold,
+    rebuild,
+    substitute,
+    symbol,
+    symbols_in,
+    walk,
+)
+from metaeco.numerics.notation import write
+from metaeco.numerics.signs import possible_signs, without_idle_kinks
+from metaeco.wording import listed
+
+MOST_NAMES = 20_000
+
+
+class Process(NamedTuple):
+    source: str | None
+    target: str | None
+    rate: Expr
+    gain: Expr = ONE
+    """For each one lost."""
+
+
+class Formulas:
+    """Named expressions, each read when first needed. They may use one another."""
+
+    def __init__(self) -> None:
+        self.readers: dict[str, Callable[[], Expr]] = {}
+        self._read: dict[str, Expr] = {}
+        self._whole: dict[str, Expr] = {}
+        self._pending: list[str] = []
+
+    def __getitem__(self, name: str) -> Expr:
+        if name not in self._read:
+            self._read[name] = self.guarded(name, self.readers[name])
+        return self._read[name]
+
+    def guarded(self, name: str, read: Callable[[], Expr]) -> Expr:
+        if name in self._pending:
+            circle = " -> ".join([*self._pending[self._pending.index(name) :], name])
+            raise ModelError(f"definitions refer to themselves: {circle}. Break the circle.")
+        if len(self._pending) >= DEEPEST_NESTING:
+            raise ModelError(f"definitions are nested more than {DEEPEST_NESTING} deep.")
+        self._pending.append(name)
+        try:
+            return require_modest(read(), name)
+        finally:
+            self._pending.pop()
+
+    def called(self, name: str, body: Callable[[], Expr], args: Sequence[Expr]) -> Expr:
+        """A function whose body has the symbols #0, #1 and so on for its arguments."""
+        key = f"{name}()"
+        if key not in self._read:
+            self._read[key] = self.guarded(key, body)
+        return require_modest(
+            _filled(self._read[key], {symbol(f"#{k}"): x for k, x in enumerate(args)}), key
+        )
+
+    def whole(self, expression: Expr) -> Expr:
+        """With every one of these names written out."""
+        leaves = [leaf for leaf in symbols_in(expression) if leaf.name in self.readers]
+        for leaf in leaves:
+            if leaf.name not in self._whole:
+                self._whole[leaf.name] = self.guarded(
+                    leaf.name, partial(self.whole, self[leaf.name])
+                )
+        return _filled(expression, {leaf: self._whole[leaf.name] for leaf in leaves})
+
+    def used_by(self, expressions: Iterable[Expr]) -> dict[str, Expr]:
+        found: dict[str, Expr] = {}
+        waiting = list(expressions)
+        while waiting:
+            names = [x.name for x in symbols_in(*waiting) if x.name in self.readers]
+            waiting = [found.setdefault(name, self[name]) for name in names if name not in found]
+        return {name: found[name] for name in self.readers if name in found}
+
+
+def _filled(expression: Expr, parts: Mapping[Expr, Expr]) -> Expr:
+    """As `substitute`, within the limits on numbers."""
+
+    def visit(node: Expr, args: list[Expr]) -> Expr:
+        if node.op in ("add", "sub", "mul", "div", "pow"):
+            return combined(node.op, *args)
+        return parts.get(node) or rebuild(node, args)
+
+    return fold([expression], visit)[0]
+
+
+def value_of(expression: Expr) -> Fraction:
+    """Of an expression in numbers alone."""
+    if expression.value is not None:
+        return expression.value
+    return exact(float(BallFunction([expression])({})[0]))
+
+
+@dataclass
+class Draft:
+    name: str = ""
+    initial: dict[str, Fraction] = field(default_factory=dict)
+    """It names every variable."""
+    equations: dict[str, Expr] = field(default_factory=dict)
+    processes: dict[str, Process] = field(default_factory=dict)
+    parameters: dict[str, Fraction] = field(default_factory=dict)
+    definitions: Formulas = field(default_factory=Formulas)
+    outputs: list[str] = field(default_factory=list)
+    scenarios: dict[str, dict[str, Fraction]] = field(default_factory=dict)
+    remarks: Remarks = field(default_factory=Remarks)
+
+    def model(self) -> Model:
+        if not self.initial:
+            raise ModelError("it has no differential equations, so nothing changes in time.")
+        description = self._description()
+        if self.remarks.signed is not None:
+            return Model(**description, signed=self.remarks.signed)
+        signed = [name for name, value in description["initial"].items() if value < 0]
+        for scenario in description["scenarios"].values():
+            signed += [
+                x for x, value in scenario["initial"].items() if value < 0 and x not in signed
+            ]
+        while more := _going_negative(model := Model(**description, signed=signed)):
+            signed += more
+        return model
+
+    def expressions(self) -> list[Expr]:
+        """The rates and outputs, and the definitions that they use."""
+        parts = [x for process in self.processes.values() for x in (process.rate, process.gain)]
+        roots = [*self.equations.values(), *parts, *map(symbol, self.outputs)]
+        return [*roots, *self.definitions.used_by(roots).values()]
+
+    def _description(self) -> dict[str, Any]:
+        expressions = self.expressions()
+        definitions = self.definitions.used_by(expressions)
+        new = self._spellings(expressions, [*self.initial, *self.parameters, *definitions])
+        renamed = {symbol(old): symbol(name) for old, name in new.items() if name != old}
+
+        def text(expression: Expr) -> str:
+            return write(substitute([require_modest(expression, "a rate")], renamed)[0])
+
+        def part(values: Mapping[str, Fraction], among: Mapping[str, Any]) -> dict[str, Fraction]:
+            return {new[name]: value for name, value in values.items() if name in among}
+
+        description: dict[str, Any] = {
+            "name": self.name,
+            "definitions": {new[name]: text(x) for name, x in definitions.items()},
+            "outputs": [new[name] for name in self.outputs],
+            "parameters": part(self.parameters, self.parameters),
+            "initial": part(self.initial, self.initial),
+            "scenarios": {
+                name: {
+                    "parameters": part(values, self.parameters),
+                    "initial": part(values, self.initial),
+                }
+                for name, values in self.scenarios.items()
+            },
+        }
+        if not self.processes:
+            rates = {new[name]: text(self.equations.get(name, ZERO)) for name in self.initial}
+            return description | {"equations": rates}
+        flows = dict(self.processes)
+        for name, rate in self.equations.items():
+            flows[unused(f"rule_for_{name}", flows)] = Process(None, name, rate)
+        description["populations"] = [new[name] for name in self.initial]
+        description["processes"] = {
+            name: {end: new[x] for end, x in (("from", source), ("to", target)) if x}
+            | {"rate": text(rate)}
+            | ({} if gain is ONE else {"yield": text(gain)})
+            for name, (source, target, rate, gain) in flows.items()
+        }
+        return description
+
+    def keep_readable_outputs(self) -> None:
+        """An output has no effect on the dynamics, so one that cannot be read is only left out."""
+        kept, lost = [], {}
+        for name in self.outputs:
+            try:
+                with located(f"the output {quoted(name)} is left out"):
+                    self.definitions.whole(symbol(name))
+                kept.append(name)
+            except ModelError as error:
+                lost[name] = str(error).partition("\n")[0]
+        if lost:
+            first, *others = lost
+            also = f" So too for {listed(others)}." * bool(others)
+            warnings.warn(lost[first] + also, ModelWarning, stacklevel=2)
+        self.outputs = kept
+
+    def _spellings(self, expressions: list[Expr], names: list[str]) -> dict[str, str]:
+        """A name keeps its spelling, unless it would hide a built-in one that is in use."""
+        hidden = {
+            "t" if node is TIME else node.op for node in walk(expressions) if node.op != "symbol"
+        }
+        hidden -= {"add", "sub", "mul", "div", "neg", "pow", "number"}
+        wanted = {name: self.remarks.names.get(name, name) for name in names}
+        taken, spellings = {*hidden, *wanted.values()}, {}
+        if len(set(wanted.values())) < len(names):
+            raise ModelError("the names that metaeco noted in the file clash. Remove those notes.")
+        for name, spelling in wanted.items():
+            spellings[name] = unused(spelling, taken) if spelling in hidden else spelling
+            taken.add(spellings[name])
+        return spellings
+
+
+def _going_negative(model: Model) -> list[str]:
+    """Samples can miss a brief pulse, so a switched rate must be shown not to lead below 0."""
+    system = system_of(model)
+    found = list(system.can_go_negative)
+    for x, rate in zip(system.variables, system.rates):
+        if x.name not in (*system.signed, *found) and any(n.op == "choose" for n in walk([rate])):
+            at_zero = without_idle_kinks(substitute([rate], {x: ZERO}), system.signs)
+            found += [x.name] * (-1 in possible_signs(at_zero, system.signs)[0])
+    return found
