@@ -24,10 +24,11 @@ def by_xppaut(text, until, steps=200_000, rows=10):
     """Rows of the time, the variables and the outputs, from small Runge-Kutta steps."""
     options = f"@ meth=rk4,total={until},dt={until / steps},njmp={steps // rows},trans=0,bound=1e30"
     text = re.split(r"(?im)^\s*d(?:one)?\s*$", text)[0]
-    text = re.sub(r"(?im)^only .*|\b(nout|njmp|trans\w*|fold)=[^,\s]*,?", "", text)
+    text = re.sub(r"(?im)^set (.*\\\n)*", "set ", text)
+    text = re.sub(r"(?im)^(only|set) .*|\b(nout|njmp|trans\w*|fold)=[^,\s]*,?", "", text)
     with tempfile.TemporaryDirectory() as folder:
         Path(folder, "a.ode").write_text(f"{text}\n{options}\ndone\n", "utf-8")
-        arguments = ["xppaut", "a.ode", "-silent", "-internset", "0", "-outfile", "a.dat"]
+        arguments = ["xppaut", "a.ode", "-silent", "-outfile", "a.dat"]
         subprocess.run(
             arguments, cwd=folder, capture_output=True, stdin=subprocess.DEVNULL, timeout=100
         )

@@ -40,10 +40,23 @@ def test_the_examples_of_xppaut(source, tmp_path, record_property):
         record_property("refused", str(error))
         return
     ours = metaeco.simulate(model, until=1, points=11).to_pandas().to_numpy()[:, 1:]
-    theirs = by_xppaut(text, 1, 50_000)[:, 1:]
-    assert ours.shape == theirs.shape
-    # XPPAUT stores single precision.
-    assert (np.abs(ours - theirs) <= 1e-6 * np.abs(theirs).max(axis=0) + 1e-12).all()
+
+    def agrees(steps):  # XPPAUT stores single precision
+        theirs = by_xppaut(text, 1, steps)[:, 1:]
+        return (np.abs(ours - theirs) <= 1e-6 * np.abs(theirs).max(axis=0) + 1e-12).all()
+
+    # Its fixed steps are of first order at a jump.
+    assert agrees(20_000) or agrees(2_000_000)
+
+
+def definitions(model):
+    """Their values at the start."""
+    description = model.to_dict()
+    description["outputs"] = list(description.get("definitions", ()))
+    return {
+        k: x[0]
+        for k, x in metaeco.simulate(metaeco.Model(**description), until=1e-9).outputs.items()
+    }
 
 
 def suite_cases():
@@ -79,8 +92,9 @@ def test_the_sbml_test_suite(case, suite, record_property):
     run = metaeco.simulate(model, until=float(settings["duration"]), points=len(expected))
     document = libsbml.readSBMLFromFile(str(path))
     original = document.getModel()
+    libsbml.SBMLTransforms.expandInitialAssignments(original)
     known = {x.getId(): x.getSize() for x in original.getListOfCompartments()}
-    known |= {**model.parameters, **run.to_pandas()}
+    known |= {**model.parameters, **definitions(model), **run.to_pandas()}
     compared = [name for name in expected.columns[1:] if name in known]
     for name in compared:
         value = known[name]
@@ -102,7 +116,8 @@ def test_the_sbml_test_suite(case, suite, record_property):
 @pytest.mark.parametrize("path", sorted(SBML_FILES.glob("BIOMD*.xml")), ids=lambda p: p.name[:15])
 def test_biomodels(path, command):
     expected = pandas.read_csv(path.with_suffix(".roadrunner.csv"))
-    found = metaeco.simulate(loaded(path), until=100, points=len(expected)).to_pandas()
+    model = loaded(path)
+    found = {**model.parameters, **metaeco.simulate(model, until=100, points=101).to_pandas()}
     for column in expected.columns[1:]:
         size = expected[column].abs().max()
         assert np.allclose(found[column.strip("[]")], expected[column], 1e-6, 1e-8 * size), column

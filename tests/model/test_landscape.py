@@ -155,3 +155,38 @@ def test_a_bad_landscape_names_its_cause(landscape, name, text, cause, folder):
         (folder / name).write_text(text)
     with pytest.raises(metaeco.ModelError, match=cause):
         model_on(landscape)
+
+
+def from_table(tmp_path, text, rate="N*(1 - N/K)"):
+    (tmp_path / "p.csv").write_text(text, "cp1252")
+    landscape = {"patches": str(tmp_path / "p.csv"), "id": "Patch name", "shape": "line"}
+    return metaeco.Model(
+        landscape=landscape | {"populations": ["N"], "size": 2},
+        processes={"growth": {"to": "N", "rate": rate}},
+    )
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "Survey of 2024,,\n,,\nPatch name,K,note\n007,1.5,\u00e5\n12,2.5,b\n",
+        "A title, with a comma\nPatch name;K\n007;1,5\n12;2,5\n",
+        " PATCH  NAME\tk\n007\t1,5\n12\t2,5\n",
+        '"Patch name" "K"\n"1" "007" 1.5\n"2" "12" 2.5\n',
+        'Patch name,K,note\n007,"1,5","two\nlines"\n12,"2,5",NA\n',
+    ],
+)
+def test_tables_as_spreadsheets_and_r_save_them(tmp_path, text):
+    assert from_table(tmp_path, text).parameters == {"K_007": 1.5, "K_12": 2.5}
+
+
+@pytest.mark.parametrize(
+    "text", ["Patch name\tK\na\t1,500\nb\t2\n", "Patch name;K;x\na;1.500;1,5\nb;2;2\n"]
+)
+def test_a_mark_that_may_set_off_thousands_is_not_guessed(tmp_path, text):
+    with pytest.raises(metaeco.ModelError, match="decimals or for thousands"):
+        from_table(tmp_path, text)
+
+
+def test_a_column_does_not_take_the_place_of_the_time(tmp_path):
+    assert not from_table(tmp_path, "Patch name,T\na,20\nb,21\n", "N*sin(t)").parameters

@@ -307,3 +307,54 @@ def test_a_large_landscape_is_swept_by_its_totals():
     )
     found = table(model, vary={"r": (0, 1, 3)}, until=1)
     assert np.allclose(found.N, 20 * np.exp(found.r), rtol=1e-6)
+
+
+def test_a_conserved_total_hides_no_face():
+    strains = Model(
+        equations={"S": "I + J - b*S*I - c*S*J", "I": "b*S*I - I", "J": "c*S*J - J"},
+        parameters={"b": 2, "c": 3},
+        initial={"S": 0.8, "I": 0.1, "J": 0.1},
+    )
+    found = table(strains, vary={"b": (1.1, 3, 30), "c": (1.15, 3.1, 29)}, measure="equilibria")
+    assert set(found.equilibria) == {3}
+    assert (found.regime == np.where(found.b > found.c, "stable: S, I", "stable: S, J")).all()
+
+
+def test_the_saddle_between_two_states_and_continua_are_found():
+    cusp = Model(equations={"x": "r*x - x**3 + h"}, parameters={"r": 1, "h": 0}, signed=["x"])
+    found = table(cusp, vary={"r": (-1, 1, 21), "h": (-1, 1, 21)}, measure="equilibria")
+    assert (found.equilibria == np.where(4 * found.r**3 > 27 * found.h**2, 3, 1)).all()
+    assert table(SIR, vary={"b": (1.5, 3, 30)}, measure="equilibria").continua.all()
+
+
+def test_a_long_fall_is_not_extinction():
+    model = Model(equations={"N": "N*(3*(1 + sin(2*pi*t)/2)*exp(-N) - 1)"})
+    found = table(model, vary={"N": (1, 1e10, 6, "log")})
+    assert found.N_mean.tolist() == pytest.approx([1.0968] * 6, rel=1e-4)
+
+
+def test_a_slow_spiral_is_not_a_cycle():
+    model = Model(
+        equations={"S": "mu*(1 - S) - 5*S*I", "I": "5*S*I - I"},
+        parameters={"mu": 1},
+        initial={"S": 1, "I": 0.001},
+    )
+    assert set(table(model, vary={"mu": (4e-7, 3e-6, 6, "log")}).kind) == {"equilibrium"}
+
+
+def test_an_invader_that_holds_the_whole_total_leaves_it_behind():
+    found = table(SIS.using(initial={"S": 0}), vary={"b": (2, 3, 2)}, invader="I")
+    assert found.number.tolist() == pytest.approx([2, 3])
+
+
+@pytest.mark.parametrize(
+    ("rate", "width", "until"),
+    [
+        ("x*(max(0, sin(w*t) - 0.99) - 0.01)", 100, 30),
+        ("x*(1 - x - 10*exp(-((t - 50)/w)**2))", 0.001, 51),
+    ],
+)
+def test_brief_pulses_are_not_stepped_over(rate, width, until):
+    model = Model(equations={"x": rate}, parameters={"w": width})
+    expected = metaeco.simulate(model, until=until).final["x"]
+    assert table(model, vary={"w": [width]}, until=until).x[0] == pytest.approx(expected, rel=1e-7)

@@ -7,7 +7,7 @@ import typer
 import metaeco
 from metaeco.cli import shared
 from metaeco.cli.shared import option
-from metaeco.errors import located
+from metaeco.errors import ModelError, located, unknown
 
 
 def command(
@@ -47,6 +47,8 @@ def command(
     with shared.opened(source, scenario, changes, initial) as model:
         with located("--vary"):
             ranges = shared.assignments(vary)
+        if plot and not (table or samples):
+            _require_drawable(model, ranges, variable, bool(surface), bool(curves))
         result = metaeco.sweep(
             model,
             vary=ranges,
@@ -69,3 +71,24 @@ def command(
         typer.echo(json.dumps(result.to_dict(data=not out), indent=2, allow_nan=False))
     else:
         shared.report(result, False, plot, overwrite, **looks)
+
+
+def _require_drawable(
+    model: "metaeco.Model",
+    varied: dict[str, str],
+    variable: str | None,
+    surface: bool,
+    curves: bool,
+) -> None:
+    """Before the work is done, and not after it."""
+    from metaeco.analysis.sweep.varied import names_to_vary
+
+    variables = names_to_vary(model)[1]
+    if (surface or curves) and len(varied) < 2:
+        raise ModelError("a surface or bifurcation curves need two varied quantities.")
+    if curves and set([*varied][:2]) & set(variables):
+        raise ModelError("bifurcation curves need two parameters as the axes.")
+    own = ["regime", "kind", "period", "solver", "standing", "number", "growth_rate", "continua"]
+    known = [*variables, *own, "equilibria", "stable_equilibria"]
+    if variable and variable not in known and variable.rpartition("_")[0] not in known:
+        raise unknown("quantity", variable, known)

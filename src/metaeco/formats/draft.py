@@ -129,15 +129,15 @@ class Draft:
     def model(self) -> Model:
         if not self.initial:
             raise ModelError("it has no differential equations, so nothing changes in time.")
-        description = self._description()
+        description = {key: part for key, part in self._description().items() if part}
         if self.remarks.signed is not None:
-            return Model(**description, signed=self.remarks.signed)
+            return _with_signed(description, self.remarks.signed)
         signed = [name for name, value in description["initial"].items() if value < 0]
-        for scenario in description["scenarios"].values():
+        for scenario in description.get("scenarios", {}).values():
             signed += [
                 x for x, value in scenario["initial"].items() if value < 0 and x not in signed
             ]
-        while more := _going_negative(model := Model(**description, signed=signed)):
+        while more := _going_negative(model := _with_signed(description, signed)):
             signed += more
         return model
 
@@ -218,6 +218,10 @@ class Draft:
             spellings[name] = unused(spelling, taken) if spelling in hidden else spelling
             taken.add(spellings[name])
         return spellings
+
+
+def _with_signed(description: dict[str, Any], signed: list[str]) -> Model:
+    return Model(**description, **{"signed": signed} if signed else {})
 
 
 def _going_negative(model: Model) -> list[str]:

@@ -16,6 +16,7 @@ from metaeco.model.model import Model
 from metaeco.numerics.notation import exact_decimal
 
 _ODD_SPACES = re.compile("[\u00a0\u2000-\u200b\u202f]")
+_PIECES = re.compile(r"""#.*|"[^"\n]*"|'[^'\n]*'|(?P<key>\b\w+)(?=[ \t]*=)|[\u2212\u2013]""")
 _HINTS = {
     "Cannot overwrite a value": "This name is defined twice. Remove or rename one.",
     "Cannot declare": "This table is opened twice. Merge the two.",
@@ -23,7 +24,7 @@ _HINTS = {
     "Invalid value": 'Each name needs a value: a number such as 0.5, or text in "quotes".',
     "Expected newline": 'Put a formula in "quotes", and write decimals with a point.',
     "Invalid initial character for a key": "Keep a { table } on one line, with no last comma.",
-    "Invalid statement": 'Write name = value. A name with letters outside A to Z needs "quotes".',
+    "Invalid statement": "Write name = value.",
     "Expected '='": "Write name = value, with no spaces or primes in the name.",
     "Illegal character": "A closing quote may be missing.",
     "Unterminated string": "A closing quote is missing.",
@@ -35,12 +36,24 @@ def from_toml(text: str, folder: Path = Path()) -> Model:
     try:
         description = tomllib.loads(text, parse_float=Decimal)
     except tomllib.TOMLDecodeError as error:
-        if _ODD_SPACES.search(text):  # as pasted from a web page or a paper
-            return from_toml(_ODD_SPACES.sub(" ", text), folder)
+        if (mended := _mended(text)) != text:
+            return from_toml(mended, folder)
         raise _syntax_error(str(error), text) from None
     except (RecursionError, ValueError, ArithmeticError):
         raise ModelError("a number is too long, or brackets are nested too deeply.") from None
     return Model(**_with_paths(description, lambda name: str(folder.absolute() / name)))
+
+
+def _mended(text: str) -> str:
+    """With what pasting from a paper brings: odd spaces, its minus sign, Greek keys unquoted."""
+
+    def mend(found: re.Match[str]) -> str:
+        part = found[0]
+        if found["key"] and not part.isascii():
+            return f'"{part}"'
+        return "-" if part in "\u2212\u2013" else part
+
+    return _PIECES.sub(mend, _ODD_SPACES.sub(" ", text))
 
 
 def _with_paths(description: dict[str, Any], change: Callable[[str], str]) -> dict[str, Any]:

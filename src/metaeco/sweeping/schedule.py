@@ -12,7 +12,7 @@ from metaeco.analysis.sweep.measure import Measure
 from metaeco.sweeping.job import Chunk
 from metaeco.sweeping.workers import Workers
 
-_FIRST_CHUNK = 32
+_FIRST_CHUNK = 8
 # Chunks grow while they take less than this many seconds, and shrink when they take far more.
 _MOMENT = 2.0
 # The waits are short so that Ctrl-C is noticed on Windows too.

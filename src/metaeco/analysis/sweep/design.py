@@ -150,16 +150,12 @@ def table(source: Any, known: Sequence[str]) -> Design:
 
     path = os.fspath(source) if isinstance(source, str | os.PathLike) else None
     with located(path or "the table"):
-        content = read_table(path or source)
+        content = read_table(path or source).spelled(known)
         columns = {}
         for column in content.columns:
             if column == "":  # row names, as R and pandas write them
                 continue
-            alike = [name for name in known if name.lower() == str(column).lower()]
-            name = alike[0] if len(alike) == 1 else column
-            if name in columns:
-                raise ModelError(f"two columns stand for {quoted(name)}. Remove one.")
-            columns[name] = values = content.numbers(column)
+            columns[column] = values = content.numbers(column)
             if (bad := ~np.isfinite(values)).any():
                 raise ModelError(f"column {quoted(column)} has no number in {content.places(bad)}.")
         if not columns or not len(content):

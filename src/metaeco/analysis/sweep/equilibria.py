@@ -1,6 +1,7 @@
 """Every equilibrium at each point: carried in compiled code, checked by the complete solver."""
 
 import itertools
+from collections import Counter
 from collections.abc import Iterator
 from typing import Any
 
@@ -56,7 +57,12 @@ class Equilibria(Measure):
         block.solve(max(_FEWEST_CHECKS, _CHECKS * count // self._size))
         most, back = max(roots.found.max(), 1), np.argsort(order)
         states, stable = _sorted(roots.states[back, :most], roots.stable[back, :most])
-        columns = {"states": states, "stable": stable, "standing": block.standing[back]}
+        columns = {
+            "states": states,
+            "stable": stable,
+            "standing": block.standing[back],
+            "continua": block.continua[back],
+        }
         return columns, {int(order[k]): cause for k, cause in block.causes.items()}
 
     def room(self) -> Local:
@@ -75,24 +81,25 @@ class Equilibria(Measure):
         def words(key: Any) -> str:
             if key[0]:
                 return "failed"
-            found = [
-                (", ".join(system.label(np.compress(row[1:], system.names).tolist())) or "nobody")
-                + " (undecided)" * int(row[0] == 2)
-                for row in key[1:].reshape(-1, n + 1)
-                if row[0]
-            ]
-            return "stable: " + "; ".join(found) if found else "none stable"
+            rows = key[2:].reshape(-1, n + 1)
+            parts = []
+            for mark, title in ((1, "stable"), (2, "undecided")):
+                who = Counter(system.community(row[1:]) for row in rows if row[0] == mark)
+                names = [f"{name} (at {k} levels)" if k > 1 else name for name, k in who.items()]
+                parts += [f"{title}: {'; '.join(names)}"] * bool(names)
+            return ". ".join([*(parts or ["none stable"]), *["with a continuum"] * int(key[1])])
 
         marks = (stable == STABLE) + 2 * (stable == MARGINAL).astype(np.uint8)
         present = ((states != 0) | ~self.dynamics.logarithmic) & (marks != 0)[..., None]
         keys = np.dstack([marks, present]).reshape(len(states), -1)
-        keys = np.column_stack([columns["standing"] == FAILED, keys])
+        keys = np.column_stack([columns["standing"] == FAILED, columns["continua"] > 0, keys])
         own = {
             "regime": coded(keys, words, "who is present at each stable equilibrium"),
             "equilibria": Field(listed.sum(axis=1, dtype=np.int16), "number of equilibria"),
             "stable_equilibria": Field(
                 (stable == STABLE).sum(axis=1, dtype=np.int16), "number of stable equilibria"
             ),
+            "continua": Field(columns["continua"], "how many of them stand for a line or surface"),
             "stable": Field(stable, "1 if stable, 0 if unstable, -1 if undecided"),
             "standing": Field(columns["standing"], "how the list was found", STANDINGS),
         }
@@ -105,6 +112,7 @@ class _Block:
     def __init__(self, measure: Equilibria, rows: Floats, roots: Roots) -> None:
         self.measure, self.rows, self.roots = measure, rows, roots
         self.standing = np.full(len(rows), CARRIED, np.int8)
+        self.continua = np.zeros(len(rows), np.int8)
         self.causes: dict[int, str] = {}
         self._room, self._faces = measure.room(), np.zeros(_MOST_FACES, np.int64)
 
@@ -140,7 +148,7 @@ class _Block:
         except ModelError as error:
             self.standing[k], self.causes[k] = FAILED, str(error)
             return True
-        roots.found[k] = len(found)
+        roots.found[k], self.continua[k] = len(found), sum(bool(e.dimension) for e in found)
         for j, each in enumerate(found):
             roots.states[k, j] = list(each.state.values())
             roots.stable[k, j] = {True: STABLE, False: UNSTABLE, None: MARGINAL}[each.stable]

@@ -129,7 +129,7 @@ class Fate(Measure):
         system, summary = self.varied.system, columns["summary"]
 
         def words(key: Any) -> str:
-            who = ", ".join(system.label(np.compress(key[1:], system.names).tolist())) or "nobody"
+            who = system.community(key[1:])
             return KINDS[key[0]] if key[0] == UNDECIDED else f"{who}: {KINDS[key[0]]}"
 
         keys = np.column_stack([columns["kind"], columns["present"]])

@@ -12,12 +12,14 @@ from metaeco.analysis.sweep import measure
 from metaeco.analysis.sweep.measure import Columns, Field, Measure, each_variable, solver_field
 from metaeco.analysis.sweep.varied import Varied
 from metaeco.errors import ModelError
+from metaeco.model.model import system_of
 from metaeco.numerics.arrays import Floats
 from metaeco.numerics.ensemble import rows as outcomes
 from metaeco.numerics.ensemble.ensemble import Ensemble
+from metaeco.numerics.expression import KINKS, TIME, walk
 from metaeco.numerics.integration.coordinates import Coordinates
 from metaeco.numerics.integration.run import Run
-from metaeco.numerics.orbits.forcing import forcing_period
+from metaeco.numerics.orbits.forcing import forcing_period, longest_step
 
 if TYPE_CHECKING:
     from metaeco.numerics.ensemble.stiff import Finisher
@@ -31,6 +33,9 @@ class Final(Measure):
     def __init__(self, varied: Varied, until: float, tolerance: float) -> None:
         self.varied, self.until, self.tolerance = varied, until, tolerance
         regular = varied.autonomous or forcing_period(varied.rates)
+        timed = [node for node in walk(varied.rates) if node.op in (*KINKS, "exp")]
+        self._pulsed = TIME in walk(timed)
+        """Whether LSODA, left to itself, could step over some of the forcing."""
         self.dynamics = varied.dynamics(np.inf if regular else until / FORCED_STEPS)
         self.ensemble = Ensemble(
             self.dynamics,
@@ -50,10 +55,9 @@ class Final(Measure):
         solver, causes = np.full(len(rows), measure.LANES, np.int8), {}
         for k in np.flatnonzero(~resting & (ends.outcome != outcomes.ARRIVED)).tolist():
             with self.alone():
-                if ends.outcome[k] == outcomes.STIFF:
-                    finish = self._finisher(
-                        self.dynamics.coordinates(ends.levels[k]), self.tolerance
-                    )
+                if ends.outcome[k] == outcomes.STIFF and not self._pulsed:
+                    chart = self.dynamics.coordinates(ends.levels[k])
+                    finish = self._finisher(chart, self.tolerance)
                     if (
                         levels := finish(ends.levels[k], values[k], ends.time[k], self.until)
                     ) is not None:
@@ -75,8 +79,11 @@ class Final(Measure):
         return Finisher(chart, tolerance)
 
     def _single(self, row: Floats, values: Floats, start: Floats) -> Floats:
+        # The pace of a forcing may be known only at this point.
+        step = longest_step(system_of(self.varied.at(row)).rates) if self._pulsed else np.inf
+        levels = self.dynamics.levels(start)
         run = Run(
-            self.dynamics, self.dynamics.levels(start), parameters=values, tolerance=self.tolerance
+            self.dynamics, levels, parameters=values, tolerance=self.tolerance, longest_step=step
         )
         run.advance(self.until)
         if cause := why_stopped(self.varied.system, run):

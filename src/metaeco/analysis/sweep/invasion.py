@@ -67,6 +67,9 @@ class Invasion(Measure):
         starts[:, self.group] = 0
         for _ in range(_FITTINGS if len(weights) > 1 else 1):
             for total, amount in zip(weights, amounts):
+                heirs = [i for i in np.flatnonzero(total).tolist() if i not in self.group]
+                if heirs:
+                    starts[~starts[:, heirs].any(axis=1) & (amount != 0), heirs[0]] = 1
                 left = (starts * total).sum(axis=1)
                 factor = np.divide(amount, left, out=np.ones(len(left)), where=left * amount > 0)
                 starts[:, total != 0] *= factor[:, None]

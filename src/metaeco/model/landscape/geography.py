@@ -38,7 +38,7 @@ class Geography:
         self.link_columns = {name: x[chosen] for name, x in self.link_columns.items()}
 
 
-def survey(spec: Description, wanted: Collection[str]) -> Geography:
+def survey(spec: Description, wanted: Collection[str], settled: Collection[str]) -> Geography:
     """Columns other than the wanted ones are not read."""
     ways = [key for key in ("links", "distances", "shape") if key in spec]
     if len(ways) > 1:
@@ -58,13 +58,15 @@ def survey(spec: Description, wanted: Collection[str]) -> Geography:
         if key in spec and needs not in spec:
             raise ModelError(f"{quoted(key)} has no meaning without {quoted(needs)}. Add that.")
     with located(_place(spec, "patches")):
-        land, usable = _patches(spec, wanted) if "patches" in spec else (Geography([]), None)
+        land, usable = (
+            _patches(spec, wanted, settled) if "patches" in spec else (Geography([]), None)
+        )
         points = _points(spec, land, usable)
     with located(_place(spec, ways[0] if ways else "within")):
-        if ways:
-            {"links": _listed, "distances": _measured, "shape": _shaped}[ways[0]](
-                spec, land, wanted
-            )
+        if ways == ["links"]:
+            _listed(spec, land, wanted, settled)
+        elif ways:
+            (_shaped if ways == ["shape"] else _measured)(spec, land)
         else:
             _nearby(spec, land, points, usable)
     if points is not None and "distance" not in land.link_columns:
@@ -103,8 +105,11 @@ def _numbers(table: Table, names: Collection[str], skip: bool) -> tuple[dict[str
     return columns, whole
 
 
-def _patches(spec: Description, wanted: Collection[str]) -> tuple[Geography, Any]:
+def _patches(
+    spec: Description, wanted: Collection[str], settled: Collection[str]
+) -> tuple[Geography, Any]:
     table = read_table(spec["patches"], [spec.get("id", "")])
+    table = table.spelled({*wanted, *spec.get("coordinates", ()), spec.get("id", "")}, settled)
     ids = [str(k + 1) for k in range(len(table))]
     if "id" in spec:
         codes, labels = table.labels(spec["id"])
@@ -123,7 +128,7 @@ def _patches(spec: Description, wanted: Collection[str]) -> tuple[Geography, Any
     )
     if ids[-1].lower() in ("total", "totals", "sum"):
         raise ModelError(f"the last row, {quoted(ids[-1])}, looks like a sum. Remove or rename it.")
-    return Geography(ids, columns, notes=notes), whole
+    return Geography(ids, columns, notes=[*table.notes, *notes]), whole
 
 
 def _points(spec: Description, land: Geography, usable: Any) -> Floats | None:
@@ -163,7 +168,7 @@ def _nearby(spec: Description, land: Geography, points: Any, usable: Any) -> Non
     _both_ways(land, *rows[tree.query_pairs(reach, output_type="ndarray")].T)
 
 
-def _shaped(spec: Description, land: Geography, _: Collection[str]) -> None:
+def _shaped(spec: Description, land: Geography) -> None:
     shape, size = spec["shape"], spec.get("size") or [len(land.ids)]
     n = int(np.prod(size))
     if len(size) != 1 + (shape == "grid") or not n:
@@ -199,8 +204,12 @@ def _positions_of(labels: list[str], land: Geography) -> Integers:
     return np.array([places[label] for label in labels], int)
 
 
-def _listed(spec: Description, land: Geography, wanted: Collection[str]) -> None:
+def _listed(
+    spec: Description, land: Geography, wanted: Collection[str], settled: Collection[str]
+) -> None:
     table = read_table(spec["links"], [name for pair in _ENDS for name in pair])
+    table = table.spelled({*wanted, "distance"}, {*settled, *land.columns})
+    land.notes += table.notes
     spelled = {name.lower(): name for name in table.columns}
     ends = next(([spelled[x] for x in pair] for pair in _ENDS if {*pair} <= {*spelled}), None)
     if ends is None:
@@ -231,7 +240,7 @@ def _listed(spec: Description, land: Geography, wanted: Collection[str]) -> None
     land.link_columns = {name: np.r_[x[forth], x[back]] for name, x in columns.items()}
 
 
-def _measured(spec: Description, land: Geography, _: Collection[str]) -> None:
+def _measured(spec: Description, land: Geography) -> None:
     matrix, labels = read_matrix(spec["distances"])
     n, named = len(matrix), bool(labels) and (not land.ids or "id" in spec)
     if not n or len(land.ids or labels or matrix) != n or (labels and len(set(labels)) < n):

@@ -22,6 +22,7 @@ from metaeco.model.description import (
 from metaeco.model.flows import Flow
 from metaeco.model.landscape.geography import Geography, survey
 from metaeco.model.model import Model, system_of
+from metaeco.model.parser import FUNCTIONS
 from metaeco.model.system import System
 from metaeco.numerics.arrays import Floats
 from metaeco.numerics.expression import ZERO, Expr, number, substitute, symbol, symbols_in
@@ -53,8 +54,9 @@ class LandscapeModel(Model):
             _NAME.findall(" ".join([*formulas, *stored.get("definitions", {}).values()]))
         )
         wanted = {*mentioned, *self._populations} - set(stored.get("definitions", ()))
+        settled = {"t", "pi", *FUNCTIONS, *stored.get("parameters", ()), *stored.get("initial", ())}
         with located("[landscape]"):
-            self._land = land = geography or survey(stored["landscape"], wanted)
+            self._land = land = geography or survey(stored["landscape"], wanted, settled)
             if len(land.ids) * len(self._populations) > MOST_VARIABLES:
                 raise ModelError(f"a landscape holds at most {MOST_VARIABLES:,} variables.")
         self._large = len(land.ids) * len(self._populations) > MOST_WRITTEN_OUT

@@ -4,7 +4,7 @@ import csv
 import io
 import re
 from collections.abc import Collection, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -19,6 +19,9 @@ from metaeco.wording import listed
 _LARGEST_TABLE = 500_000_000
 _MISSING = ["", "NA", "N/A", "#N/A", "n/a", "NaN", "nan", "NULL", "null", "None", "-", "."]
 _BLANKS = r"\s+"
+# In lines.
+_MOST_TITLES = 12
+_LONGEST_VALUE = 50
 
 
 @dataclass(frozen=True)
@@ -27,6 +30,7 @@ class Table:
     """Its index has the numbers of the lines, or of the rows."""
     unit: str = "row"
     decimal_comma: bool = False
+    notes: tuple[str, ...] = ()
 
     def __len__(self) -> int:
         return len(self.frame)
@@ -46,6 +50,20 @@ class Table:
             raise ModelError(f"two columns are called {quoted(name)}. Rename one.")
         return self.frame[name]
 
+    def spelled(self, known: Collection[str], settled: Collection[str] = ()) -> "Table":
+        """With a column renamed where it differs from just one known name by its capitals alone.
+
+        The `settled` names have a meaning without any column.
+        """
+        changes = {}
+        for column in self.columns:
+            alike = [name for name in known if _folded(name) == _folded(column)]
+            rivals = [other for other in self.columns if _folded(other) == _folded(column)]
+            if len(alike) == len(rivals) == 1 and alike[0] not in (column, *settled):
+                changes[column] = alike[0]
+        notes = tuple(f"The column {quoted(a)} is read as {quoted(b)}." for a, b in changes.items())
+        return replace(self, frame=self.frame.rename(columns=changes), notes=notes)
+
     def labels(self, name: str) -> tuple[Any, list[str]]:
         """For each row the number of its label, and the distinct labels."""
         codes, distinct = pandas.factorize(self._column(name))
@@ -60,7 +78,7 @@ class Table:
         if column.dtype.kind not in "fiub":
             text = column.astype("string").str.strip().str.replace("\u2212", "-")
             text = text.mask(text.isin(_MISSING))
-            text = text.str.replace(",", ".") if self.decimal_comma else text
+            text = self._with_points(name, text)
             parsed = pandas.to_numeric(text, errors="coerce")
             if (bad := (parsed.isna() & text.notna()).to_numpy()).any():
                 raise ModelError(
@@ -69,6 +87,19 @@ class Table:
                 )
             column = parsed
         return np.array(column.to_numpy(float, na_value=np.nan))
+
+    def _with_points(self, name: str, text: Any) -> Any:
+        """A comma is a decimal mark, unless it could as well set off thousands."""
+        for mark, doubtful in ((",", not self.decimal_comma), (r"\.", self.decimal_comma)):
+            marked = text[text.str.contains(mark, na=False)]
+            grouped = marked.str.fullmatch(rf"[-+]?[1-9]\d{{0,2}}{mark}\d{{3}}")
+            beside_points = mark == "," and text.str.contains(".", regex=False).any()
+            if doubtful and len(marked) and (grouped.all() or beside_points):
+                raise ModelError(
+                    f"column {quoted(name)} has {quoted(marked.iloc[0])}, whose mark may be for "
+                    "decimals or for thousands.\nWrite numbers such as 1234.5."
+                )
+        return text.str.replace(",", ".")
 
 
 def _separator(lines: Sequence[str]) -> str:
@@ -82,7 +113,37 @@ def _cells(line: str, separator: str) -> list[str]:
 
 
 def _is_content(line: str) -> bool:
-    return bool(line.strip(' \t;,"\x1a')) and not re.match(r"#+( |$)|sep=", line)
+    return bool(line.strip(' \t;,"\x1a')) and not re.match(r"#+( |$)|sep=|```", line)
+
+
+def _folded(name: object) -> str:
+    return "_".join(str(name).casefold().split())
+
+
+def _joined(lines: list[str]) -> list[str]:
+    """A value in quotes that runs over several lines is put on the first of them."""
+    for k in [k for k, line in enumerate(lines) if line.count('"') % 2]:
+        if lines[k].count('"') % 2 and re.search(r'(^|[,;\t])"([^"]|"")*$', lines[k]):
+            for later in range(k + 1, min(k + _LONGEST_VALUE, len(lines))):
+                if lines[later].count('"') % 2:
+                    lines[k : later + 1] = [" ".join(lines[k : later + 1])] + [""] * (later - k)
+                    break
+    return lines
+
+
+def _header(lines: Sequence[str]) -> int:
+    """Titles have fewer cells than the names do, and come before any line of numbers."""
+    separator, counts = _separator(lines[-2:]), []
+    for line in lines[:-1]:
+        cells = [cell for cell in _cells(line, separator) if cell]
+        numbers = sum(bool(re.fullmatch(r"[-+.,\d][-+.,\deE]*", cell)) for cell in cells)
+        if numbers and len(cells) > 1 and separator != _BLANKS:
+            break
+        counts.append(len(cells))
+    if separator == _BLANKS:  # a title has blanks too, so only the number of cells can tell
+        width = len(_cells(lines[-1], separator))
+        return next((k for k, count in enumerate(counts) if width - 1 <= count <= width), 0)
+    return counts.index(max(counts)) if counts else 0
 
 
 def read_table(source: str | Mapping[str, Sequence[Any]], labels: Collection[str] = ()) -> Table:
@@ -90,19 +151,31 @@ def read_table(source: str | Mapping[str, Sequence[Any]], labels: Collection[str
     if not isinstance(source, str):
         frame = pandas.DataFrame(source)
         return Table(frame.set_axis(frame.index + 1))
-    lines = read_text(Path(source), _LARGEST_TABLE).split("\n")
+    lines = _joined(read_text(Path(source), _LARGEST_TABLE).split("\n"))
     kept = [k for k, line in enumerate(lines) if _is_content(line)]
     if len(kept) < 2:
         raise ModelError("the table needs a line of column names, and at least one row.")
-    separator = _separator([lines[k] for k in kept[:2]])
     try:
-        names = _cells(lines[kept[0]], separator)
+        kept = kept[_header([lines[k] for k in kept[:_MOST_TITLES]]) :]
+        separator = _separator([lines[k] for k in kept[:2]])
+        names, first = (_cells(lines[k], separator) for k in kept[:2])
+        if (
+            lines[kept[0]].startswith('"')
+            and lines[kept[1]].startswith('"')
+            and len(first) == len(names) + 1
+            and first[-1]
+        ):
+            names.insert(0, "")  # R leaves its row names without a heading
+        # Beside decimal commas a point may set off thousands, so all is then read as text.
+        commas = separator == ";" and any(re.search(r"\d,\d", lines[k]) for k in kept[1:])
         frame = pandas.read_csv(
             io.BytesIO("\n".join(lines[k] for k in kept[1:]).encode()),
             sep=separator,
             header=None,
             dtype={
-                k: str for k, name in enumerate(names) if name in labels or name.lower() in labels
+                k: str
+                for k, name in enumerate(names)
+                if commas or _folded(name) in map(_folded, labels)
             },
             na_values=_MISSING,
             keep_default_na=False,
@@ -120,7 +193,7 @@ def read_table(source: str | Mapping[str, Sequence[Any]], labels: Collection[str
             "Start the file with a line that names every column."
         )
     frame = frame.reindex(columns=range(len(names))).set_axis(names, axis=1)
-    return Table(frame.set_axis(np.array(kept[1:]) + 1), "line", separator == ";")
+    return Table(frame.set_axis(np.array(kept[1:]) + 1), "line", commas)
 
 
 def read_matrix(source: str | Sequence[Sequence[float]]) -> tuple[Floats, list[str] | None]:

@@ -7,11 +7,22 @@ import numpy as np
 from metaeco.numerics.arrays import Floats, Integers
 from metaeco.numerics.ensemble.local import Local, evaluate, scaled_jacobian
 from metaeco.numerics.jit import inlined, inner, kernel
-from metaeco.numerics.matrices import MARGINAL, UNSTABLE, eliminate, stability
+from metaeco.numerics.matrices import (
+    MARGINAL,
+    STABLE,
+    UNSTABLE,
+    eliminate,
+    invert,
+    multiply,
+    stability,
+)
 
 _ITERATIONS = 24
 _CONVERGED = 1e-9
+# Steps this short that shrink only slowly are nearing a multiple root.
+_CREEPING = 1e-4
 _SAME = 1e-6
+_SINGULAR = 1e-7
 # A population keeps at least this share of itself in a Newton step, and does so only this often.
 _KEPT = 0.1
 _MOST_CLIPS = 4
@@ -65,6 +76,7 @@ def carry(at: Local, roots: Roots, first: int, last: int, faces: Integers, guess
                 _try(at, roots, k, attempt % 2 == 0)
             if guessing or attempt:
                 _search(at, roots, k, faces, attempt)
+                _between(at, roots, k)
             # Where the number of roots changes, one may have been lost, or born with a partner.
             if k != first and roots.found[k] == roots.found[before]:
                 break
@@ -95,6 +107,17 @@ def _search(at: Local, roots: Roots, k: int, faces: Integers, attempt: int) -> N
                 _try(at, roots, k, j != -1 or k % 2 == 0)
 
 
+@inlined
+def _between(at: Local, roots: Roots, k: int) -> None:
+    """A saddle lies between two stable states."""
+    for a in range(roots.found[k]):
+        for b in range(a):
+            if roots.stable[k, a] == STABLE and roots.stable[k, b] == STABLE:
+                for i in range(len(at.sizes)):
+                    at.vectors[0, i] = (roots.states[k, a, i] + roots.states[k, b, i]) / 2
+                _try(at, roots, k, False)
+
+
 @inner
 def _shake(at: Local, state: Floats, spread: float, seed: float) -> None:
     """A guess within so many e-folds of the state, which depends on the seed alone."""
@@ -116,7 +139,7 @@ def _closure(at: Local, parameters: Floats, absent: int) -> int:
         evaluate(at, state, parameters)
         before = absent
         for i in range(len(state)):
-            if at.out[i] != 0:
+            if abs(at.out[i]) > 0:  # not where it is undefined, as a total is with nobody in it
                 absent &= ~(1 << i)
         if absent == before:
             return absent
@@ -145,7 +168,10 @@ def _faces(at: Local, parameters: Floats, faces: Integers) -> int:
 def _try(at: Local, roots: Roots, k: int, per_capita: bool) -> None:
     """Add the root that Newton's method finds from `at.vectors[0]`, if it is new."""
     state, count = at.vectors[0], roots.found[k]
-    if not _newton(at, roots.parameters[k], per_capita):
+    step = _newton(at, roots.parameters[k], per_capita)
+    if not step < _CONVERGED:
+        if step < _CREEPING:
+            roots.settled[k] = -1
         return
     for j in range(count):
         same = True
@@ -164,10 +190,13 @@ def _try(at: Local, roots: Roots, k: int, per_capita: bool) -> None:
 
 
 @inlined
-def _newton(at: Local, parameters: Floats, per_capita: bool) -> bool:
-    """Per-capita rates keep it off the roots of smaller faces; plain ones do better at kinks."""
+def _newton(at: Local, parameters: Floats, per_capita: bool) -> float:
+    """The size of the last step, or infinity.
+
+    Per-capita rates keep it off the roots of smaller faces; plain ones do better at kinks.
+    """
     state, units, system = at.vectors[0], at.vectors[1], at.wide
-    n, clips, size = len(state), 0, np.inf
+    n, clips, size, before = len(state), 0, np.inf, np.inf
     for _ in range(_ITERATIONS):
         evaluate(at, state, parameters)
         stray = 0.0
@@ -175,13 +204,13 @@ def _newton(at: Local, parameters: Floats, per_capita: bool) -> bool:
             units[i] = state[i] if at.population[i] else abs(state[i]) + at.sizes[i]
             stray += abs(at.out[i]) if units[i] == 0 else 0.0
         if size < _CONVERGED:
-            return stray == 0
+            return size if stray == 0 else np.inf
         scaled_jacobian(at, units, system)
         for i in range(n):
             system[i, n] = at.out[i] / units[i] if units[i] else 0.0
             system[i, i] -= system[i, n] * (per_capita and at.population[i])
         eliminate(system[:, : n + 1], n, n)
-        size, clipped = 0.0, False
+        before, size, clipped = size, 0.0, False
         for i in range(n):
             change = -system[i, n]
             size += abs(change)
@@ -190,11 +219,11 @@ def _newton(at: Local, parameters: Floats, per_capita: bool) -> bool:
             state[i] += change * units[i]
             # So far out, terms vanish in rounding and leave false roots.
             if abs(state[i]) > _LARGEST * at.sizes[i]:
-                return False
+                return np.inf
         clips += clipped
         if clips > _MOST_CLIPS or not size < np.inf:
-            return False
-    return False
+            return np.inf
+    return size if size > before / 10 else np.inf
 
 
 @inlined
@@ -205,6 +234,14 @@ def _judge(at: Local, parameters: Floats) -> int:
     for i in range(len(state)):
         units[i] = state[i] if at.population[i] and state[i] else at.sizes[i]
     scaled_jacobian(at, units, at.matrices[4])
+    # An eigenvalue of 0 may belong to a continuum, even beside one that is positive.
+    invert(at.matrices[4], at.matrices[5], at.wide)
+    multiply(at.matrices[5], at.matrices[5], at.matrices[6], False)
+    slowness = 0.0
+    for i in range(len(state)):
+        slowness += at.matrices[6, i, i]
+    if not abs(slowness) * (_SINGULAR * at.pace) ** 2 < 1:
+        return MARGINAL
     return stability(at.matrices[4], at.pace, at.matrices, at.wide, False)
 
 

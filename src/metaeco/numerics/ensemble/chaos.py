@@ -7,6 +7,7 @@ import numpy as np
 from metaeco.numerics.arrays import Floats
 from metaeco.numerics.ensemble import rows
 from metaeco.numerics.ensemble.ensemble import Ends, Ensemble
+from metaeco.numerics.ensemble.taylor import SUNK
 
 _BATCHES = 8
 # A batch has so many stretches of so many returns, after each of which the twin is drawn back.
@@ -57,6 +58,7 @@ def chaos(ensemble: Ensemble, parameters: Floats, start: Ends) -> tuple[Any, End
         last = measured(levels, time)
         tops = [np.log(np.abs(ends.summary).max(axis=1)) for ends in (first, last)]
         falling = (np.diff(trail, axis=0) < 0).all(axis=0) & (trail[0] - trail[-1] > _FALL)
+        falling &= levels < np.log(SUNK * dynamics.sizes)
         absent = ~alive | (falling & dynamics.logarithmic)
         valid &= (absent | (np.abs(tops[1] - tops[0]) < _DRIFT)).all(axis=1)
     for k in np.flatnonzero(valid & absent.any(axis=1)):

@@ -13,6 +13,7 @@ from metaeco.numerics.ensemble.steps import (
     FADING,
     GROWTH,
     RING,
+    SWING,
     Lanes,
     cut_at_kink,
     level_of,
@@ -108,6 +109,7 @@ def _fill(task: Task, lanes: Lanes, lane: int, points: Points, point: int, scrat
         state[rows.STATE + i, lane] = points.state[point, i]
         marks[BEST, i] = level_of(lanes, i, points.state[point, i])
         marks[FADING, i] = marks[GROWTH, i] = 0.0
+        marks[SWING, i] = _SEASONAL_SWING
     state[rows.TIME, lane], state[rows.STEP, lane] = points.time[point], task.first_step
     state[rows.UNTIL, lane] = points.until[point]
     if task.season and task.aim >= rows.FATE:

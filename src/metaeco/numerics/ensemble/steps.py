@@ -16,7 +16,7 @@ NOTES = np.dtype(
     + [(name, np.float64) for name in ("level", "since", "swing")]
 )
 # The rows of Lanes.marks.
-LOWEST, HIGHEST, FIRST, BEST, GROWTH, AREA, FADING = range(7)
+LOWEST, HIGHEST, FIRST, BEST, GROWTH, AREA, SWING, FADING = range(8)
 _KINK_SAMPLES = 8
 _HALVINGS = 34
 _SMALLEST = 1e-300

@@ -13,7 +13,7 @@ from metaeco.numerics.ensemble import rows
 from metaeco.numerics.ensemble.products import economised, moving_nodes
 from metaeco.numerics.ensemble.series import Expansion, Series
 from metaeco.numerics.ensemble.vectors import Code, Mask, Value
-from metaeco.numerics.expression import TIME, Expr
+from metaeco.numerics.expression import TIME, Expr, number, walk
 from metaeco.numerics.integration.coordinates import Coordinates
 from metaeco.numerics.integration.records import SHORTEST_STEP
 
@@ -29,6 +29,8 @@ _DEFECT = 1e3
 _RETREAT = 1 / 16
 _SMOOTH = frozenset({"symbol", "time", "add", "sub", "neg", "mul", "div", "choose"})
 _GENTLE_DEGREE = 6
+# Steps end where a pulse exp(-f(t)) is this many e-folds down, so that none is stepped over.
+_PULSE_DEPTHS = (36, 16, 4)
 
 
 class Stepper:
@@ -40,9 +42,14 @@ class Stepper:
         self.order = math.ceil(2 - math.log(tolerance) / 2)
         self.sizes = chart.dynamics.sizes[chart.active]
         self.rates = economised(chart.rates, set(chart.variables))
-        self.moving = moving_nodes([*chart.variables, *self.rates], set(chart.variables))
-        kinks = (node.args[0] for node in self.moving if node.op == "choose")
-        self.tests = list(dict.fromkeys(test for test in kinks if test in self.moving))
+        nodes = walk(self.rates)
+        tests = [node.args[0] for node in nodes if node.op == "choose"]
+        for node in (node for node in nodes if node.op == "exp"):
+            inside = set(walk(node.args))
+            if TIME in inside and inside.isdisjoint(chart.variables):
+                tests += [node.args[0] + number(depth) for depth in _PULSE_DEPTHS]
+        self.moving = moving_nodes([*chart.variables, *self.rates, *tests], set(chart.variables))
+        self.tests = list(dict.fromkeys(test for test in tests if test in self.moving))
         self._constants: dict[Expr, int] = {}
         self._code = Code(width)
         self._sides: dict[Expr, Mask] = {}

@@ -15,6 +15,7 @@ from metaeco.numerics.ensemble.steps import (
     LOWEST,
     MOST_LAG,
     RING,
+    SWING,
     Lanes,
     crossing,
     level_of,
@@ -22,7 +23,7 @@ from metaeco.numerics.ensemble.steps import (
     read_values,
     value_of,
 )
-from metaeco.numerics.jit import inlined, inner
+from metaeco.numerics.jit import call, inlined, inner
 from metaeco.numerics.matrices import UNSTABLE, stability
 
 # Shares of the swing: returns this close repeat, and a pattern this close to a shorter one is it.
@@ -30,6 +31,9 @@ _REPEATS = 1e-6
 _ALTERNATES = 1e-3
 _SMALLEST_SWING = 1e-4
 _STILL = 1e-8
+# The error of a level after a lap.
+_NOISE = 2e-9
+_RARER = 1e-70
 # A population is fading once it is this many e-folds below its best, and falls steadily.
 _FADED = 14.0
 _STEADY = 1e-3
@@ -81,6 +85,7 @@ def choose_section(lanes: Lanes, lane: int) -> None:
         first, last = marks[FIRST, i], lanes.state[rows.STATE + i, lane]
         swing = level_of(lanes, i, high) - level_of(lanes, i, low)
         marks[BEST, i] = max(marks[BEST, i], level_of(lanes, i, high))
+        marks[SWING, i] = swing
         fallen = level_of(lanes, i, high) < marks[BEST, i] - 1
         if low < min(first, last) and high > max(first, last) and not fallen and swing > widest:
             best, widest = i, swing
@@ -117,19 +122,17 @@ def period(lanes: Lanes, lane: int, at: Local, parameters: Floats) -> float:
 def _repeats(lanes: Lanes, lane: int, lag: int, share: float) -> bool:
     notes, ring, marks = lanes.notes[lane], lanes.returns[lane], lanes.marks[lane]
     last = notes.returns - 1
-    now, before, earlier = (
-        ring[last % RING],
-        ring[(last - lag) % RING],
-        ring[(last - 2 * lag) % RING],
-    )
+    now, before = ring[last % RING], ring[(last - lag) % RING]
     for i in range(len(lanes.sizes)):
-        change, previous, depth = (
-            now[i] - before[i],
-            before[i] - earlier[i],
-            marks[BEST, i] - now[i],
+        change, previous = now[i] - before[i], before[i] - ring[(last - 2 * lag) % RING, i]
+        depth, swing = marks[BEST, i] - now[i], min(marks[SWING, i], 1.0)
+        noise = _NOISE * (1 + depth / 10)
+        allowed = max(
+            share * swing * (1 + depth / 10), min(noise, swing / 1e4) if swing > noise else noise
         )
-        allowed = share * min(notes.swing, 1.0) * (1 + depth / 10)
-        marks[FADING, i] = not max(abs(change), abs(previous)) <= allowed
+        # Changes that hardly shrink add up, as on a slow spiral.
+        ending = abs(change) < noise or change**2 < _ALTERNATES * swing * abs(change - previous)
+        marks[FADING, i] = not (max(abs(change), abs(previous)) <= allowed and ending)
         steady = change < 0 and abs(change - previous) < _STEADY * -change
         if marks[FADING, i] and not (lanes.population[i] and depth > _FADED and steady):
             return False
@@ -138,14 +141,25 @@ def _repeats(lanes: Lanes, lane: int, lag: int, share: float) -> bool:
 
 @inner
 def _can_be_absent(lanes: Lanes, lane: int, at: Local, parameters: Floats) -> bool:
-    """An inflow, however small, would end the decline."""
-    read_values(lanes, lane, lanes.values)
-    evaluate(at, lanes.values, parameters)
-    inflow = 0.0
-    for i in range(len(lanes.sizes)):
-        if lanes.marks[lane, FADING, i]:
-            inflow += abs(at.out[i])
-    return inflow == 0
+    """Whether those that fade would fade just as fast if they were far rarer.
+
+    An inflow, or crowding that is still felt, would end the decline.
+    """
+    n, state, rates = len(lanes.sizes), at.vectors[3], at.vectors[4]
+    fading, now = lanes.marks[lane, FADING], lanes.state[rows.TIME, lane]
+    for time in (now, now * 1.0618):  # two, in case a forcing is 0 at one
+        for scale in (1.0, _RARER):
+            for i in range(n):
+                state[i] = value_of(lanes, i, lanes.state[rows.STATE + i, lane])
+                state[i] = max(state[i], _RARER) * scale if fading[i] else state[i]
+            call(at.address, time, state, parameters, at.out)
+            for i in range(n):
+                growth = at.out[i] / state[i]
+                if scale == 1:
+                    rates[i] = growth
+                elif fading[i] and not abs(growth - rates[i]) <= _STEADY * (abs(growth) + at.pace):
+                    return False
+    return True
 
 
 @inlined
@@ -164,6 +178,8 @@ def stands_still(lanes: Lanes, lane: int, at: Local, parameters: Floats) -> bool
         ):
             still = False
     if still and _can_be_absent(lanes, lane, at, parameters):
+        read_values(lanes, lane, lanes.values)
+        evaluate(at, lanes.values, parameters)
         for i in range(len(units)):
             units[i] = lanes.values[i] if lanes.population[i] else lanes.sizes[i]
         scaled_jacobian(at, units, at.matrices[4])

@@ -44,7 +44,8 @@ def trap_around(
     directions = ((draw[0] + 1j * draw[1]) ** 3 @ (basis @ vectors).T).real
     outward = np.where(positive, np.abs(directions), directions)
     directions = directions + (outward - directions) @ (basis @ inverse).T
-    directions /= np.linalg.norm(directions @ modes.T, axis=1)[:, None]
+    lengths = np.linalg.norm(directions @ modes.T, axis=1)
+    directions = directions[lengths > 0] / lengths[lengths > 0, None]
     states = centre + _RADII[:, None, None] * directions
     states = np.where(positive, np.abs(states), states)
     velocities = at_each(rates, states.reshape(-1, len(centre))).reshape(states.shape)

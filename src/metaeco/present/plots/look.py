@@ -11,6 +11,8 @@ from metaeco.model.model import Model, system_of
 
 # The palette of Okabe and Ito.
 PALETTE = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#999999")
+# Paul Tol's muted colours, for areas.
+AREAS = ("#88CCEE", "#CC6677", "#DDCC77", "#117733", "#AA4499", "#44AA99", "#332288", "#999933")
 INK = "#222222"
 _DASHES = ("-", "--", ":", "-.")
 SIZE = (7.0, 4.2)

@@ -8,13 +8,14 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.colors import ListedColormap, LogNorm, to_rgb
 from matplotlib.patches import Patch
+from matplotlib.ticker import NullFormatter
 
 from metaeco.analysis.bifurcation.results import Diagram
 from metaeco.analysis.sweep.result import Sweep, labels
 from metaeco.errors import ModelError, unknown
 from metaeco.model.model import large
 from metaeco.present.plots.diagram import curves_in_plane
-from metaeco.present.plots.look import INK, PALETTE, finish, literal, style
+from metaeco.present.plots.look import AREAS, INK, PALETTE, finish, literal, style
 from metaeco.wording import figure
 
 _HEAT = "viridis"
@@ -43,6 +44,8 @@ def sweep(
         return None
     field, (x, y) = _field(result, data, variable), (data[name] for name in axes)
     if surface:
+        if log and not labels(field):
+            field = np.log10(field.where(field > 0)).rename(f"log10 of {field.name}")
         return _surface(field, x, y, ax, title)
     keys: list[Any] = []
     if words := labels(field):
@@ -62,6 +65,8 @@ def sweep(
         if field.name == "number" and field.ndim == 2 and field.min() < 1 < field.max():
             ax.clabel(ax.contour(x, y, field.values.T, [1], colors="white", linewidths=1.2))
     ax.set(xscale=_scale(data, axes[0]), yscale=_scale(data, axes[1]))
+    for axis in (ax.xaxis, ax.yaxis):
+        axis.set_minor_formatter(NullFormatter())
     if curves:
         limits = {"xlim": ax.get_xlim(), "ylim": ax.get_ylim()}
         diagram = _diagram(result, data, axes) if curves is True else curves
@@ -91,6 +96,11 @@ def _slice(result: Sweep, at: Mapping[str, float]) -> tuple[Any, list[str], str]
     return data.sortby(axes), axes, "\n".join(filter(None, [title, places and f"at {places}"]))
 
 
+def _flag(data: Any) -> str:
+    """The name of the verdicts, which gives way to a variable called stable."""
+    return "stable_" if "stable_" in data else "stable"
+
+
 def _scale(data: Any, name: str) -> str:
     return str(data[name].attrs.get("scale", "linear"))
 
@@ -109,7 +119,7 @@ def _field(result: Sweep, data: Any, variable: str | None) -> Any:
         raise unknown("quantity", variable, names)
     field = data[name]
     if result.measure == "equilibria" and field.ndim > data["standing"].ndim:
-        level = field.where(data["stable"] == 1).max(field.dims[-1])
+        level = field.where(data[_flag(data)] == 1).max(field.dims[-1])
         field = level.assign_attrs(
             long_name=f"{name} at the stable equilibrium (the highest, of several)"
         )
@@ -120,9 +130,8 @@ def _colour(k: int, word: str, pale: bool) -> Any:
     """Each round of the palette is paler than the last."""
     if word in _UNKNOWN:
         return to_rgb("0.85" if word == _UNKNOWN[0] else "0.6")
-    hues = PALETTE[:6]
-    strength = (0.6 if pale else 0.9) / (1 + k // len(hues))
-    return tuple(1 - strength * (1 - part) for part in to_rgb(hues[k % len(hues)]))
+    strength = (0.75 if pale else 1) / (1 + k // len(AREAS))
+    return tuple(1 - strength * (1 - part) for part in to_rgb(AREAS[k % len(AREAS)]))
 
 
 def _paint(field: Any, x: Any, y: Any, ax: Axes, **look: Any) -> Any:
@@ -195,7 +204,7 @@ def _along(result: Sweep, data: Any, axis: str, variable: str | None, ax: Axes) 
         for name, field in data.items()
         if field.dtype.kind == "f"
         and name.endswith(suffix)
-        and name not in ("stable", "growth_rate")
+        and name not in (_flag(data), "growth_rate")
     ]
     if variable and variable not in names:
         field = _field(result, data, variable)
@@ -212,9 +221,9 @@ def _along(result: Sweep, data: Any, axis: str, variable: str | None, ax: Axes) 
         dots: dict[str, Any] = {"color": look["color"], "rasterized": True}
         if result.measure == "equilibria":
             ax.plot(
-                x, data[name].where(data["stable"] != 1), ".", markersize=1.5, alpha=0.12, **dots
+                x, data[name].where(data[_flag(data)] != 1), ".", markersize=1.5, alpha=0.12, **dots
             )
-            ax.plot(x, data[name].where(data["stable"] == 1), ".", markersize=3, **dots)
+            ax.plot(x, data[name].where(data[_flag(data)] == 1), ".", markersize=3, **dots)
             ax.plot([], [], "o", color=look["color"], label=f"{name} (faint if not stable)")
         elif result.measure == "fate":
             low, high = data[f"{name}_min"], data[f"{name}_max"]

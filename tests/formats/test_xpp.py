@@ -1,0 +1,126 @@
+import math
+from pathlib import Path
+
+import pytest
+from peers import by_xppaut, needs_xppaut
+
+import metaeco
+from metaeco import ModelError, ModelWarning
+from metaeco.formats.xpp.reader import from_xpp
+
+TYPED = """\
+# Prey and predators, as people type them\r
+" a comment for the window\r
+dN/dT = growth(n) - Eaten ;\r
+p' = e*eaten \\\r
+     - D*P   # a state named p, and a parameter named d\r
+eaten = dx*N*p/(half + n)\r
+growth(x) = r*x*(1 - x/k)\r
+!half = k/10\r
+p r = 2 , K=10,, e=.5 d=1e-1;\r
+number dx=1\r
+aux total = n + p\r
+N(0) = 4\r
+init P=1,\r
+set poor {k=5, n=2, total=7}\r
+@ total=20, meth=cvode\r
+d\r
+anything at all
+"""
+
+
+def slope(formula, more=""):
+    model = from_xpp(f"x'={formula}\n{more}")
+    return metaeco.simulate(model, until=1).final["x"] - model.initial["x"]
+
+
+def test_a_file_as_people_type_it(command):
+    Path("typed.ode").write_bytes(TYPED.encode("utf-16"))
+    model = metaeco.load("typed.ode")
+    assert model.equations == {
+        "N": "r*N*(1 - N/K) - dx*N*p/(K/10 + N)",
+        "p": "e*dx*N*p/(K/10 + N) - d*p",
+    }
+    assert model.parameters == {"r": 2, "K": 10, "e": 0.5, "d": 0.1, "dx": 1}
+    assert (model.initial, model.using("poor").initial) == ({"N": 4, "p": 1}, {"N": 2, "p": 1})
+    assert "3 equilibria (proved complete)" in command("equilibria typed.ode")[1]
+    assert command("simulate typed.ode --until 1 --out run.csv")[0] == 0
+    assert Path("run.csv").read_text("utf-8").startswith("t,N,p,total\n0,4,1,5\n")
+
+
+FORMULAS = [
+    ("2^3^2", 64),
+    ("-2^2", -4),
+    ("log(100)-ln(100)+log10(100)", 2),
+    ("heav(0)+sign(0)+sign(-3)*2", -1),
+    ("if((t>0.25)&(t<=0.5))then(8)else(not(t>=0.75))", 2.5),
+    ("(1|0)+(1==1)+(0&1)", 2),
+    ("sum(1,3)of(i'^2)*2", 28),
+    ("tan(0.5)+sinh(1)-cosh(1)+atan(1)", math.tan(0.5) - math.exp(-1) + math.pi / 4),
+    ("mod(-1,3)+flr(2.5)+max(1,min(2,3))", 6),
+]
+
+
+@pytest.mark.parametrize(("formula", "value"), FORMULAS)
+def test_formulas_mean_what_they_do_in_xppaut(formula, value):
+    assert slope(formula) == pytest.approx(value, rel=1e-8)
+
+
+@needs_xppaut
+@pytest.mark.parametrize(("formula", "value"), FORMULAS)
+def test_xppaut_agrees(formula, value):
+    assert by_xppaut(f"x'={formula}", 1, 20_000)[-1, 1] == pytest.approx(value, rel=1e-3)
+
+
+def test_a_comparison_beside_arithmetic_is_read_as_xppaut_does_with_a_warning():
+    with pytest.warns(ModelWarning, match="before the arithmetic"):
+        assert slope("3>1+1") == pytest.approx(2)
+
+
+def test_arrays_and_blocks():
+    model = from_xpp(
+        "u0=1\nu[1..2]'=[j]*u[j-1]\n%[1..2]\nv[j]'=shift(u1,[j-1])\n%\nv[1..2](0)=[j]/4"
+    )
+    assert model.equations == {"u1": "1", "u2": "2*u1", "v1": "u1", "v2": "u2"}
+    assert model.initial == {"u1": 0, "u2": 0, "v1": 0.25, "v2": 0.5}
+
+
+def test_whatever_can_go_negative_is_signed():
+    model = from_xpp("a'=-1\nb'=a-b\nc'=-c\ne'=-e\nf'=-heav(t-3)*heav(3.00001-t)\ninit e=-1")
+    assert metaeco.show(model).to_dict()["signed"] == ["a", "b", "e", "f"]
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("x(t+1)=x", "map in discrete time"),
+        ("x'=x\n@ METH = discrete", "map in discrete time"),
+        ("x'=-delay(x,1)", "a delay"),
+        ("x'=w\nwiener w", "noise"),
+        ("x'=ran(1)", "noise"),
+        ("x'=w(t)\ntable w w.tab", "a table"),
+        ("x'=1\nglobal 1 x-1 {x=0}", "events"),
+        ("x'=int{exp(-t)#x}", "Volterra"),
+        ("x'=y\n0=y-x", "algebraic"),
+        ("x'=mod(t,1)", "the function mod"),
+        ("x'=a\npar a=1/3", "reads only a leading number"),
+        ("x'=a\npar a=1,5", "with a point"),
+        ("x'=a\npar a=1,A=2", "line 2: .*already defined"),
+        ("x'=1\ninit y=1", "no equation"),
+        ("x'=a\na=b\nb=a", "refer to themselves"),
+        ("x'=f(1)\nf(a)=f(a)", "refer to themselves"),
+        ("x'=a\n!a=x", "changes in time"),
+        ("x'=y\naux y=2", 'unknown name "y"'),
+        ("par a=1", "no differential equations"),
+        ("x[1..999999999]'=1", "more than 20000"),
+        ("x'=9^(9^9)", "exponent above"),
+        ("x'=f(f(f(f(9))))\nf(a)=a^999", "out of range"),
+        ("x'=a40\na0=x\na[1..40]=a[j-1]*sin(a[j-1])", "expands to more than"),
+        ("x'=f9(x)\nf0(a)=a*sin(a)\nf[1..9](a)=f[j-1](f[j-1](a))", "expands to more than"),
+        ("x'=a1\na501=x\na[1..500]=a[j+1]+1", "nested"),
+        ("x'=" + "(" * 500 + "x", "nesting"),
+    ],
+)
+def test_refusals_name_the_cause(text, message):
+    with pytest.raises(ModelError, match=message):
+        from_xpp(text)
