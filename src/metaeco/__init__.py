@@ -42,6 +42,7 @@ if TYPE_CHECKING:
     from metaeco.catalogue import list_models as list_models
     from metaeco.catalogue import load as load
     from metaeco.catalogue import new as new
+    from metaeco.catalogue.findings import Reproduction as Reproduction
     from metaeco.errors import ModelError as ModelError
     from metaeco.errors import ModelWarning as ModelWarning
     from metaeco.formats.files import convert as convert
@@ -49,6 +50,8 @@ if TYPE_CHECKING:
     from metaeco.formats.netcdf import open_sweep as open_sweep
     from metaeco.model.model import Model as Model
     from metaeco.present.plots import plot as plot
+    from metaeco.present.report.report import report as report
+    from metaeco.studies.reproduce import reproduce as reproduce
     from metaeco.sweeping.sweep import sweep as sweep
 
 # Each name is imported on first use, so that a command pays only for what it needs.
@@ -69,11 +72,14 @@ _PUBLIC = {
     "analysis.symbolic.conditions": ("Conditions", "conditions"),
     "analysis.sweep.result": ("Sweep",),
     "catalogue": ("Catalogue", "list_models", "load", "new"),
+    "catalogue.findings": ("Reproduction",),
     "errors": ("ModelError", "ModelWarning"),
     "formats.files": ("convert", "save"),
     "formats.netcdf": ("open_sweep",),
     "model.model": ("Model",),
     "present.plots": ("plot",),
+    "present.report.report": ("report",),
+    "studies.reproduce": ("reproduce",),
     "sweeping.sweep": ("sweep",),
 }
 _HOMES = {name: module for module, names in _PUBLIC.items() for name in names}

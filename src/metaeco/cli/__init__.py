@@ -17,6 +17,7 @@ from metaeco.cli import (
     convert,
     equilibria,
     invasion,
+    reproduce,
     show,
     simulate,
     spatial,
@@ -46,6 +47,7 @@ _COMMANDS: dict[str, Callable[..., None]] = {
     "aggregate": spatial.aggregate_command,
     "sweep": sweep.command,
     "convert": convert.command,
+    "reproduce": reproduce.command,
     "list": catalogue.list_command,
     "new": catalogue.new_command,
 }

@@ -3,7 +3,6 @@ from typing import Annotated
 import metaeco
 from metaeco.cli import shared
 from metaeco.cli.shared import option
-from metaeco.errors import ModelError, located, quoted
 
 
 def command(
@@ -18,7 +17,7 @@ def command(
         float | None, option("--time-limit", "SECONDS", "For each list of equilibria (5).")
     ] = None,
     plot: shared.Plot = None,
-    variable: Annotated[str | None, option("--variable", "X", "The variable to draw.")] = None,
+    variable: shared.Variable = None,
     log: shared.Log = None,
     overwrite: shared.Overwrite = False,
     as_json: shared.Json = False,
@@ -26,17 +25,6 @@ def command(
     """Draw the whole bifurcation diagram."""
     shared.check_outputs(overwrite, plot, variable=variable, log=log)
     with shared.opened(source, scenario, changes, initial) as model:
-        with located("--vary"):
-            ranges = {name: _ends(text) for name, text in shared.assignments(vary).items()}
         options = shared.given(cycles=not no_cycles, infeasible=infeasible, time_limit=time_limit)
-        result = metaeco.bifurcate(model, vary=ranges, **options)
+        result = metaeco.bifurcate(model, vary=shared.ranges(vary), **options)
     shared.report(result, as_json, plot, overwrite, variable=variable, log=log)
-
-
-def _ends(text: str) -> tuple[float, float]:
-    from metaeco.model.description import exact
-
-    if text.count(":") != 1:
-        raise ModelError(f"{quoted(text)} is not a range. Write it as LO:HI, such as K=1:10.")
-    low, high = (float(exact(end)) for end in text.split(":"))
-    return low, high

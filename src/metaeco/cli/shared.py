@@ -30,6 +30,8 @@ Initial = Annotated[list[str] | None, option("--initial", "S=1,P=2", "Change ini
 Json = Annotated[bool, option("--json", None, "Print JSON in place of text.")]
 Plot = Annotated[Path | None, option("--plot", "FILE", "Draw the result, as .png, .pdf or .svg.")]
 Phase = Annotated[str | None, option("--phase", "X,Y", "Draw the plane of these two variables.")]
+Variable = Annotated[str | None, option("--variable", "X", "What to draw.")]
+Invader = Annotated[str | None, option("--invader", "I1,I2", "The rare group.")]
 Log = Annotated[bool | None, option("--log/--linear", None, "The scale of the picture.")]
 Seed = Annotated[int, option("--seed", "N", "For the random starts (0).")]
 Overwrite = Annotated[bool, option("--overwrite", None, "Replace output files that exist.")]
@@ -66,6 +68,21 @@ def assignments(texts: list[str] | None) -> dict[str, str]:
             raise ModelError(f"{quoted(name)} is given twice. Remove one.")
         result[name] = value
     return result
+
+
+def ranges(texts: list[str] | None) -> dict[str, tuple[float, float]]:
+    from metaeco.model.description import exact
+
+    found = {}
+    with located("--vary"):
+        for name, text in assignments(texts).items():
+            if text.count(":") != 1:
+                raise ModelError(
+                    f"{quoted(text)} is not a range. Write it as LO:HI, such as K=1:10."
+                )
+            low, high = (float(exact(end)) for end in text.split(":"))
+            found[name] = low, high
+    return found
 
 
 def given(**options: Any) -> dict[str, Any]:

@@ -16,14 +16,15 @@ def command(
     out: Annotated[Path | None, option("--out", "FILE", "Write the trajectory as CSV.")] = None,
     plot: shared.Plot = None,
     phase: shared.Phase = None,
+    variable: shared.Variable = None,
     log: shared.Log = None,
     overwrite: shared.Overwrite = False,
     as_json: shared.Json = False,
 ) -> None:
     """Follow one trajectory from the initial values."""
-    shared.check_outputs(overwrite, plot, out, phase=phase, log=log)
+    shared.check_outputs(overwrite, plot, out, phase=phase, variable=variable, log=log)
     with shared.opened(source, scenario, changes, initial) as model:
         result = metaeco.simulate(model, until=until, points=points)
     if out:
         metaeco.save(result, out, overwrite=overwrite)
-    shared.report(result, as_json, plot, overwrite, phase=phase, log=log)
+    shared.report(result, as_json, plot, overwrite, phase=phase, variable=variable, log=log)

@@ -10,8 +10,7 @@ from metaeco.analysis.result import Result
 from metaeco.analysis.simulation import Simulation
 from metaeco.analysis.sweep.result import Sweep
 from metaeco.errors import ModelError, located, unknown
-from metaeco.formats import netcdf
-from metaeco.formats.latex import to_latex
+from metaeco.formats import latex, netcdf
 from metaeco.formats.model_file import from_toml, to_toml
 from metaeco.formats.sbml.document import parsed
 from metaeco.formats.sbml.writer import to_sbml
@@ -20,13 +19,13 @@ from metaeco.formats.xpp.reader import from_xpp
 from metaeco.formats.xpp.writer import to_xpp
 from metaeco.model.model import Model
 from metaeco.textfiles import read_text, replacing
-from metaeco.wording import power_of_ten
+from metaeco.wording import figure, power_of_ten
 
 _WRITERS: dict[str, Callable[[Model], str]] = {
     "toml": to_toml,
     "xpp": to_xpp,
     "sbml": to_sbml,
-    "latex": to_latex,
+    "latex": latex.to_latex,
     "scipy": to_script,
 }
 _ALIASES = {"ode": "xpp", "xml": "sbml", "tex": "latex", "py": "scipy", "python": "scipy"}
@@ -71,7 +70,7 @@ def convert(model: Model, to: str) -> str:
 
 
 def save(item: Model | Result, path: str | os.PathLike[str], *, overwrite: bool = False) -> None:
-    """Write a model in the format of the suffix; a result's table as CSV; or a sweep as NetCDF."""
+    """Write a model in the suffix's format, a result's table as CSV or .tex, or a sweep as .nc."""
     path = Path(path)
     kind = format_named(path.suffix) or "toml"
     with replacing(path, overwrite) as scratch:
@@ -82,6 +81,8 @@ def save(item: Model | Result, path: str | os.PathLike[str], *, overwrite: bool 
         elif isinstance(item, Model):
             text = to_toml(item, path.parent) if kind == "toml" else convert(item, kind)
             scratch.write_text(text, encoding="utf-8")
+        elif kind == "latex":
+            scratch.write_text(_as_latex(item.to_pandas()), encoding="utf-8")
         elif isinstance(item, Simulation):
             with scratch.open("w", encoding="utf-8", newline="") as file:
                 csv.writer(file, lineterminator="\n").writerows(_rows(item))
@@ -90,6 +91,14 @@ def save(item: Model | Result, path: str | os.PathLike[str], *, overwrite: bool 
             for name in table.select_dtypes(exclude=["number", "bool", "category"]):
                 table[name] = table[name].map(_inert)
             table.to_csv(scratch, index=False)
+
+
+def _as_latex(frame: Any) -> str:
+    def cell(value: Any) -> str:
+        return latex.text(figure(value, 6) if isinstance(value, float) else str(value))
+
+    rows = ([*map(cell, row)] for row in frame.itertuples(index=False))
+    return latex.table([*map(cell, frame.columns)], rows) + "\n"
 
 
 def _inert(cell: Any) -> Any:

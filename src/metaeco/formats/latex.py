@@ -89,7 +89,7 @@ def _piece(node: Expr, args: list[_Piece]) -> _Piece:
         case "div":
             return rf"\frac{{{texts[0]}}}{{{texts[1]}}}", POWER
         case "pow":
-            return f"{{{_within(args[0], ATOM)}}}^{{{texts[1]}}}", POWER
+            return f"{_within(args[0], ATOM)}^{{{texts[1]}}}", POWER
         case "sqrt":
             return rf"\sqrt{{{texts[0]}}}", ATOM
         case "abs":

@@ -30,6 +30,11 @@ class Worker:
     def __enter__(self) -> "Worker":
         return self
 
+    def stop(self) -> None:
+        """From any thread. A job that is under way counts as out of time."""
+        if process := self._process:
+            process.kill()
+
     def __exit__(self, *_: object) -> None:
         if self._process:
             self._process.kill()
@@ -67,11 +72,11 @@ class Worker:
             except queue.Empty:
                 kind, value = _GONE, None
             if kind == _FAILED:
-                raise RuntimeError(f"a symbolic step failed:\n{value}")
+                raise RuntimeError(f"a step in a second process failed:\n{value}")
             if kind == _GONE:
                 self.__exit__()
                 if end is None:
-                    raise RuntimeError(f"{sys.executable} could not be run for a symbolic step")
+                    raise RuntimeError(f"{sys.executable} could not be run as a second process")
             if kind in (_DONE, _GONE):
                 return latest, kind == _DONE
             if kind == _READY:  # the imports are not counted

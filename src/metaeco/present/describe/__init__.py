@@ -17,6 +17,7 @@ from metaeco.analysis.sweep.result import Sweep
 from metaeco.analysis.symbolic.check import Verdict
 from metaeco.analysis.symbolic.conditions import Conditions
 from metaeco.catalogue import Catalogue
+from metaeco.catalogue.findings import Reproduction
 from metaeco.model.model import large
 from metaeco.present.describe import basics, diagram, long_run, spatial, sweep, symbolic
 from metaeco.present.document import Block
@@ -53,6 +54,7 @@ _WRITERS: dict[type[Result], Callable[[Any], Iterator[Block]]] = {
     Equilibria: basics.equilibria,
     Invasions: long_run.invasions,
     Listing: basics.listing,
+    Reproduction: basics.reproduction,
     Simulation: basics.simulation,
     Sweep: sweep.sweep,
 }

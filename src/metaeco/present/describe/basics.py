@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from metaeco.analysis.equilibria import Equilibria, Equilibrium
 from metaeco.analysis.listing import Listing
 from metaeco.analysis.simulation import Simulation
-from metaeco.catalogue import Catalogue
+from metaeco.catalogue import Catalogue, findings
 from metaeco.model.model import Model, geography_of, large, system_of
 from metaeco.present.document import Block, Heading, Table
 from metaeco.wording import counted, figure, listed, power_of_ten
@@ -102,3 +102,15 @@ def catalogue(result: Catalogue) -> Iterator[Block]:
         rows += [(name, model.name), ("", f"  scenarios: {listed(model.scenarios, most=5)}")]
     yield Table((), rows)
     yield "`metaeco show NAME` prints a model, with its citation and all its scenarios."
+
+
+def reproduction(result: findings.Reproduction) -> Iterator[Block]:
+    rows = [
+        (
+            str(paper.page),
+            str(len(paper.figures)),
+            *(str(sum(each.agrees is key for each in paper.findings)) for key in findings.VERDICTS),
+        )
+        for paper in result
+    ]
+    yield Table(("page", "figures", *findings.VERDICTS.values()), rows)

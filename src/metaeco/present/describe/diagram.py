@@ -21,7 +21,7 @@ def diagram(result: Diagram) -> Iterator[Block]:
     if result.intervals:
         [name] = result.ranges
         rows = [
-            (f"{figure(i.low, 7)} to {figure(i.high, 7)}", _stable(result, i))
+            (f"{figure(i.low, 7)} to {figure(i.high, 7)}", what_is_stable(result, i))
             for i in result.intervals
         ]
         yield Table((name, "what is stable"), rows)
@@ -46,7 +46,7 @@ def diagram(result: Diagram) -> Iterator[Block]:
     yield "\n".join([*legend, *[audit] * bool(result.audited), *caveat, *result.notes])
 
 
-def _stable(result: Diagram, interval: Interval) -> str:
+def what_is_stable(result: Diagram, interval: Interval) -> str:
     return (
         "; ".join(
             f"{count} x " * (count > 1) + f"{kind} of {community(result.model, present)}"

@@ -19,7 +19,7 @@ from metaeco.wording import counted, figure, listed
 _RANKED = 8
 
 
-def _who(model: Model, names: Sequence[str]) -> str:
+def who(model: Model, names: Sequence[str]) -> str:
     if not large(model):
         return ", ".join(system_of(model).label(names))
     populations, chosen = populations_of(model), set(names)
@@ -38,7 +38,7 @@ def _figures(values: Mapping[str, float | None]) -> list[str]:
 def _outcome(model: Model, layout: Layout) -> str:
     changes = (("loses", layout.lost), ("gains", layout.gained))
     return "; ".join(
-        [layout.fate.kind, *(f"{verb} {_who(model, who)}" for verb, who in changes if who)]
+        [layout.fate.kind, *(f"{verb} {who(model, names)}" for verb, names in changes if names)]
     )
 
 
@@ -66,7 +66,7 @@ def layouts(result: Layouts) -> Iterator[Block]:
     if supports := [
         (
             each.name * (k == 0),
-            _who(model, present),
+            who(model, present),
             " and ".join(f"({x})" if " or " in x and len(tests) > 1 else x for x in tests)
             or "always",
         )
@@ -128,7 +128,7 @@ def _equilibria(result: Equilibria) -> Iterator[Block]:
     )
     rows = [
         (
-            ("* " if e.stable else "  ") + (_who(model, e.present) or "nobody"),
+            ("* " if e.stable else "  ") + (who(model, e.present) or "nobody"),
             *_totals(model, e.state),
             f"{VERDICTS[e.stable]}: {e.reason}",
         )
@@ -143,9 +143,9 @@ def _invasions(result: Invasions) -> Iterator[Block]:
     yield Heading("Who can invade (numerical); residents' totals over all patches")
     rows = [
         (
-            _who(model, each.present) or "nobody",
+            who(model, each.present) or "nobody",
             *_totals(model, each.resident),
-            _who(model, each.invader),
+            who(model, each.invader),
             *_figures({"rate": each.growth_rate, "number": each.number}),
             each.remark,
         )

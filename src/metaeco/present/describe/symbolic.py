@@ -20,9 +20,9 @@ def conditions(result: Conditions) -> Iterator[Block]:
     )
     for entry, before in zip(result, [None, *result]):
         yield Heading(f"Present: {community(result.model, entry.present)}")
-        sections = list(_sections(result.model, entry))
+        sections = list(lines_of(result.model, entry))
         if before and before.present == entry.present:
-            repeated = list(_sections(result.model, before))[_OWN_SECTIONS:]
+            repeated = list(lines_of(result.model, before))[_OWN_SECTIONS:]
             if sections[_OWN_SECTIONS:] == repeated:
                 sections[_OWN_SECTIONS:] = [("stable", ["as above"])]
         rows = [
@@ -33,7 +33,7 @@ def conditions(result: Conditions) -> Iterator[Block]:
         yield "\n".join(result.notes)
 
 
-def _sections(model: Model, entry: Formulas) -> Iterator[tuple[str, Sequence[str]]]:
+def lines_of(model: Model, entry: Formulas) -> Iterator[tuple[str, Sequence[str]]]:
     yield "only if", entry.requires
     yield "", ["a continuum"] * bool(entry.dimension)
     yield "solves", [f"{p} = 0" for p in entry.implicit]

@@ -18,7 +18,7 @@ from metaeco.analysis.simulation import Simulation
 from metaeco.analysis.spatial.comparison import Layouts
 from metaeco.analysis.sweep.result import Sweep
 from metaeco.errors import ModelError
-from metaeco.model.model import geography_of, large
+from metaeco.model.model import large
 from metaeco.present.plots import maps
 from metaeco.present.plots.diagram import diagram
 from metaeco.present.plots.invasion_graph import invasion_graph
@@ -50,7 +50,7 @@ _ON_LARGE_LANDSCAPES: dict[type[Result], Callable[..., Axes | None]] = {
 def plot(result: Result, ax: Axes | None = None, **options: Any) -> Axes:
     """Draw a result on the given Matplotlib axes, or on a new figure.
 
-    Trajectories take `phase=("S", "P")` for a phase plane, and `log=True` or `False`. By
+    Trajectories take `phase=("S", "P")` or `variable="S"`, and `log=True` or `False`. By
     default logarithms are used if a population recovers from a deep trough.
     A bifurcation diagram takes `variable="S"`, and `log`. A sweep takes those, `surface=True`,
     `curves=True` or a diagram, and `at={"q": 0.5}` to choose a slice of a larger grid.
@@ -59,9 +59,7 @@ def plot(result: Result, ax: Axes | None = None, **options: Any) -> Axes:
         result = result.attractors or result.simulation
     model = getattr(result, "model", None)
     painters = _ON_LARGE_LANDSCAPES if large(model) else _PAINTERS
-    if type(result) not in painters or (
-        isinstance(result, Listing) and not geography_of(result.model)
-    ):
+    if type(result) not in painters:
         raise ModelError(f"this {type(result).__name__} has no picture. Print it instead.")
     if ax is None:
         from matplotlib import pyplot

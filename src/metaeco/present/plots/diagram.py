@@ -12,7 +12,7 @@ from metaeco.analysis.bifurcation.intervals import stretches
 from metaeco.analysis.bifurcation.results import Diagram, SpecialPoint
 from metaeco.errors import ModelWarning
 from metaeco.model.model import system_of
-from metaeco.present.plots.look import INK, PALETTE, finish
+from metaeco.present.plots.look import INK, MARKS, finish, style
 
 _SHORT = {
     "fold": "LP",
@@ -28,11 +28,9 @@ _SHORT = {
     "generalized-hopf": "GH",
 }
 _COLOURS = {
-    "equilibrium": INK,
-    "cycle": PALETTE[0],
-    "fold": PALETTE[0],
-    "hopf": PALETTE[1],
-    "branch": PALETTE[2],
+    "fold": MARKS[0],
+    "hopf": MARKS[1],
+    "branch": MARKS[2],
 }
 _DASHES = {"hopf": "-", "fold": "--", "branch": ":"}
 # Labels closer than this share of the picture would overprint.
@@ -56,6 +54,7 @@ def diagram(
         if variable
         else _telling(result)
     )
+    colour = style(result.model, name)["color"]
     styles, stable_levels = {}, [np.zeros(0)]
     for branch in result.branches:
         x = branch.parameters[names[0]]
@@ -67,7 +66,7 @@ def diagram(
         for first, last, stable in stretches(branch):
             part = slice(first, last + 1)
             look: dict[str, Any] = {
-                "color": _COLOURS[branch.kind],
+                "color": colour if branch.kind == "cycle" else INK,
                 "linestyle": "-" if stable else "--",
                 "linewidth": 1.8 if stable else 0.9,
             }
@@ -81,7 +80,7 @@ def diagram(
                         x[part],
                         edges[0][part],
                         edges[1][part],
-                        color=_COLOURS["cycle"],
+                        color=colour,
                         alpha=0.08,
                         linewidth=0,
                     )
@@ -164,7 +163,7 @@ def _mark(ax: Axes, marks: Iterable[tuple[str, float, float]]) -> list[Line2D]:
             x,
             y,
             "o",
-            color=PALETTE[1],
+            color=MARKS[1],
             markersize=4.5,
             markeredgecolor="white",
             markeredgewidth=0.5,
@@ -183,6 +182,6 @@ def _mark(ax: Axes, marks: Iterable[tuple[str, float, float]]) -> list[Line2D]:
             labelled.append(place)
         kinds[kind] = f"{_SHORT[kind]}: {kind}"
     return [
-        Line2D([], [], marker="o", color=PALETTE[1], linestyle="", markersize=4, label=label)
+        Line2D([], [], marker="o", color=MARKS[1], linestyle="", markersize=4, label=label)
         for label in kinds.values()
     ]

@@ -7,6 +7,7 @@ from metaeco.analysis.equilibria import Equilibria
 from metaeco.present.describe.basics import VERDICTS, community
 from metaeco.present.plots.look import finish, style
 
+_WIDE = 30
 _MARKERS = {"-": "o", "--": "s", ":": "^", "-.": "D"}
 
 
@@ -18,7 +19,7 @@ def equilibrium_levels(result: Equilibria, ax: Axes) -> None:
         shift = 0.5 * ((k + 0.5) / len(model.variables) - 0.5)
         ax.plot(sizes, rows + shift, _MARKERS[look["linestyle"]], color=look["color"], label=name)
     nonzero = [x for e in result for x in e.state.values() if x]
-    if nonzero and min(nonzero) > 0:
+    if nonzero and 0 < min(nonzero) < max(nonzero) / _WIDE:
         ax.set_xscale("log")
     labels = [
         f"{community(model, e.present)}: {'continuum' if e.dimension else VERDICTS[e.stable]}"

@@ -13,7 +13,7 @@ from metaeco.numerics.batch import at_each
 from metaeco.numerics.codegen import Function
 from metaeco.present.describe.basics import community
 from metaeco.present.describe.long_run import named
-from metaeco.present.plots.look import INK, PALETTE, finish
+from metaeco.present.plots.look import INK, MARKS, finish
 
 _GRID = 300
 _MOST_LOG_RANGE = 3
@@ -62,7 +62,7 @@ def attractors(
         )
 
     for k, (a, orbit, label) in enumerate(zip(result, orbits, _labels(result))):
-        colour = PALETTE[k % len(PALETTE)]
+        colour = MARKS[k % len(MARKS)]
         if a.kind == "equilibrium":
             ax.plot(*drawn(orbit), "o", color=colour, label=label, zorder=4, clip_on=False)
         elif a.kind in ("chaos", "torus"):
@@ -109,7 +109,7 @@ def _nullclines(result: Attractors, ax: Axes, plane: list[int], log: bool) -> No
 
 
 def _basins(result: Attractors, basins: Basins, ax: Axes) -> None:
-    colours = [PALETTE[k % len(PALETTE)] for k in range(len(result))]
+    colours = [MARKS[k % len(MARKS)] for k in range(len(result))]
     ax.pcolormesh(
         basins.x,
         basins.y,

@@ -9,10 +9,11 @@ from matplotlib.axes import Axes
 from metaeco.errors import printable
 from metaeco.model.model import Model, system_of
 
-# The palette of Okabe and Ito.
+# The palette of Okabe and Ito, for populations.
 PALETTE = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#999999")
-# Paul Tol's muted colours, for areas.
+# Paul Tol's muted colours, for whatever is not a population: as areas, and as lines.
 AREAS = ("#88CCEE", "#CC6677", "#DDCC77", "#117733", "#AA4499", "#44AA99", "#332288", "#999933")
+MARKS = tuple(AREAS[k] for k in (6, 1, 3, 7, 4, 5, 0, 2))
 INK = "#222222"
 _DASHES = ("-", "--", ":", "-.")
 SIZE = (7.0, 4.2)

@@ -14,15 +14,11 @@ from metaeco.analysis.simulation import Simulation
 from metaeco.analysis.spatial.comparison import Layouts
 from metaeco.errors import ModelError
 from metaeco.model.model import Model, geography_of, large, populations_of, system_of
-from metaeco.present.plots.look import INK, PALETTE, finish, literal
+from metaeco.present.plots.flows import flow_diagram, on_circle
+from metaeco.present.plots.look import INK, MARKS, PALETTE, finish, literal
 
 _MOST_LINKS = 100_000
 _MARKED_LINKS = 10
-
-
-def _circle(count: int) -> Any:
-    turn = -np.exp(-2j * np.pi * np.arange(count) / count)
-    return np.column_stack([turn.real, turn.imag])
 
 
 def _map(model: Model, ax: Axes, title: str, **colours: Any) -> Any:
@@ -30,7 +26,7 @@ def _map(model: Model, ax: Axes, title: str, **colours: Any) -> Any:
     land = geography_of(model)
     if land is None:
         raise ModelError("only a model with a [landscape] has a map.")
-    places = _circle(len(land.ids)) if land.positions is None else land.positions
+    places = on_circle(len(land.ids)) if land.positions is None else land.positions
     if len(land.sources) <= _MOST_LINKS:
         lines = np.stack([places[land.sources], places[land.targets]], axis=1)
         ax.add_collection(LineCollection(list(lines), colors="#dddddd", linewidths=0.4, zorder=0))
@@ -46,12 +42,24 @@ def _map(model: Model, ax: Axes, title: str, **colours: Any) -> Any:
 
 
 def landscape(result: Listing, ax: Axes) -> None:
-    _map(result.model, ax, result.model.name, color=PALETTE[0])
+    if geography_of(result.model):
+        _map(result.model, ax, result.model.name, color=MARKS[0])
+    elif system_of(result.model).flows:
+        flow_diagram(result.model, ax)
+    else:
+        raise ModelError("a model of plain equations has no picture. Print it instead.")
 
 
-def totals(result: Simulation, ax: Axes, *, log: bool | None = None, phase: object = None) -> None:
-    if phase is not None:
-        raise ModelError("a large landscape has no phase plane; its picture shows the totals.")
+def totals(
+    result: Simulation,
+    ax: Axes,
+    *,
+    log: bool | None = None,
+    phase: object = None,
+    variable: str | None = None,
+) -> None:
+    if phase is not None or variable:
+        raise ModelError("a large landscape is drawn only as the totals of its populations.")
     populations = populations_of(result.model)
     sums = result.values.reshape(len(result.times), -1, len(populations)).sum(axis=1)
     for k, name in enumerate(populations):
@@ -82,10 +90,10 @@ def _diagrams(result: Layouts, ax: Axes) -> None:
     patches, scale = list(dict.fromkeys(system.patches.values())), min(1, 5 / columns)
     for k, layout in enumerate(result):
         centre = np.array([k % columns, -(k // columns)]) * 4.0
-        places = dict(zip(patches, centre + _circle(len(patches))))
+        places = dict(zip(patches, centre + on_circle(len(patches))))
         losing = {system.patches[name] for name in layout.lost}
         for patch, place in places.items():
-            colour = PALETTE[4] if patch in losing else PALETTE[5]
+            colour = PALETTE[4] if patch in losing else "0.85"
             ax.plot(*place, "o", color=colour, markersize=13 * scale)
             ax.text(
                 place[0], place[1], literal(patch[:6]), ha="center", va="center", fontsize=7 * scale

@@ -1,0 +1,24 @@
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+import metaeco
+from metaeco.cli import shared
+from metaeco.cli.shared import option
+
+
+def command(
+    out: Annotated[Path, option("--out", "DIR", "The folder for the pages and figures.")],
+    paper: Annotated[
+        str | None,
+        typer.Argument(
+            metavar="[PAPER]", help="venturino, sil, bulai, motto or gazzola; all by default."
+        ),
+    ] = None,
+    suffix: Annotated[str, option("--format", "png", "Of the figures: png, pdf or svg.")] = "png",
+    overwrite: shared.Overwrite = False,
+    as_json: shared.Json = False,
+) -> None:
+    """Recompute the figures and main claims of the five papers."""
+    shared.report(metaeco.reproduce(paper, out=out, format=suffix, overwrite=overwrite), as_json)

@@ -1,0 +1,80 @@
+"""One HTML page that holds all it needs: no scripts, fonts or links to elsewhere."""
+
+import base64
+import io
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import NamedTuple
+
+import jinja2
+from latex2mathml.converter import convert
+from markupsafe import Markup
+from matplotlib.figure import Figure
+
+from metaeco.errors import printable
+from metaeco.formats import latex
+from metaeco.present.document import Block, Table
+
+_TYPES = {"svg": "image/svg+xml", "pdf": "application/pdf", "png": "image/png"}
+
+
+class Picture(NamedTuple):
+    name: str
+    caption: str
+    files: Mapping[str, bytes]
+    """By suffix. The first is shown."""
+
+    def address(self, suffix: str) -> str:
+        return f"data:{_TYPES[suffix]};base64,{base64.b64encode(self.files[suffix]).decode()}"
+
+
+class Formulas(NamedTuple):
+    rows: Sequence[tuple[str, Sequence[str] | str]]
+    """A label, and then lines of LaTeX or else plain words."""
+
+
+class Bullets(NamedTuple):
+    items: Sequence[str]
+
+
+class Code(NamedTuple):
+    text: str
+
+
+class Missing(NamedTuple):
+    text: str
+
+
+Part = Block | Picture | Formulas | Bullets | Code | Missing
+
+
+class Section(NamedTuple):
+    title: str
+    parts: Sequence[Part]
+    findings: Sequence[str] = ()
+
+
+def picture(
+    figure: Figure, name: str, caption: str, suffixes: Sequence[str] = ("svg", "pdf")
+) -> Picture:
+    files = {}
+    for suffix in dict.fromkeys(suffixes):
+        figure.savefig(content := io.BytesIO(), format=suffix, dpi=130)
+        files[suffix] = content.getvalue()
+    return Picture(name, caption, files)
+
+
+def page(title: str, lead: Sequence[str], sections: Sequence[Section]) -> str:
+    def as_latex(table: Table) -> str:
+        header, *rows = ([latex.text(cell) for cell in row] for row in [table.header, *table.rows])
+        return latex.table(header, rows)
+
+    environment = jinja2.Environment(
+        autoescape=True,
+        trim_blocks=True,
+        finalize=lambda x: printable(x) if type(x) is str and not x.isprintable() else x,
+    )
+    # The LaTeX is metaeco's own: a name in it has only letters and digits.
+    environment.filters |= {"latex": as_latex, "mathml": lambda line: Markup(convert(line))}
+    template = environment.from_string(Path(__file__).with_suffix(".html").read_text("utf-8"))
+    return template.render(title=title, lead=lead, sections=sections)

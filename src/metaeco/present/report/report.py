@@ -1,0 +1,136 @@
+"""Putting a report together. The parts that may take long run in a second process, on a clock."""
+
+import os
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from metaeco.analysis.equilibria import TIME_LIMIT
+from metaeco.analysis.options import positive, whole
+from metaeco.analysis.overview import Analysis, analyze
+from metaeco.analysis.symbolic import conditions
+from metaeco.errors import ModelError
+from metaeco.formats.model_file import to_toml
+from metaeco.model.model import Model, large, parameter_names
+from metaeco.numerics.interruptible import Worker
+from metaeco.present.page import Bullets, Code, Missing, Part, Section, page
+from metaeco.present.report import sections
+from metaeco.textfiles import replacing, require_writable
+from metaeco.version import __version__
+from metaeco.wording import figure, listed
+
+# A part may take this many times the limit for a proof.
+_PATIENCE = 2
+_Job = tuple[str, Callable[[], Iterator[Section]]]
+
+
+def report(
+    model: Model,
+    path: str | os.PathLike[str],
+    *,
+    vary: Mapping[str, Sequence[float]] | None = None,
+    seed: int = 0,
+    time_limit: float = TIME_LIMIT,
+    overwrite: bool = False,
+) -> Analysis:
+    """Write `analyze`, `corridors`, `conditions` and a diagram for each of `vary` as one HTML page.
+
+    A part that fails, or takes more than twice `time_limit`, says so on the page.
+    """
+    path, seconds = Path(path), positive("time_limit", time_limit)
+    whole("seed", seed, 0, 2**63)
+    if path.suffix.lower() not in (".html", ".htm"):
+        raise ModelError(f"{path}: a report's name must end in .html.")
+    require_writable(path, overwrite)
+    for name in () if large(model) else vary or ():
+        parameter_names(model, name)
+    jobs: list[_Job] = [
+        ("Corridors", partial(sections.closures, model, seconds)),
+        ("Conditions", partial(sections.formulas, model, min(seconds, conditions.TIME_LIMIT))),
+        *(
+            (f"Varying {p}", partial(sections.diagram, model, p, x))
+            for p, x in (vary or {}).items()
+        ),
+    ]
+    with Worker() as worker, ThreadPoolExecutor(1) as pool:
+        later = [pool.submit(_on_the_clock, worker, job, _PATIENCE * seconds) for job in jobs]
+        try:
+            analysis, parts = _own_parts(model, seed, seconds)
+            parts += [future.result() for future in later]
+        finally:
+            pool.shutdown(wait=False, cancel_futures=True)
+            worker.stop()
+    stored = model.to_dict()
+    lead = [stored[key] for key in ("description", "citation") if key in stored]
+    source: list[Part] = [
+        f"Made by metaeco {__version__}, with seed {seed}.",
+        Code(to_toml(model, path.parent)),
+    ]
+    text = page(
+        model.name or "Model", lead, [_summary(parts), *parts, Section("Model file", source)]
+    )
+    with replacing(path, overwrite) as scratch:
+        scratch.write_text(text, encoding="utf-8")
+    if isinstance(analysis, Exception):
+        raise analysis
+    return analysis
+
+
+def _own_parts(
+    model: Model, seed: int, seconds: float
+) -> tuple[Analysis | Exception, list[Section]]:
+    parts = [
+        _guarded("Landscape", partial(sections.landscape, model)),
+        _guarded("Equations", partial(sections.equations, model)),
+    ]
+    writers = {
+        "Equilibria": sections.equilibria,
+        "Invasion": sections.invasions,
+        "The long run": sections.long_run,
+    }
+    try:
+        analysis = analyze(model, seed=seed, time_limit=seconds)
+    except Exception as error:
+        return error, parts + [_failed(title, error) for title in writers]
+    return analysis, parts + [
+        _guarded(title, partial(write, analysis)) for title, write in writers.items()
+    ]
+
+
+def _guarded(title: str, write: Callable[[], Section]) -> Section:
+    try:
+        return write()
+    except Exception as error:  # one part's fault must not cost the user the others
+        return _failed(title, error)
+
+
+def _failed(title: str, error: Exception) -> Section:
+    if isinstance(error, ModelError):
+        return Section(
+            title, [Missing("This part does not apply: " + str(error).replace("\n", " "))]
+        )
+    return Section(title, [Missing(f"This part failed, with {error!r}.")])
+
+
+def _in_worker(job: _Job) -> Iterator[Any]:
+    title, write = job
+    yield _guarded(title, lambda: next(write()))
+
+
+def _on_the_clock(worker: Worker, job: _Job, seconds: float) -> Section:
+    def run() -> Section:
+        section, _ = worker.last(seconds, _in_worker, job)
+        words = f"This part ran out of time after {figure(seconds)} s. Raise --time-limit for it."
+        return section or Section(job[0], [Missing(words)])
+
+    return _guarded(job[0], run)
+
+
+def _summary(parts: Sequence[Section]) -> Section:
+    first = sorted(parts, key=lambda part: part.title not in ("Equilibria", "The long run"))
+    sentences = [sentence for part in first for sentence in part.findings]
+    missing = [part.title for part in parts if any(isinstance(x, Missing) for x in part.parts)]
+    note = [Missing(f"Not in this report, for the reasons given below: {listed(missing)}.")]
+    return Section("Findings", [Bullets(sentences), *note * bool(missing)])

@@ -1,0 +1,173 @@
+"""The sections of a report."""
+
+import re
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+from matplotlib.figure import Figure
+
+from metaeco.analysis.bifurcation.diagram import bifurcate
+from metaeco.analysis.listing import show
+from metaeco.analysis.overview import Analysis
+from metaeco.analysis.result import Result
+from metaeco.analysis.spatial.corridors import corridors
+from metaeco.analysis.symbolic.conditions import conditions
+from metaeco.formats import latex
+from metaeco.model.model import Model, geography_of, large, system_of
+from metaeco.model.parser import parse
+from metaeco.present.describe import describe
+from metaeco.present.describe.basics import community
+from metaeco.present.describe.symbolic import lines_of
+from metaeco.present.document import Heading
+from metaeco.present.page import Bullets, Code, Formulas, Part, Picture, Section, picture
+from metaeco.present.plots import plot
+from metaeco.present.plots.look import SIZE
+from metaeco.present.report import findings
+from metaeco.wording import figure
+
+# In characters. A longer formula is shown as text, which can be broken anywhere.
+_LONGEST_TYPESET = 1500
+_MOST_DRAWN = 3
+_RELATION = re.compile(" (>=|<=|[<>=]) ")
+_MARKS = {">=": r"\ge", "<=": r"\le"}
+
+
+def _drawn(result: Result, name: str, caption: str, **options: Any) -> Picture:
+    canvas = Figure(figsize=SIZE, layout="constrained")
+    plot(result, canvas.subplots(), **options).set_title("", loc="left")
+    return picture(canvas, name, caption)
+
+
+def _typeset(text: str) -> list[str]:
+    """A formula, an equation or an inequality, in lines."""
+    first, *rest = _RELATION.split(text)
+    lines = latex.lines(parse(first))
+    for mark, side in zip(rest[::2], rest[1::2]):
+        head, *tail = latex.lines(parse(side))
+        lines[-1] += f" {_MARKS.get(mark, mark)} {head}"
+        lines += tail
+    return [lines[0], *(rf"\qquad {line}" for line in lines[1:])]
+
+
+def _as_formula(title: str, text: str) -> Sequence[str] | str:
+    """Words stay words."""
+    if title in ("because", "meets") or len(text) > _LONGEST_TYPESET or not _RELATION.search(text):
+        return text
+    if text.startswith("number of "):
+        group, _, formula = text.removeprefix("number of ").partition(" = ")
+        first, *others = _typeset(formula)
+        return [
+            rf"\mathcal{{R}}_{{{','.join(map(latex.name, group.split(', ')))}}} = {first}",
+            *others,
+        ]
+    if title == "Hopf" and not _RELATION.search(text.partition(" with ")[0]):
+        return text
+    return [line for part in text.split(" with ") for line in _typeset(part)]
+
+
+def landscape(model: Model) -> Section:
+    listing, parts = show(model), []
+    if geography_of(model):
+        parts.append(_drawn(listing, "landscape", "The patches and their links."))
+    elif system_of(model).flows:
+        caption = "The populations. Coloured arrows are corridors, and grey ones are processes."
+        parts.append(_drawn(listing, "landscape", caption))
+    notes = land.notes if (land := geography_of(model)) else []
+    words = [Bullets([*listing.corridors, *notes])] * bool(listing.corridors or notes)
+    return Section(
+        "Landscape", [*parts, *words] or ["The model is given as equations, with no patches."]
+    )
+
+
+def equations(model: Model) -> Section:
+    parts: list[Part] = ["In each patch, without the corridors:"] * bool(large(model))
+    rows = []
+    for name, text in model.equations.items():
+        if len(text) > _LONGEST_TYPESET:
+            parts.append(Code(f"{name}' = {text}"))
+        else:
+            first, *others = _typeset(text)
+            rows.append(("", [rf"\frac{{d{latex.name(name)}}}{{dt}} = {first}", *others]))
+    values = {
+        "Parameters": model.parameters,
+        "Initial values": {} if large(model) else model.initial,
+    }
+    facts = [
+        f"{title}: {', '.join(f'{name} = {figure(x, 12)}' for name, x in part.items())}."
+        for title, part in values.items()
+        if part
+    ]
+    return Section("Equations", [*parts, Formulas(rows), *facts])
+
+
+def equilibria(analysis: Analysis) -> Section:
+    if (found := analysis.equilibria) is None:
+        return Section("Equilibria", ["The rates depend on time, so there is no list."])
+    return Section("Equilibria", [*describe(found)], [*findings.of_equilibria(found)])
+
+
+def invasions(analysis: Analysis) -> Section:
+    if (found := analysis.invasions) is None:
+        return Section("Invasion", analysis.notes)
+    parts: list[Part] = [*describe(found)]
+    if len(found) and not large(analysis.model):
+        caption = (
+            "Who invades whom, with the reproduction number. Grey communities were not invaded."
+        )
+        parts.append(_drawn(found, "invasion", caption))
+    return Section("Invasion", parts, [*findings.of_invasions(found)])
+
+
+def long_run(analysis: Analysis) -> Section:
+    found, run = analysis.attractors, analysis.simulation
+    parts: list[Part] = [*analysis.notes]
+    if found:
+        parts = [*describe(found), _drawn(found, "attractors", "The attractors that were found.")]
+    parts += [*describe(run), _drawn(run, "trajectory", "The trajectory from the initial values.")]
+    return Section("The long run", parts, [*findings.of_attractors(found)] if found else [])
+
+
+def closures(model: Model, time_limit: float) -> Iterator[Section]:
+    if not show(model).corridors:
+        yield Section("Corridors", ["The model has none."])
+        return
+    found = corridors(model, time_limit=time_limit)
+    caption = "The effect of isolating each patch, and the links that matter most."
+    drawn = _drawn(
+        found,
+        "corridors",
+        caption if large(model) else "The layouts. An orange patch loses a population.",
+    )
+    yield Section("Corridors", [*describe(found), drawn], [*findings.of_layouts(found)])
+
+
+def formulas(model: Model, time_limit: float) -> Iterator[Section]:
+    found = conditions(model, time_limit=time_limit)
+    parts: list[Part] = [
+        next(describe(found)),
+        "J with two indices is an entry of the Jacobian, in the order of the variables; c is a "
+        "coefficient of the characteristic polynomial of one of its blocks.",
+    ]
+    for entry in found:
+        rows = [
+            (title * (k == 0), _as_formula(title, text))
+            for title, texts in lines_of(model, entry)
+            for k, text in enumerate(texts)
+        ]
+        parts += [Heading(f"Present: {community(model, entry.present)}"), Formulas(rows)]
+    yield Section("Conditions", [*parts, *found.notes])
+
+
+def diagram(model: Model, name: str, ends: Sequence[float]) -> Iterator[Section]:
+    found = bifurcate(model, vary={name: ends})
+    caption = (
+        "Solid lines are stable, and dashed ones unstable. Cycles are shown by their extremes."
+    )
+    first: dict[str, str] = {}
+    for variable, population in system_of(model).populations.items():
+        first.setdefault(population, variable)
+    pictures = [
+        _drawn(found, f"bifurcation-{name}-{x}", caption, variable=x)
+        for x in [*first.values()][:_MOST_DRAWN]
+    ]
+    yield Section(f"Varying {name}", [*describe(found), *pictures], [*findings.of_diagram(found)])
