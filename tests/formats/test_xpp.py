@@ -10,6 +10,7 @@ from metaeco.formats.xpp.reader import from_xpp
 
 TYPED = """\
 # Prey and predators, as people type them\r
+% a comment of another kind\r
 " a comment for the window\r
 dN/dT = growth(n) - Eaten ;\r
 p' = e*eaten \\\r
@@ -18,7 +19,7 @@ eaten = dx*N*p/(half + n)\r
 growth(x) = r*x*(1 - x/k)\r
 !half = k/10\r
 p r = 2 , K=10,, e=.5 d=1e-1;\r
-number dx=1\r
+number dx=1 % and another\r
 aux total = n + p\r
 N(0) = 4\r
 init P=1,\r
@@ -77,6 +78,34 @@ def test_a_comparison_beside_arithmetic_is_read_as_xppaut_does_with_a_warning():
         assert slope("3>1+1") == pytest.approx(2)
 
 
+@pytest.mark.parametrize(
+    ("text", "until", "value"),
+    [
+        ("x'=2*heav(t-100)-.1*x", 200, 20 * (1 - math.exp(-10))),
+        ("x'=heav(c-day)*heav(day-1)\nday=mod(t,10)\npar c=4", 32, 10),
+        (
+            "x'=if(" + "|".join(f"((t>{k})&(t<{k}.5))" for k in range(24)) + ")then(1)else(0)",
+            30,
+            12,
+        ),
+    ],
+    ids=["late", "yearly", "windows"],
+)
+def test_switches_in_time(text, until, value):
+    run = metaeco.simulate(from_xpp(text), until=until)
+    assert (run.stopped, run.final["x"]) == (None, pytest.approx(value, rel=1e-8))
+
+
+def test_sliding_along_a_switch_is_named():
+    model = from_xpp("x'=x*(1-x)-.5*heav(x-.4)\ninit x=.1")
+    run = metaeco.simulate(model, until=20)
+    assert "held on a switch" in run.stopped
+    assert run.times[-1] == pytest.approx(math.log(6), abs=0.01)
+    found = metaeco.analyze(model)
+    assert "held on it" in found.equilibria.notes[0]
+    assert {each.kind for each in found.attractors} == {"undecided"}
+
+
 def test_arrays_and_blocks():
     model = from_xpp(
         "u0=1\nu[1..2]'=[j]*u[j-1]\n%[1..2]\nv[j]'=shift(u1,[j-1])\n%\nv[1..2](0)=[j]/4"
@@ -103,6 +132,8 @@ def test_whatever_can_go_negative_is_signed():
         ("x'=int{exp(-t)#x}", "Volterra"),
         ("x'=y\n0=y-x", "algebraic"),
         ("x'=mod(t,1)", "the function mod"),
+        ("x[1..2]'=0\ninit x[1..2]=1/3", "leading number"),
+        ('x\'=x\n@ meth="discrete"', "discrete time"),
         ("x'=a\npar a=1/3", "reads only a leading number"),
         ("x'=a\npar a=1,5", "with a point"),
         ("x'=a\npar a=1,A=2", "line 2: .*already defined"),

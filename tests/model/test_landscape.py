@@ -181,7 +181,14 @@ def test_tables_as_spreadsheets_and_r_save_them(tmp_path, text):
 
 
 @pytest.mark.parametrize(
-    "text", ["Patch name\tK\na\t1,500\nb\t2\n", "Patch name;K;x\na;1.500;1,5\nb;2;2\n"]
+    "text",
+    [
+        "Patch name\tK\tx\na\t1.500\t0,5\nb\t2\t2\n",
+        "Patch name;K;x\na;1,500;0.5\nb;2;2\n",
+        "Patch name;K\na;1.500\nb;800\n",
+        "Patch name\tK\na\t1,500\nb\t2\n",
+        "Patch name;K;x\na;1.500;1,5\nb;2;2\n",
+    ],
 )
 def test_a_mark_that_may_set_off_thousands_is_not_guessed(tmp_path, text):
     with pytest.raises(metaeco.ModelError, match="decimals or for thousands"):
@@ -190,3 +197,15 @@ def test_a_mark_that_may_set_off_thousands_is_not_guessed(tmp_path, text):
 
 def test_a_column_does_not_take_the_place_of_the_time(tmp_path):
     assert not from_table(tmp_path, "Patch name,T\na,20\nb,21\n", "N*sin(t)").parameters
+
+
+@pytest.mark.parametrize(
+    "text", ["Distances in km\n0\t1,5\n1,5\t0\n", ",a,b\na,,1.5\nb,1.5,\n", "0;1,5;;\n1,5;0;;\n"]
+)
+def test_matrices_as_spreadsheets_save_them(tmp_path, text):
+    (tmp_path / "d.txt").write_text(text, "utf-8")
+    model = metaeco.Model(
+        landscape={"populations": ["N"], "distances": str(tmp_path / "d.txt"), "within": 9},
+        corridors={"walk": {"moves": "N", "rate": "distance*N"}},
+    )
+    assert [text.count("1.5*") for text in model.equations.values()] == [2, 2]

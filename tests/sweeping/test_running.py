@@ -70,8 +70,11 @@ def test_samples_are_stratified_and_seeded(method):
 
 def test_a_table_gives_a_point_for_each_row(tmp_path):
     (tmp_path / "rows.csv").write_text('"";"Lam ";"R"\r\n"1";1,5;2\r\n"2";3;0,5\r\n', "utf-16")
-    found = sweep(MODEL, table=tmp_path / "rows.csv", until=1).to_pandas()
-    expected = sweep(MODEL, table=pandas.DataFrame({"lam": [1.5, 3], "R": [2, 0.5]}), until=1)
+    with pytest.warns(metaeco.ModelWarning, match='"Lam" is read as "lam"'):
+        found = sweep(MODEL, table=tmp_path / "rows.csv", until=1).to_pandas()
+    expected = sweep(
+        MODEL, table=pandas.DataFrame({"lam": [1.5, 3], "initial_R": [2, 0.5]}), until=1
+    )
     assert found.equals(expected.to_pandas())
     assert found.initial_R.tolist() == [2, 0.5]
 

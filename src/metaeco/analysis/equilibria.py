@@ -16,6 +16,7 @@ from metaeco.analysis.totals import Total, conserved_totals
 from metaeco.model.model import Model, large, system_of
 from metaeco.model.system import System
 from metaeco.numerics.arrays import Floats
+from metaeco.numerics.expression import symbols_in, walk
 from metaeco.numerics.notation import write
 from metaeco.numerics.roots.faces import Face
 from metaeco.numerics.roots.orthant import Census, census
@@ -162,6 +163,9 @@ def _notes(system: System, found: Census, totals: list[Total]) -> Iterator[str]:
     for reason, faces in reasons.items():
         places = f" with {_communities(system, faces)} present" if faces else ""
         yield f"Searched numerically{places}, because {reason}. Equilibria may be missing."
+    switches = [node.args[0] for node in walk(system.rates) if node.op == "choose"]
+    if symbols_in(*switches):
+        yield "The rates have a switch. A state that is held on it from both sides is not listed."
     if found.undefined:
         places = _communities(system, found.undefined)
         yield f"A rate is undefined with just {places} present, so those states are left out."

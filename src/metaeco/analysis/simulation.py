@@ -131,6 +131,8 @@ def why_stopped(system: System, run: "Run") -> str | None:
         "overflow": f"{name} grows without bound, and passes what a double can hold {at}",
         "negative": f"{name} reaches 0 {at}, and its equation would take it below 0",
         "undefined": f"the rate of {name or 'a variable'} becomes undefined or infinite {at}",
+        "sliding": f"it is held on a switch {at}, by rates that push towards it from both sides. "
+        "Smooth the switch, as with tanh, to go on",
         "exhausted": f"the run has used all the steps that it is allowed {at}",
     }[run.stop.cause]
 

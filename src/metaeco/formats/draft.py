@@ -8,6 +8,7 @@ from functools import partial
 from typing import Any, NamedTuple
 
 from metaeco.errors import ModelError, ModelWarning, located, quoted
+from metaeco.formats.functions import without_remainders
 from metaeco.formats.spelling import Remarks, unused
 from metaeco.model.description import exact
 from metaeco.model.model import Model, system_of
@@ -16,9 +17,11 @@ from metaeco.model.scope import require_modest
 from metaeco.numerics.balls import BallFunction
 from metaeco.numerics.expression import (
     ONE,
+    PI,
     TIME,
     ZERO,
     Expr,
+    apply,
     fold,
     rebuild,
     substitute,
@@ -150,11 +153,26 @@ class Draft:
     def _description(self) -> dict[str, Any]:
         expressions = self.expressions()
         definitions = self.definitions.used_by(expressions)
+        remainders = {}
+        if any(node.op == "mod" for node in walk(expressions)):
+            wholes = {name: self.definitions.whole(x) for name, x in definitions.items()}
+            remainders = {
+                symbol(name): x
+                for name, x in wholes.items()
+                if any(n.op == "mod" for n in walk([x]))
+            }
+            definitions = {
+                name: x
+                for name, x in definitions.items()
+                if symbol(name) not in remainders or name in self.outputs
+            }
+            expressions.append(apply("min", apply("max", apply("sin", PI), PI), PI))  # to be used
         new = self._spellings(expressions, [*self.initial, *self.parameters, *definitions])
         renamed = {symbol(old): symbol(name) for old, name in new.items() if name != old}
 
         def text(expression: Expr) -> str:
-            return write(substitute([require_modest(expression, "a rate")], renamed)[0])
+            plain = without_remainders(substitute([expression], remainders)[0])
+            return write(substitute([require_modest(plain, "a rate")], renamed)[0])
 
         def part(values: Mapping[str, Fraction], among: Mapping[str, Any]) -> dict[str, Fraction]:
             return {new[name]: value for name, value in values.items() if name in among}
@@ -194,7 +212,7 @@ class Draft:
         for name in self.outputs:
             try:
                 with located(f"the output {quoted(name)} is left out"):
-                    self.definitions.whole(symbol(name))
+                    without_remainders(self.definitions.whole(symbol(name)))
                 kept.append(name)
             except ModelError as error:
                 lost[name] = str(error).partition("\n")[0]

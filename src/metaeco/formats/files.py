@@ -2,6 +2,7 @@
 
 import csv
 import os
+import re
 from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
@@ -44,6 +45,8 @@ def read_model(path: Path) -> Model:
         text, kind = read_text(path), format_named(path.suffix)
         if kind in ("latex", "scipy"):
             raise ModelError("metaeco writes this format, but reads only TOML, XPP and SBML.")
+        if kind is None and re.search(r"(?im)^(\w+'\s*=|d\w+/dt\s*=|par(am)?s? +\w+\s*=)", text):
+            kind = "xpp"
         try:
             if kind == "sbml" or text.lstrip().startswith("<"):
                 return _from_sbml(text)

@@ -6,11 +6,31 @@ from functools import partial, reduce
 
 from metaeco.errors import ModelError
 from metaeco.model.description import exact
-from metaeco.numerics.expression import ONE, TWO, ZERO, Expr, apply, choose, number
+from metaeco.numerics.calculus import along
+from metaeco.numerics.expression import (
+    KINKS,
+    ONE,
+    PI,
+    TWO,
+    ZERO,
+    Expr,
+    apply,
+    choose,
+    fold,
+    number,
+    rebuild,
+    substitute,
+    symbol,
+    walk,
+)
 
 _exp, _log, _sqrt, _sin, _cos, _tanh = (
     partial(apply, op) for op in ("exp", "log", "sqrt", "sin", "cos", "tanh")
 )
+
+
+_LONGEST_NESTED = 30
+_REMAINDER = symbol("#remainder")
 
 
 def unsupported(feature: str) -> ModelError:
@@ -22,10 +42,51 @@ def unsupported(feature: str) -> ModelError:
 
 def when(condition: Expr, yes: Expr, no: Expr) -> Expr:
     """`yes` where the condition is not 0. Comparisons become the tests of kinks."""
+    if condition.op in ("min", "max") and _is_truth(condition):
+        return choose(condition - ONE / TWO, yes, no)
     if condition.op == "choose":
         test, above, below = condition.args
         return choose(test, when(above, yes, no), when(below, yes, no))
     return choose(apply("abs", condition), yes, no)
+
+
+def _is_truth(node: Expr) -> bool:
+    if node.op in ("min", "max", "choose"):
+        return all(map(_is_truth, node.args[-2:]))
+    return node in (ZERO, ONE)
+
+
+def _joined(op: str, a: Expr, b: Expr) -> Expr:
+    """`and` is the least of two truth values, and `or` the greatest."""
+    a, b = (x if _is_truth(x) else when(x, ONE, ZERO) for x in (a, b))
+    if a.size + b.size > _LONGEST_NESTED:  # nesting would double the size with each term
+        return apply(op, a, b)
+    return when(a, b, ZERO) if op == "min" else when(a, ONE, b)
+
+
+def without_remainders(expression: Expr) -> Expr:
+    """A comparison of mod(a, T) with c becomes the sign of sin(pi a/T) sin(pi (a - c)/T)."""
+
+    def visit(node: Expr, args: list[Expr]) -> Expr:
+        node = rebuild(node, args)
+        found = [x for x in walk(node.args[:1]) if x.op == "mod"] if node.op == "choose" else []
+        if len(found) != 1:
+            return node
+        [test] = substitute(node.args[:1], {found[0]: _REMAINDER})
+        [slope] = along([test], {_REMAINDER: ONE})
+        if not slope.value or any(x.op in KINKS and _REMAINDER in walk([x]) for x in walk([test])):
+            return node
+        a, period = found[0].args
+        level = -substitute([test], {_REMAINDER: ZERO})[0] / slope
+        level = apply("min", apply("max", level, ZERO), period)
+        return choose(
+            slope * _sin(PI * a / period) * _sin(PI * (a - level) / period), *node.args[1:]
+        )
+
+    [result] = fold([expression], visit)
+    if any(node.op == "mod" for node in walk([result])):
+        raise unsupported("the function mod, other than in a comparison")
+    return result
 
 
 def _asinh(x: Expr) -> Expr:
@@ -64,8 +125,8 @@ _BINARY: dict[str, Callable[[Expr, Expr], Expr]] = {
     "<=": lambda a, b: choose(a - b, ZERO, ONE),
     "==": lambda a, b: when(a - b, ZERO, ONE),
     "!=": lambda a, b: when(a - b, ONE, ZERO),
-    "and": lambda a, b: when(a, when(b, ONE, ZERO), ZERO),
-    "or": lambda a, b: when(a, ONE, when(b, ONE, ZERO)),
+    "and": partial(_joined, "min"),
+    "or": partial(_joined, "max"),
     "xor": lambda a, b: when(a, when(b, ZERO, ONE), when(b, ONE, ZERO)),
     "implies": lambda a, b: when(a, when(b, ONE, ZERO), ONE),
 }
@@ -94,6 +155,8 @@ def function(name: str, args: Sequence[Expr]) -> Expr:
     if name not in _OF_NUMBERS:
         return _UNARY[name](*args) if name in _UNARY else _BINARY[name](*args)
     if any(arg.value is None for arg in args):
+        if name == "mod":
+            return apply(name, *args)  # for `without_remainders`
         raise unsupported(f"the function {name} of something other than a plain number")
     try:
         return number(exact(_OF_NUMBERS[name](*(arg.value for arg in args))))

@@ -21,6 +21,7 @@ _SPECIAL = {c: "\\" + c for c in "#$%&_{}"} | {
     "[": "{[}",
     "*": "{*}",
 }
+_NOT_IN_FONT = "\u0126\u0127\u0138\u013f\u0140\u0149\u0166\u0167\u017f"
 # Operations in one line of an equation.
 _LINE = 34
 _Piece = tuple[str, int]
@@ -30,7 +31,7 @@ def text(words: str) -> str:
     """A user's text, which stays text."""
 
     def character(c: str) -> str:
-        if c in _SPECIAL or ord(c) < 0x180:
+        if c in _SPECIAL or ord(c) < 0x7F or (0xC0 <= ord(c) < 0x180 and c not in _NOT_IN_FONT):
             return _SPECIAL.get(c, c)
         return f"$\\{in_ascii(c)}$" if in_ascii(c) in _GREEK else f"{{[}}U+{ord(c):04X}]"
 
@@ -134,6 +135,7 @@ def to_latex(model: Model) -> str:
     starts = [f"${name(x)}(0) = {formula(number(system.start.get(x, 1)))}$" for x in system.names]
     parts = [
         r"\documentclass{article}",
+        r"\usepackage[T1]{fontenc}",
         r"\usepackage{amsmath}",
         r"\allowdisplaybreaks",
         r"\begin{document}",

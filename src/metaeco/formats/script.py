@@ -1,9 +1,11 @@
 """A model as a Python script that needs only NumPy and SciPy."""
 
 import keyword
+import re
 
 from metaeco.formats.spelling import Spelling, one_line
 from metaeco.model.model import Model, system_of
+from metaeco.numerics.expression import TIME, walk
 
 _FUNCTIONS = ("cos", "exp", "log", "pi", "sin", "sqrt", "tanh")
 _OWN = ("t", "state", "parameters", "choose", "abs", "min", "max")
@@ -31,11 +33,17 @@ def rates(t, state, parameters=PARAMETERS):
 
 
 if __name__ == "__main__":
-    run = solve_ivp(rates, (0, 100), list(INITIAL.values()), "LSODA", rtol=1e-10, atol=1e-12)
+    options = dict(rtol=1e-10, atol={absolute:g}{step})
+    run = solve_ivp(rates, (0, 100), list(INITIAL.values()), "LSODA", **options)
     print(run.message)
     for name, value in zip(INITIAL, run.y[:, -1]):
         print(ascii(name)[1:-1], "=", value)
 """
+
+
+def absolute_tolerance(model: Model) -> float:
+    """For another program's solver: well below the smallest start."""
+    return 1e-12 * min([1.0, *(abs(x) for x in model.initial.values() if x)])
 
 
 def to_script(model: Model) -> str:
@@ -47,9 +55,16 @@ def to_script(model: Model) -> str:
     body += [f"{name} = {text}" for name, text in parts.items()]
     return _SCRIPT.format(
         title="Model: " + ascii(one_line(model.name)).replace("coding", "Coding"),
+        absolute=absolute_tolerance(model),
+        step=", max_step=0.05" * (TIME in walk(system.symbolic_rates)),
         functions=", ".join(_FUNCTIONS),
         parameters="".join(f"    {name!a}: {x!r},\n" for name, x in model.parameters.items()),
         initial="".join(f"    {name!a}: {x!r},\n" for name, x in model.initial.items()),
-        body="\n".join(f"    {line}" for line in body),
-        rates="".join(f"        {text},\n" for text in texts),
+        body=_in_floats("\n".join(f"    {line}" for line in body)),
+        rates=_in_floats("".join(f"        {text},\n" for text in texts)),
     )
+
+
+def _in_floats(code: str) -> str:
+    """NumPy's functions refuse whole numbers beyond 64 bits."""
+    return re.sub(r"(?<![\w.])\d{18,}(?![\w.])", r"\g<0>.0", code)

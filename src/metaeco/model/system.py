@@ -28,7 +28,7 @@ from metaeco.numerics.expression import (
 from metaeco.numerics.notation import write
 from metaeco.numerics.signs import ANY, NON_NEGATIVE, Signs, possible_signs, without_idle_kinks
 
-_NEGATIVITY_SAMPLES = 200
+_NEGATIVITY_SAMPLES = 300
 
 
 @dataclass(frozen=True, eq=False)
@@ -159,11 +159,11 @@ class System:
         if -1 not in possible_signs([rate], self.signs)[0]:
             return False
         function, draw = BallFunction([rate]), random.Random(0)
-        for _ in range(_NEGATIVITY_SAMPLES):
+        for k in range(_NEGATIVITY_SAMPLES):
             point = {TIME: arb(10 ** draw.uniform(-1, 3))}
             for x in symbols_in(rate):
                 sign = draw.choice((-1, 1)) if x.name in self.signed else 1
-                point[x] = arb(sign * 10 ** draw.uniform(-9, 9))
+                point[x] = arb(sign * 10 ** (draw.uniform(-9, 9) * (1, 1, 3)[k % 3]))
             if function(point)[0] < 0:
                 return True
         return False

@@ -5,13 +5,13 @@ import math
 import os
 import warnings
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from metaeco.analysis.options import whole
-from metaeco.errors import ModelError, located, quoted, unknown
+from metaeco.errors import ModelError, ModelWarning, located, quoted, unknown
 from metaeco.model.description import exact
 from metaeco.numerics.arrays import Floats
 
@@ -150,11 +150,17 @@ def table(source: Any, known: Sequence[str]) -> Design:
 
     path = os.fspath(source) if isinstance(source, str | os.PathLike) else None
     with located(path or "the table"):
-        content = read_table(path or source).spelled(known)
+        content = read_table(path or source)
+        starts = {f"initial_{name}": name for name in known if f"initial_{name}" not in known}
+        content = replace(content, frame=content.frame.rename(columns=starts)).spelled(known)
+        for note in content.notes:
+            warnings.warn(note, ModelWarning, stacklevel=2)
         columns = {}
         for column in content.columns:
             if column == "":  # row names, as R and pandas write them
                 continue
+            if column not in known:
+                raise ModelError(f"{unknown('column', column, known)} Remove other columns.")
             columns[column] = values = content.numbers(column)
             if (bad := ~np.isfinite(values)).any():
                 raise ModelError(f"column {quoted(column)} has no number in {content.places(bad)}.")

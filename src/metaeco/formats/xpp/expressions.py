@@ -27,6 +27,7 @@ RESERVED = frozenset(
     | {"t", "pi", "if", "then", "else", "sum", "of", "shift", "ishift", "int", "set", "hom_bcs"}
     | {"start", "end", "mouse_x", "mouse_y", "mouse_vx", "mouse_vy", "nxxqq"}
 )
+_FORM = "Write if(a)then(b)else(c), and sum(a,b)of(c)."
 _MOST_TERMS = 5000
 
 
@@ -106,10 +107,10 @@ class XppParser(Parser):
 
     def _clause(self, word: str) -> Expr:
         if self.tokens[-1].text.lower() != word:
-            raise self.unexpected(f"{word}(...)")
+            raise self.error(f"{word}(...) is missing", _FORM)
         self.tokens.pop()
         if not self.take("("):
-            raise self.unexpected('"("')
+            raise self.error(f"{word} has no brackets", _FORM)
         result = self.sum()
         self.close()
         return result

@@ -13,7 +13,11 @@ from metaeco.textfiles import LARGEST_FILE
 
 _RANGE = re.compile(r"\[\s*(-?\d+)\s*\.\.\s*(-?\d+)\s*\]")
 _INDEX = re.compile(r"\[\s*(?:j\s*(?:([-+*])\s*(\d{1,9})\s*)?|(\d{1,9})\s*)\]", re.IGNORECASE)
-_END = re.compile(r"(d|do|don|done)\s*;?", re.IGNORECASE)
+_END = re.compile(r"(d|do|don|end)\s*;?|done\b[^=']*", re.IGNORECASE)
+
+
+# After # or %, unless the % opens or closes a block of arrays.
+_REMARK = re.compile(r"#.*|(?<=.)%.*|^%(?!\s*(\[|$|#)).*")
 
 
 class Line(NamedTuple):
@@ -32,9 +36,8 @@ def statements(text: str) -> Iterator[Line]:
                 continue
             found = _RANGE.search(line.text)
             if line.text.startswith("%") and block is None:
-                if not found:
-                    raise ModelError("a block of arrays begins with a range, as in %[1..9].")
-                block, span = [], _span(found)
+                if found:
+                    block, span = [], _span(found)
                 continue
             if block is not None:
                 lines, block = block, None
@@ -67,8 +70,9 @@ def _indexed(text: str, j: int | None) -> str:
             return found[3] or found[0]
         step = int(found[2] or 0)
         index = j * step if found[1] == "*" else j - step if found[1] == "-" else j + step
-        # In brackets, so that x[j-1] at j = 0 cannot be read as x - 1.
-        return str(index) if index >= 0 else f"({index})"
+        if index < 0 and re.match(r"\w", text[max(found.start() - 1, 0)]):
+            raise ModelError(f"{quoted(text)} has a negative index at j = {j}.")
+        return str(index)
 
     return _INDEX.sub(value, text)
 
@@ -84,7 +88,9 @@ def _joined(text: str) -> Iterator[Line]:
                 raise unsupported("an integral (a Volterra equation)")
             if len(pending) + len(line) > LONGEST_EXPRESSION:
                 raise ModelError(f"the line is longer than {LONGEST_EXPRESSION} characters.")
-        code = "" if line.startswith(('"', "''")) else line.partition("#")[0].strip()
+        code = "" if line.startswith(('"', "''")) else _REMARK.sub("", line).strip()
+        if line.startswith("@") and re.search(r"#.*\bmeth\w*=d", line, re.IGNORECASE):
+            raise ModelError(f"line {number}: XPPAUT obeys meth=discrete even after #. Remove it.")
         if code and swallowing:
             message = (
                 f"XPPAUT skips line {number}, after a comment with a backslash; metaeco reads it."

@@ -21,15 +21,11 @@ REMARKS = "# metaeco: "
 _COMMAND = re.compile(r"([a-z]+)(?:\s+|\s*,\s*)(?![\s=('/])(.*)", re.IGNORECASE)
 _EQUATION = re.compile(rf"({NAME})\s*'|[dD]({NAME})\s*/\s*[dD][tT]")
 _CALL = re.compile(rf"({NAME})\s*\((.*)\)")
-# A command is known by its first letters, as in XPPAUT, but must begin one of these words.
+# A command is known by its first letters, as in XPPAUT.
 _KEPT = {
     "parameters": "parameters",
-    "params": "parameters",
-    "pars": "parameters",
-    "parms": "parameters",
     "numbers": "parameters",
     "initial": "initial",
-    "inits": "initial",
     "auxiliary": "outputs",
     "set": "scenarios",
     **dict.fromkeys(("bdry", "bndry", "boundary", "only"), "ignored"),
@@ -88,6 +84,8 @@ class _Reader:
         self._functions: dict[str, tuple[int, Callable[[], Expr]]] = {}
         self._fixed: list[str] = []
         self._derived: list[str] = []
+        self._last: list[tuple[Line, Callable[[], None]]] = []
+        self._started: set[str] = set()
         self._later: list[tuple[Line, Callable[[], None]]] = []
 
     def take(self, line: Line) -> None:
@@ -120,7 +118,7 @@ class _Reader:
         return read
 
     def _options(self, text: str) -> None:
-        for name, value in re.findall(r"\b(\w+)\s*=\s*([^\s,;]+)", text.lower()):
+        for name, value in re.findall(r"\b(\w+)\s*=[\s\"']*([^\s,;\"']+)", text.lower()):
             if name.startswith("meth") and value.startswith("d"):
                 raise unsupported(f"a map in discrete time (meth={value})")
             if name.startswith("dll_"):
@@ -132,7 +130,7 @@ class _Reader:
                 _warn(f"XPPAUT wraps {value} round a circle; metaeco lets it grow.")
 
     def _command(self, word: str, rest: str, line: Line) -> None:
-        kind = next((kind for full, kind in _KEPT.items() if full.startswith(word)), None)
+        kind = next((kind for full, kind in _KEPT.items() if full.startswith(word[:3])), None)
         refusal = next((why for full, why in _REFUSED.items() if full.startswith(word)), None)
         if kind is None:
             raise unsupported(refusal or f"the unknown command {quoted(word)}")
@@ -141,7 +139,7 @@ class _Reader:
                 self.draft.parameters[self._declare(name)] = _plain(name, value)
         elif kind == "initial":
             for name, value in _items(rest):
-                self._later.append((line, partial(self._start, name, value, line)))
+                self._later.append((line, partial(self._start, name, value)))
         elif kind != "ignored":
             step = self._output if kind == "outputs" else self._scenario
             self._later.append((line, partial(step, rest, line)))
@@ -160,7 +158,10 @@ class _Reader:
         elif inside == "t+1":
             raise unsupported("a map in discrete time (t+1)")
         elif call and inside == "0":
-            self._later.append((line, partial(self._start, call[1], right, line)))
+            start = self._start_by_formula if line.in_array else self._start
+            (self._last if line.in_array else self._later).append(
+                (line, partial(start, call[1], right))
+            )
         elif call and all(re.fullmatch(NAME, name) for name in inside.split(",")):
             slots = {name: symbol(f"#{k}") for k, name in enumerate(inside.split(","))}
             body = self._formula(right, line, slots)
@@ -171,16 +172,25 @@ class _Reader:
         else:
             raise ModelError(f"{quoted(left)} is not a name, x', dx/dt, x(0) or f(x).")
 
-    def _start(self, name: str, value: str, line: Line) -> None:
-        if (own := self._names.get(name.lower())) not in self._equations:
+    def _variable(self, name: str) -> str:
+        if (own := self._names.get(name.lower(), "")) not in self._equations:
             raise ModelError(f"{quoted(name)} has an initial value, but no equation.")
-        if line.in_array:  # only there does XPPAUT work out a formula
-            values = {symbol(name): number(x) for name, x in self.draft.parameters.items()}
-            formula = self.draft.definitions.whole(XppParser(value, self, {}).whole())
-            [start] = substitute([formula], values | {TIME: number(0)})
-            if symbols_in(start):
-                raise unsupported("an initial value that depends on a variable")
-        self.draft.initial[str(own)] = value_of(start) if line.in_array else _plain(name, value)
+        return own
+
+    def _start(self, name: str, value: str) -> None:
+        self.draft.initial[self._variable(name)] = _plain(name, value)
+        self._started.add(self._variable(name))
+
+    def _start_by_formula(self, name: str, value: str) -> None:
+        """XPPAUT works out a formula only for x[..](0), and does that last."""
+        values = {symbol(name): number(x) for name, x in self.draft.parameters.items()}
+        formula = self.draft.definitions.whole(XppParser(value, self, {}).whole())
+        [start] = substitute([formula], values | {TIME: number(0)})
+        if symbols_in(start):
+            raise unsupported("an initial value that depends on a variable")
+        if self._variable(name) in self._started:
+            _warn(f"as in XPPAUT, the array's initial value replaces the one given for {name}.")
+        self.draft.initial[self._variable(name)] = value_of(start)
 
     def _output(self, text: str, line: Line) -> None:
         label, _, formula = (part.strip() for part in text.partition("="))
@@ -212,7 +222,7 @@ class _Reader:
                 raise ModelError(
                     f"the derived parameter {quoted(name)} changes in time. Remove its !."
                 )
-        for line, step in self._later:
+        for line, step in self._later + self._last:
             with located(f"line {line.number}"):
                 step()
         self.draft.keep_readable_outputs()
@@ -228,7 +238,7 @@ class _Reader:
             guess = nearest(name, list(self._names.values())[:2000])
             hint = f"Did you mean {quoted(guess)}? " if guess else ""
             raise ModelError(
-                f"unknown name {quoted(name)}.\n{hint}An aux cannot be used in formulas."
+                f"unknown name {quoted(name)}.\n{hint}Define it, with par or a formula (not aux)."
             )
         return symbol(self._names[key])
 

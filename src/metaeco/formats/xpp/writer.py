@@ -1,16 +1,20 @@
 """A model as an .ode file."""
 
+import warnings
 from collections.abc import Mapping
 
+from metaeco.errors import ModelWarning
+from metaeco.formats.script import absolute_tolerance
 from metaeco.formats.spelling import Spelling, one_line
 from metaeco.formats.xpp.expressions import RESERVED
 from metaeco.formats.xpp.reader import REMARKS
 from metaeco.model.model import Model, outputs_of, system_of
+from metaeco.numerics.expression import TIME, walk
 
 _LONGEST_NAME = 9
 # XPPAUT has room for about 250 symbols in a formula, and 1000 characters in a line.
 _LONGEST_FORMULA = 40
-_OPTIONS = "@ total=100, dt=0.05, meth=cvode, tol=1e-9, atol=1e-12, bound=1e30, maxstor=1000000"
+_MOST_PARAMETERS = 380
 
 
 def to_xpp(model: Model) -> str:
@@ -30,12 +34,19 @@ def to_xpp(model: Model) -> str:
     ]
     if any("choose(" in text for text in formulas):
         formulas.insert(0, "choose(a,b,c)=if(a>0)then(b)else(c)")
+    # Its adaptive methods can step over a pulse.
+    stepping = f"meth=cvode, dt=0.05, tol=1e-9, atol={absolute_tolerance(model):g}"
+    if TIME in walk(system.symbolic_rates):
+        stepping = "meth=rungekutta, dt=0.0005, njmp=100"
+    if len(system.values) > _MOST_PARAMETERS:
+        message = f"XPPAUT has room for only about {_MOST_PARAMETERS} parameters."
+        warnings.warn(message, ModelWarning, stacklevel=2)
     lines = [
         f"# {one_line(model.name).replace(chr(92), '/')[:200]}",
         *(f"par {item}" for item in items(model.parameters)),
         *(text.replace("**", "^") for text in formulas),
         *(f"init {item}" for item in items(model.initial)),
-        _OPTIONS,
+        f"@ total=100, {stepping}, bound=1e30, maxstor=1000000",
         "done",
         # After the end, where XPPAUT does not read it.
         REMARKS + spelling.remarks(system),

@@ -2,6 +2,7 @@
 
 import csv
 import io
+import itertools
 import re
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -11,7 +12,7 @@ from typing import Any
 import numpy as np
 import pandas
 
-from metaeco.errors import ModelError, quoted, unknown
+from metaeco.errors import ModelError, located, quoted, unknown
 from metaeco.numerics.arrays import Floats
 from metaeco.textfiles import read_text
 from metaeco.wording import listed
@@ -19,6 +20,7 @@ from metaeco.wording import listed
 _LARGEST_TABLE = 500_000_000
 _MISSING = ["", "NA", "N/A", "#N/A", "n/a", "NaN", "nan", "NULL", "null", "None", "-", "."]
 _BLANKS = r"\s+"
+_GROUPED = r"[-+]?[1-9]\d{0,2}%s\d{3}"
 # In lines.
 _MOST_TITLES = 12
 _LONGEST_VALUE = 50
@@ -29,7 +31,8 @@ class Table:
     frame: Any
     """Its index has the numbers of the lines, or of the rows."""
     unit: str = "row"
-    decimal_comma: bool = False
+    doubtful: str = ","
+    """The marks that may set off thousands."""
     notes: tuple[str, ...] = ()
 
     def __len__(self) -> int:
@@ -78,7 +81,8 @@ class Table:
         if column.dtype.kind not in "fiub":
             text = column.astype("string").str.strip().str.replace("\u2212", "-")
             text = text.mask(text.isin(_MISSING))
-            text = self._with_points(name, text)
+            with located(f"column {quoted(name)}"):
+                text = _with_points(text, self.doubtful)
             parsed = pandas.to_numeric(text, errors="coerce")
             if (bad := (parsed.isna() & text.notna()).to_numpy()).any():
                 raise ModelError(
@@ -88,18 +92,32 @@ class Table:
             column = parsed
         return np.array(column.to_numpy(float, na_value=np.nan))
 
-    def _with_points(self, name: str, text: Any) -> Any:
-        """A comma is a decimal mark, unless it could as well set off thousands."""
-        for mark, doubtful in ((",", not self.decimal_comma), (r"\.", self.decimal_comma)):
-            marked = text[text.str.contains(mark, na=False)]
-            grouped = marked.str.fullmatch(rf"[-+]?[1-9]\d{{0,2}}{mark}\d{{3}}")
-            beside_points = mark == "," and text.str.contains(".", regex=False).any()
-            if doubtful and len(marked) and (grouped.all() or beside_points):
-                raise ModelError(
-                    f"column {quoted(name)} has {quoted(marked.iloc[0])}, whose mark may be for "
-                    "decimals or for thousands.\nWrite numbers such as 1234.5."
-                )
-        return text.str.replace(",", ".")
+
+def _doubtful_marks(lines: Sequence[str], separator: str) -> str:
+    """Those of "," and "." that may set off thousands, to judge by the other numbers."""
+    text = "\n".join(lines)
+    if separator == "," or (separator != ";" and "," not in text):
+        return ","
+    commas, points = (
+        bool(re.search(rf"(?<![^\s;|\"])(?!{_GROUPED % mark}(?!\d))[-+]?\d+{mark}\d", text))
+        for mark in (",", r"\.")
+    )
+    european = commas or (separator == ";" and not points)
+    return "," * (points or not european) + "." * european
+
+
+def _with_points(cells: Any, doubtful: str) -> Any:
+    """A series of text, with decimal commas made points."""
+    beside_points = "," in doubtful and cells.str.contains(".", regex=False).any()
+    for mark in doubtful:
+        marked = cells[cells.str.contains(mark, regex=False, na=False)]
+        grouped = marked.str.fullmatch(_GROUPED % re.escape(mark))
+        if len(marked) and (grouped.all() or (mark == "," and beside_points)):
+            raise ModelError(
+                f"the mark in {quoted(marked.iloc[0])} may be for decimals or for thousands.\n"
+                "Write numbers such as 1234.5."
+            )
+    return cells.str.replace(",", ".")
 
 
 def _separator(lines: Sequence[str]) -> str:
@@ -166,18 +184,18 @@ def read_table(source: str | Mapping[str, Sequence[Any]], labels: Collection[str
             and first[-1]
         ):
             names.insert(0, "")  # R leaves its row names without a heading
-        # Beside decimal commas a point may set off thousands, so all is then read as text.
-        commas = separator == ";" and any(re.search(r"\d,\d", lines[k]) for k in kept[1:])
+        doubtful = _doubtful_marks([lines[k] for k in kept[1:]], separator)
+        as_labels = [k for k, name in enumerate(names) if _folded(name) in map(_folded, labels)]
+        # R writes a missing value without quotes, so "NA" is a name.
+        missing = [""] if any('"NA"' in line for line in lines) else _MISSING
         frame = pandas.read_csv(
             io.BytesIO("\n".join(lines[k] for k in kept[1:]).encode()),
             sep=separator,
             header=None,
-            dtype={
-                k: str
-                for k, name in enumerate(names)
-                if commas or _folded(name) in map(_folded, labels)
+            dtype=str if "." in doubtful else dict.fromkeys(as_labels, str),
+            na_values={
+                k: missing if k in as_labels else _MISSING for k in range(len(names) + len(first))
             },
-            na_values=_MISSING,
             keep_default_na=False,
             skipinitialspace=separator != "\t",
             low_memory=False,
@@ -193,7 +211,7 @@ def read_table(source: str | Mapping[str, Sequence[Any]], labels: Collection[str
             "Start the file with a line that names every column."
         )
     frame = frame.reindex(columns=range(len(names))).set_axis(names, axis=1)
-    return Table(frame.set_axis(np.array(kept[1:]) + 1), "line", commas)
+    return Table(frame.set_axis(np.array(kept[1:]) + 1), "line", doubtful)
 
 
 def read_matrix(source: str | Sequence[Sequence[float]]) -> tuple[Floats, list[str] | None]:
@@ -201,9 +219,18 @@ def read_matrix(source: str | Sequence[Sequence[float]]) -> tuple[Floats, list[s
     rows: list[list[Any]] = [list(row) for row in source] if not isinstance(source, str) else []
     if isinstance(source, str):
         lines = list(filter(_is_content, read_text(Path(source), _LARGEST_TABLE).split("\n")))
+        lines = lines[_titles(lines) :]
         mark = _separator(lines[:2])
-        lines = [line.replace(",", ".") if mark == ";" else line for line in lines]
-        rows = [_cells(line.rstrip(" \t;,"), mark) for line in lines]
+        rows = _squared([_cells(line, mark) for line in lines])
+        if (doubtful := _doubtful_marks(lines, mark)) != "," or (
+            mark != "," and any("," in x for x in lines)
+        ):
+            cells = iter(
+                _with_points(
+                    pandas.Series([x for row in rows for x in row], dtype="string"), doubtful
+                )
+            )
+            rows = [[next(cells) for _ in row] for row in rows]
     labels = None
     if _is_labelled(rows):
         labels = [str(label) for label in rows[0][1 - len(rows) :]]
@@ -226,6 +253,22 @@ def read_matrix(source: str | Sequence[Sequence[float]]) -> tuple[Floats, list[s
     return matrix, labels
 
 
+def _titles(lines: Sequence[str]) -> int:
+    """How many lines above a matrix hold just one piece of text."""
+    mark = _separator(lines[-2:])
+    widths = [sum(map(bool, _cells(line, mark))) for line in lines[:_MOST_TITLES]]
+    words = (
+        width == 1 and bool(re.match(r"\W*[^\W\d]", line)) for width, line in zip(widths, lines)
+    )
+    return len(list(itertools.takewhile(bool, words))) * (len(lines) > 2)
+
+
+def _squared(rows: list[list[str]]) -> list[list[str]]:
+    """Without the empty columns that a spreadsheet leaves on the right."""
+    used = max((max((k + 1 for k, x in enumerate(row) if x), default=0) for row in rows), default=0)
+    return [row[:used] for row in rows]
+
+
 def _is_labelled(rows: list[list[Any]]) -> bool:
     """Whether the first row has labels, and not distances beside a blank on the diagonal."""
     if len(rows) < 2 or min(map(len, rows[:2])) < 2:
@@ -236,5 +279,8 @@ def _is_labelled(rows: list[list[Any]]) -> bool:
         return True
     if not all(x.isdigit() for x in first[1:]):
         return False
+    counting = [str(k) for k in range(1, len(rows))]
+    if first[0] == rows[1][1] == "" and first[1:] == counting == [row[0] for row in rows[1:]]:
+        raise ModelError("the first row may hold labels or distances. Write 0 on the diagonal.")
     blank_corner = first[0] == "" and rows[1][1] != ""
     return blank_corner or not numeric[0] or len(rows[1]) == len(rows) - 1

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from metaeco.numerics.arrays import Floats
-from metaeco.numerics.integration import dop853, records
+from metaeco.numerics.integration import dop853, records, switches
 from metaeco.numerics.integration.coordinates import Coordinates, Dynamics
 from metaeco.numerics.integration.records import (
     CROSSINGS,
@@ -47,7 +47,7 @@ _ABRUPT = 1e-7
 class Stop(NamedTuple):
     """Why a trajectory cannot go on."""
 
-    cause: Literal["blow-up", "overflow", "negative", "undefined", "exhausted"]
+    cause: Literal["blow-up", "overflow", "negative", "undefined", "sliding", "exhausted"]
     variable: int | None = None
 
 
@@ -199,7 +199,11 @@ class Run:
             # Those that are still within their error of 0 go on waiting.
             faint = chart.waiting & (state < _CLEAR * chart.field(*self._settings).absolute)
             self._plain, self._stepper = set(np.compress(faint, chart.active).tolist()), None
-        if outcome == records.STIFF:
+        troubled = outcome in (records.STIFF, records.PAUSED, records.STALLED)
+        place = chart, state, self._settings[2], self.time
+        if troubled and chart.tests and switches.sliding(*place):
+            self.stop = Stop("sliding")
+        elif outcome == records.STIFF:
             self.stiff = True
         elif outcome == records.AWOKE:
             self._plain.clear()
@@ -213,6 +217,8 @@ class Run:
             self._step, self._allowance = 0.0, self._allowance - _STALL_COST
             if self.stiff:
                 self.stiff = False  # the explicit method finds the exact place
+            elif past := switches.hop(*place):
+                self.levels, self.time = chart.to_levels(past[0]), past[1]
             else:
                 self.stop = self._explain_stall(chart, state)
         if not self.stop and (self._allowance < 0 or self._stalls > _MOST_STALLS):
