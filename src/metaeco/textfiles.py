@@ -46,15 +46,25 @@ def _decoded(data: bytes) -> str:
 
 def require_writable(path: Path, overwrite: bool) -> None:
     """Refuse an output path before the work is done, and not after it."""
-    if path.is_dir():
+    try:
+        folder, full, placed = (
+            path.is_dir(),
+            path.is_file() and path.stat().st_size,
+            path.parent.is_dir(),
+        )
+    except OSError as error:
+        raise ModelError(f"{path}: cannot be written: {error.strerror}.") from None
+    if folder:
         raise ModelError(f"{path}: this is a folder. Name a file.")
-    if path.is_file() and path.stat().st_size and not overwrite:
+    if full and not overwrite:
         raise ModelError(
             f"{path}: the file exists.\nChoose another name, or allow it to be replaced "
             "(--overwrite, or overwrite=True in Python)."
         )
-    if not path.parent.is_dir():
+    if not placed:
         raise ModelError(f"{path}: the folder {path.parent} does not exist. Create it first.")
+    if not os.access(path if path.exists() else path.parent, os.W_OK):
+        raise ModelError(f"{path}: cannot be written, for lack of permission.")
 
 
 @contextmanager

@@ -1,7 +1,6 @@
 """What happens in the long run: from one start, or from many."""
 
-import itertools
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
@@ -11,38 +10,24 @@ from metaeco.analysis.boundedness import UltimateBound
 from metaeco.analysis.dynamics import initial_levels
 from metaeco.analysis.equilibria import TIME_LIMIT, Equilibria
 from metaeco.analysis.fate.attractor import Attractor
-from metaeco.analysis.options import warn_of_negatives, whole
-from metaeco.analysis.result import Result, beside, plain
+from metaeco.analysis.fate.basins import Basins, basins_of
+from metaeco.analysis.options import checked_seed, warn_of_negatives, whole
+from metaeco.analysis.result import Listed, beside, plain
 from metaeco.errors import ModelError
 from metaeco.model.model import Model, system_of
-from metaeco.numerics.arrays import Floats, Integers
+from metaeco.numerics.arrays import Floats
 
 if TYPE_CHECKING:
-    from metaeco.analysis.fate.crowd import Crowd
     from metaeco.analysis.fate.follower import Follower
 
 # Unless the user names a number, the starts stop early: after so many, at this much work.
 STARTS = 128
 _WORK = {32: 900_000, 12: 4_000_000}
 _MOST_STARTS = 100_000
-# The slice of the basins is refined, where neighbours differ, from 9 to 129 points a side.
-_BASIN_POINTS = 129
-_BASIN_STRIDES = (16, 8, 4, 2, 1)
-_MOST_BASIN_RUNS = 1500
-
-
-@dataclass(frozen=True, eq=False)
-class Basins:
-    """The attractor reached from (x[j], y[i]) is number `reached[i, j]`."""
-
-    variables: tuple[str, str]
-    x: Floats
-    y: Floats
-    reached: Integers
 
 
 @dataclass(frozen=True, repr=False)
-class Attractors(Result):
+class Attractors(Listed[Attractor]):
     """A sequence of attractors, the most often reached first."""
 
     model: Model
@@ -57,14 +42,9 @@ class Attractors(Result):
     basins: Basins | None
     _equilibria: Equilibria | None
 
-    def __iter__(self) -> Iterator[Attractor]:
-        return iter(self.attractors)
-
-    def __len__(self) -> int:
-        return len(self.attractors)
-
-    def __getitem__(self, index: int) -> Attractor:
-        return self.attractors[index]
+    @property
+    def _items(self) -> tuple[Attractor, ...]:
+        return self.attractors
 
     def to_dict(self) -> dict[str, Any]:
         return {
@@ -104,8 +84,10 @@ def attractors(
     from metaeco.analysis.fate.follower import Follower  # loads the compiler
     from metaeco.analysis.fate.setting import Setting
 
+    if initial is not None and starts is not None:
+        raise ModelError("with initial values only that start is followed. Leave out starts.")
     count = None if starts is None else whole("starts", starts, 1, _MOST_STARTS)
-    seed = whole("seed", seed, 0, 2**63)
+    seed = checked_seed(seed)
     plane = None if basins is None else system_of(model).plane(basins)
     model = model.using(initial=initial)
     warn_of_negatives(system_of(model))
@@ -143,7 +125,7 @@ def survey(
             if equilibrium.stable:
                 reached.setdefault(follower.rests.listed(k), [])
     order = sorted(reached, key=lambda attractor: -len(reached[attractor]))
-    basins = plane and _basins(crowd, plane, order)
+    basins = plane and basins_of(crowd, plane, order)
     bound = UltimateBound.of(setting.system, setting.bound) if setting.bound else None
     tried = sum(map(len, reached.values()))
     found = []
@@ -154,38 +136,3 @@ def survey(
     return Attractors(
         setting.model, tuple(found), tried, seed, tuple(notes), bound, basins, setting.equilibria
     )
-
-
-def _basins(crowd: "Crowd", plane: tuple[int, int], order: list[Attractor]) -> Basins:
-    """Attractors that only the slice reaches are added to `order`."""
-    from metaeco.analysis.fate.starts import ranges
-
-    setting, side = crowd.follower.setting, _BASIN_POINTS
-    if setting.totals[:, plane].any():
-        raise ModelError(
-            "a slice of the basins cannot vary a variable of a conserved total.\nChoose others."
-        )
-    axes = np.linspace(*ranges(setting), side)
-    grid, runs = np.full((side, side), -1), 0
-    for stride in _BASIN_STRIDES:
-        cells = []
-        for i, j in itertools.product(range(0, side, stride), repeat=2):
-            if grid[i, j] < 0:
-                corners = [{k - stride, k + stride} if k // stride % 2 else {k} for k in (i, j)]
-                first = stride == _BASIN_STRIDES[0]
-                around = [-1] if first else [grid[corner] for corner in itertools.product(*corners)]
-                grid[i, j] = around[0]
-                cells += [(i, j)] * (first or len(set(around)) > 1)
-        if not cells or runs > _MOST_BASIN_RUNS:
-            continue
-        starts, (up, across) = np.tile(initial_levels(setting.system), (len(cells), 1)), zip(*cells)
-        # Slightly off the grid, whose diagonal may be the very edge of a symmetric basin.
-        starts[:, plane] = np.c_[axes[across, plane[0]], axes[up, plane[1]] + 1e-6]
-        for cell, start, fate in zip(cells, starts, crowd.fates(starts)):
-            if fate is None and runs <= _MOST_BASIN_RUNS:
-                fate, runs = crowd.follower.fate(start), runs + 1
-            if fate is not None:
-                order += [fate] * (fate not in order)
-                grid[cell] = order.index(fate)
-    x, y = setting.dynamics.values(axes)[:, plane].T
-    return Basins((setting.names[plane[0]], setting.names[plane[1]]), x, y, grid)

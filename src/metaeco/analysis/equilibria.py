@@ -9,7 +9,7 @@ import numpy as np
 
 from metaeco.analysis.dynamics import dynamics_of, initial_levels, time_scale
 from metaeco.analysis.options import positive, warn_of_negatives
-from metaeco.analysis.result import Result, beside, by_name, plain
+from metaeco.analysis.result import Listed, beside, by_name, plain
 from metaeco.analysis.spatial import cooperative
 from metaeco.analysis.stability import Judge
 from metaeco.analysis.totals import Total, conserved_totals
@@ -55,7 +55,7 @@ class Equilibrium:
 
 
 @dataclass(frozen=True, repr=False)
-class Equilibria(Result):
+class Equilibria(Listed[Equilibrium]):
     """A sequence of equilibria, from the emptiest to the fullest."""
 
     model: Model
@@ -66,14 +66,9 @@ class Equilibria(Result):
     """The conserved totals that the initial values fix."""
     notes: tuple[str, ...]
 
-    def __iter__(self) -> Iterator[Equilibrium]:
-        return iter(self.equilibria)
-
-    def __len__(self) -> int:
-        return len(self.equilibria)
-
-    def __getitem__(self, index: int) -> Equilibrium:
-        return self.equilibria[index]
+    @property
+    def _items(self) -> tuple[Equilibrium, ...]:
+        return self.equilibria
 
     def to_dict(self) -> dict[str, Any]:
         return {
@@ -172,7 +167,7 @@ def _notes(system: System, found: Census, totals: list[Total]) -> Iterator[str]:
 
 
 def _communities(system: System, faces: list[Face]) -> str:
-    labels = (", ".join(system.label(_present(system, face))) or "nobody" for face in faces)
+    labels = (system.community(_present(system, face)) for face in faces)
     return listed([f"({label})" for label in dict.fromkeys(labels)], most=4)
 
 

@@ -9,8 +9,8 @@ import numpy as np
 from metaeco.analysis.dynamics import initial_levels
 from metaeco.analysis.equilibria import TIME_LIMIT
 from metaeco.analysis.fate.attractor import Attractor
-from metaeco.analysis.options import names_in, warn_of_negatives, whole
-from metaeco.analysis.result import Result, beside, plain
+from metaeco.analysis.options import checked_seed, names_in, warn_of_negatives
+from metaeco.analysis.result import Listed, beside, plain
 from metaeco.errors import ModelError, quoted
 from metaeco.model.model import Model, large, system_of
 from metaeco.model.system import System
@@ -58,21 +58,16 @@ class Invasion:
 
 
 @dataclass(frozen=True, repr=False)
-class Invasions(Result):
+class Invasions(Listed[Invasion]):
     """A sequence of invasions, from the emptiest resident community to the fullest."""
 
     model: Model
     invasions: tuple[Invasion, ...]
     notes: tuple[str, ...]
 
-    def __iter__(self) -> Iterator[Invasion]:
-        return iter(self.invasions)
-
-    def __len__(self) -> int:
-        return len(self.invasions)
-
-    def __getitem__(self, index: int) -> Invasion:
-        return self.invasions[index]
+    @property
+    def _items(self) -> tuple[Invasion, ...]:
+        return self.invasions
 
     def to_dict(self) -> dict[str, Any]:
         return {"invasions": [each.to_dict() for each in self], "notes": list(self.notes)}
@@ -121,7 +116,7 @@ def invasion(
     from metaeco.analysis.fate.setting import Setting
 
     chosen = None if invader is None else chosen_invader(system_of(model), invader)
-    seed = whole("seed", seed, 0, 2**63)
+    seed = checked_seed(seed)
     warn_of_negatives(system_of(model))
     return invade(Follower(Setting(model, time_limit)), chosen, seed)
 

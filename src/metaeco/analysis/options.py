@@ -31,6 +31,10 @@ def whole(name: str, value: object, least: int, most: int) -> int:
     return int(value)
 
 
+def checked_seed(seed: object) -> int:
+    return whole("seed", seed, 0, 2**63 - 1)
+
+
 def names_in(names: Sequence[str] | str) -> list[str]:
     """From a list, or from text such as "E, I"."""
     return [name.strip() for name in (names.split(",") if isinstance(names, str) else names)]

@@ -8,7 +8,7 @@ from metaeco.analysis.dynamics import time_scale
 from metaeco.analysis.equilibria import TIME_LIMIT, Equilibria, equilibria
 from metaeco.analysis.invasion import Invasions, invade
 from metaeco.analysis.listing import Listing, show
-from metaeco.analysis.options import whole
+from metaeco.analysis.options import checked_seed
 from metaeco.analysis.result import Result
 from metaeco.analysis.simulation import Simulation, simulate
 from metaeco.model.model import Model, large, system_of
@@ -55,7 +55,7 @@ def analyze(model: Model, *, seed: int = 0, time_limit: float = TIME_LIMIT) -> A
     from metaeco.analysis.fate.follower import Follower  # loads the compiler
     from metaeco.analysis.fate.setting import Setting, why_no_long_run
 
-    system, notes, seed = system_of(model), [], whole("seed", seed, 0, 2**63)
+    system, notes, seed = system_of(model), [], checked_seed(seed)
     found = ends = invasions = None
     if system.autonomous:
         found = equilibria(model, time_limit=time_limit)

@@ -5,10 +5,13 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from functools import cached_property
 from types import MappingProxyType
-from typing import TYPE_CHECKING, Any, ClassVar, Protocol
+from typing import TYPE_CHECKING, Any, ClassVar, Generic, Protocol, TypeVar
 
 if TYPE_CHECKING:
     import pandas
+
+
+T = TypeVar("T")
 
 
 class Display(Protocol):
@@ -42,6 +45,23 @@ class Result(ABC):
 
     def _repr_html_(self) -> str | None:
         return self._display.html(self) if self._display else None
+
+
+class Listed(Result, Generic[T]):
+    """A result that is also a sequence."""
+
+    @property
+    @abstractmethod
+    def _items(self) -> tuple[T, ...]: ...
+
+    def __iter__(self) -> Iterator[T]:
+        return iter(self._items)
+
+    def __len__(self) -> int:
+        return len(self._items)
+
+    def __getitem__(self, index: int) -> T:
+        return self._items[index]
 
 
 def by_name(names: Iterable[str], values: Iterable[Any]) -> Mapping[str, float]:

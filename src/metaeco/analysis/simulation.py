@@ -105,10 +105,8 @@ def simulate(model: Model, *, until: float, points: int | None = None) -> Simula
     times, levels = times[: len(levels) : stride], levels[::stride]
     earlier = times < run.time
     times, levels = np.append(times[earlier], run.time), np.vstack([levels[earlier], run.levels])
-    values, log10 = (
-        dynamics.values(levels),
-        np.where(dynamics.logarithmic, levels, np.nan) / math.log(10),
-    )
+    values = dynamics.values(levels)
+    log10 = np.where(dynamics.logarithmic, levels, np.nan) / math.log(10)
     values[0] = list(model.initial.values()) if run.time else values[0]
     for array in (times, values, log10):
         array.flags.writeable = False

@@ -15,7 +15,14 @@ from metaeco.analysis.totals import Total
 from metaeco.model.system import System
 from metaeco.numerics.balls import BallFunction, ball, precision
 from metaeco.numerics.calculus import jacobian
-from metaeco.numerics.expression import KINKS, ZERO, Expr, branches, number, substitute, total, walk
+from metaeco.numerics.expression import (
+    ZERO,
+    Expr,
+    kink_tests,
+    number,
+    substitute,
+    total,
+)
 from metaeco.numerics.graphs import components
 from metaeco.numerics.hurwitz import is_stable
 from metaeco.numerics.roots.polynomials import OutOfReach
@@ -53,7 +60,7 @@ class Judge:
     def __init__(self, system: System, totals: Sequence[Total]) -> None:
         self.system, self.totals = system, totals
         self.jacobian = BallFunction(jacobian(system.rates, system.variables))
-        self.kinks = BallFunction([branches(n)[0] for n in walk(system.rates) if n.op in KINKS])
+        self.kinks = BallFunction(kink_tests(system.rates))
 
     def __call__(self, root: Root) -> Stability:
         point = dict(zip(self.system.variables, root.point))
@@ -81,10 +88,8 @@ class Judge:
         self, point: list[arb], root: Root, constants: Mapping[Expr, arb] | None = None
     ) -> _Matrix:
         """The Jacobian of those present, at or near the root, without the conserved totals."""
-        entries, n = (
-            self.jacobian({**dict(zip(self.system.variables, point)), **(constants or {})}),
-            len(point),
-        )
+        entries = self.jacobian({**dict(zip(self.system.variables, point)), **(constants or {})})
+        n = len(point)
         matrix = [entries[i * n : (i + 1) * n] for i in range(n)]
         kept = [i for i in self._reduce(matrix, root) if root.face[i]]
         return [[matrix[i][j] for j in kept] for i in kept]

@@ -22,11 +22,6 @@ class Total:
     value: Fraction | None
     """None if the initial values that were given do not fix it."""
 
-    @property
-    def pivot(self) -> int:
-        """A variable that this total determines, and that no other total holds."""
-        return next(i for i, weight in enumerate(self.weights) if weight)
-
 
 def conserved_totals(system: System) -> list[Total]:
     totals = []

@@ -9,7 +9,7 @@ from typing import Any
 from metaeco.analysis.result import Result
 from metaeco.errors import ModelError, located, nearest, printable, quoted
 from metaeco.formats.files import format_named, read_model, save
-from metaeco.model.model import Model
+from metaeco.model.model import Model, geography_of
 from metaeco.textfiles import replacing
 
 _FOLDER = Path(__file__).parent
@@ -47,7 +47,8 @@ def new(path: str | os.PathLike[str], *, like: str | None = None, overwrite: boo
     """Write a commented model file to start from, or a copy of the catalogue model `like`."""
     original = _FOLDER / "starter.toml" if like is None else _find(like)
     model = read_model(original)
-    if (format_named(original.suffix) or "toml") != (format_named(Path(path).suffix) or "toml"):
+    kinds = {format_named(each.suffix) or "toml" for each in (original, Path(path))}
+    if len(kinds) > 1 or geography_of(model):  # tables are named from the file's folder
         save(model, path, overwrite=overwrite)
         return Path(path)
     with replacing(Path(path), overwrite) as scratch:

@@ -1,11 +1,10 @@
 """What a paper prints, beside what is computed."""
 
-from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from metaeco.analysis.result import Result
+from metaeco.analysis.result import Listed
 
 VERDICTS = {True: "agrees", False: "differs", None: "undecided"}
 
@@ -27,13 +26,14 @@ class Paper(NamedTuple):
 
 
 @dataclass(frozen=True, repr=False)
-class Reproduction(Result):
+class Reproduction(Listed[Paper]):
     """A sequence of papers, each with its `name`, `page`, `figures` and `findings`."""
 
     papers: tuple[Paper, ...]
 
-    def __iter__(self) -> Iterator[Paper]:
-        return iter(self.papers)
+    @property
+    def _items(self) -> tuple[Paper, ...]:
+        return self.papers
 
     def to_dict(self) -> dict[str, Any]:
         papers = [

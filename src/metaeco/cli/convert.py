@@ -46,4 +46,4 @@ def command(
             json.dumps({"format": format_named(kind), "path": path and str(path), "text": text})
         )
     else:
-        typer.echo(f"Wrote {path}." if path else text.rstrip("\n"))
+        typer.echo(f"Wrote {path}." if path else text.rstrip("\n").encode("utf-8"))

@@ -1,15 +1,10 @@
-from typing import Annotated
-
 import metaeco
 from metaeco.cli import shared
-from metaeco.cli.shared import option
 
 
 def command(
     source: shared.Source,
-    invader: Annotated[
-        str | None, option("--invader", "I1,I2", "The rare group; all by default.")
-    ] = None,
+    invader: shared.Invader = None,
     scenario: shared.Scenario = None,
     changes: shared.Set = None,
     initial: shared.Initial = None,

@@ -12,16 +12,14 @@ from metaeco.formats.functions import without_remainders
 from metaeco.formats.spelling import Remarks, unused
 from metaeco.model.description import exact
 from metaeco.model.model import Model, system_of
-from metaeco.model.parser import DEEPEST_NESTING, combined
-from metaeco.model.scope import require_modest
+from metaeco.model.parser import combined
+from metaeco.model.scope import entering, require_modest
 from metaeco.numerics.balls import BallFunction
 from metaeco.numerics.expression import (
     ONE,
-    PI,
     TIME,
     ZERO,
     Expr,
-    apply,
     fold,
     rebuild,
     substitute,
@@ -44,7 +42,7 @@ class Process(NamedTuple):
     """For each one lost."""
 
 
-class Formulas:
+class Definitions:
     """Named expressions, each read when first needed. They may use one another."""
 
     def __init__(self) -> None:
@@ -59,16 +57,8 @@ class Formulas:
         return self._read[name]
 
     def guarded(self, name: str, read: Callable[[], Expr]) -> Expr:
-        if name in self._pending:
-            circle = " -> ".join([*self._pending[self._pending.index(name) :], name])
-            raise ModelError(f"definitions refer to themselves: {circle}. Break the circle.")
-        if len(self._pending) >= DEEPEST_NESTING:
-            raise ModelError(f"definitions are nested more than {DEEPEST_NESTING} deep.")
-        self._pending.append(name)
-        try:
+        with entering(self._pending, name):
             return require_modest(read(), name)
-        finally:
-            self._pending.pop()
 
     def called(self, name: str, body: Callable[[], Expr], args: Sequence[Expr]) -> Expr:
         """A function whose body has the symbols #0, #1 and so on for its arguments."""
@@ -124,7 +114,7 @@ class Draft:
     equations: dict[str, Expr] = field(default_factory=dict)
     processes: dict[str, Process] = field(default_factory=dict)
     parameters: dict[str, Fraction] = field(default_factory=dict)
-    definitions: Formulas = field(default_factory=Formulas)
+    definitions: Definitions = field(default_factory=Definitions)
     outputs: list[str] = field(default_factory=list)
     scenarios: dict[str, dict[str, Fraction]] = field(default_factory=dict)
     remarks: Remarks = field(default_factory=Remarks)
@@ -166,7 +156,6 @@ class Draft:
                 for name, x in definitions.items()
                 if symbol(name) not in remainders or name in self.outputs
             }
-            expressions.append(apply("min", apply("max", apply("sin", PI), PI), PI))  # to be used
         new = self._spellings(expressions, [*self.initial, *self.parameters, *definitions])
         renamed = {symbol(old): symbol(name) for old, name in new.items() if name != old}
 
@@ -227,6 +216,7 @@ class Draft:
         hidden = {
             "t" if node is TIME else node.op for node in walk(expressions) if node.op != "symbol"
         }
+        hidden |= {"min", "max", "sin", "pi"} if "mod" in hidden else set()
         hidden -= {"add", "sub", "mul", "div", "neg", "pow", "number"}
         wanted = {name: self.remarks.names.get(name, name) for name in names}
         taken, spellings = {*hidden, *wanted.values()}, {}

@@ -1,18 +1,16 @@
 """Models and results to and from files."""
 
-import csv
 import os
 import re
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from pathlib import Path
-from typing import Any
 
 from metaeco.analysis.result import Result
-from metaeco.analysis.simulation import Simulation
 from metaeco.analysis.sweep.result import Sweep
 from metaeco.errors import ModelError, located, unknown
 from metaeco.formats import latex, netcdf
 from metaeco.formats.model_file import from_toml, to_toml
+from metaeco.formats.result_tables import write_table
 from metaeco.formats.sbml.document import parsed
 from metaeco.formats.sbml.writer import to_sbml
 from metaeco.formats.script import to_script
@@ -20,7 +18,6 @@ from metaeco.formats.xpp.reader import from_xpp
 from metaeco.formats.xpp.writer import to_xpp
 from metaeco.model.model import Model
 from metaeco.textfiles import read_text, replacing
-from metaeco.wording import figure, power_of_ten
 
 _WRITERS: dict[str, Callable[[Model], str]] = {
     "toml": to_toml,
@@ -30,8 +27,7 @@ _WRITERS: dict[str, Callable[[Model], str]] = {
     "scipy": to_script,
 }
 _ALIASES = {"ode": "xpp", "xml": "sbml", "tex": "latex", "py": "scipy", "python": "scipy"}
-# A spreadsheet takes a cell that begins so for a formula.
-_FORMULA = ("=", "+", "-", "@", "\t", "\r")
+_PICTURES = (".png", ".pdf", ".svg", ".html")
 
 
 def format_named(name: str) -> str | None:
@@ -75,44 +71,20 @@ def convert(model: Model, to: str) -> str:
 def save(item: Model | Result, path: str | os.PathLike[str], *, overwrite: bool = False) -> None:
     """Write a model in the suffix's format, a result's table as CSV or .tex, or a sweep as .nc."""
     path = Path(path)
-    kind = format_named(path.suffix) or "toml"
+    kind, suffix = format_named(path.suffix) or "toml", path.suffix.lower()
+    if isinstance(item, Model) and suffix in (".csv", *_PICTURES):
+        raise ModelError(f"{path}: a model's name must end in .toml, .ode, .xml, .tex or .py.")
+    if not isinstance(item, Model) and (
+        suffix in _PICTURES or format_named(suffix) not in (None, "latex")
+    ):
+        raise ModelError(f"{path}: a table's name must end in .csv or .tex.")
     with replacing(path, overwrite) as scratch:
-        if path.suffix.lower() in netcdf.SUFFIXES:
+        if suffix in netcdf.SUFFIXES:
             if not isinstance(item, Sweep):
                 raise ModelError(f"{path}: only a sweep can be written as NetCDF. Use .csv.")
             netcdf.write_sweep(item, scratch, path.parent)
         elif isinstance(item, Model):
             text = to_toml(item, path.parent) if kind == "toml" else convert(item, kind)
             scratch.write_text(text, encoding="utf-8")
-        elif kind == "latex":
-            scratch.write_text(_as_latex(item.to_pandas()), encoding="utf-8")
-        elif isinstance(item, Simulation):
-            with scratch.open("w", encoding="utf-8", newline="") as file:
-                csv.writer(file, lineterminator="\n").writerows(_rows(item))
         else:
-            table = item.to_pandas().rename(columns=_inert)
-            for name in table.select_dtypes(exclude=["number", "bool", "category"]):
-                table[name] = table[name].map(_inert)
-            table.to_csv(scratch, index=False)
-
-
-def _as_latex(frame: Any) -> str:
-    def cell(value: Any) -> str:
-        return latex.text(figure(value, 6) if isinstance(value, float) else str(value))
-
-    rows = ([*map(cell, row)] for row in frame.itertuples(index=False))
-    return latex.table([*map(cell, frame.columns)], rows) + "\n"
-
-
-def _inert(cell: Any) -> Any:
-    return f"'{cell}" if isinstance(cell, str) and cell.startswith(_FORMULA) else cell
-
-
-def _rows(simulation: Simulation) -> Iterator[list[str]]:
-    """Sizes below the range of a double are written in full, such as 1.09e-756."""
-    yield list(simulation._table())
-    for row, (time, values, log10) in enumerate(
-        zip(simulation.times, simulation.values, simulation.log10)
-    ):
-        cells = [power_of_ten(k, 10) if k < -300 else f"{x:.12g}" for x, k in zip(values, log10)]
-        yield [f"{time:.12g}", *cells, *(f"{x[row]:.12g}" for x in simulation.outputs.values())]
+            write_table(item, scratch, kind == "latex")

@@ -242,17 +242,15 @@ def checked(description: Mapping[str, Any]) -> Description:
         if key in result and forms == ["equations"]:
             raise ModelError(f"[{key}] cannot be mixed with [equations]. Use [patches] with it.")
     for name, corridor in result.get("corridors", {}).items():
-        for end in (end for end in ("from", "to") if (end in corridor) == ("landscape" in result)):
+        wrong = (end for end in ("from", "to") if (end in corridor) == ("landscape" in result))
+        if end := next(wrong, None):
             raise ModelError(
                 f"corridor {quoted(name)}: on a landscape it runs along every link. "
                 f"Remove {quoted(end)}."
                 if end in corridor
                 else f'corridor {quoted(name)}: {quoted(end)} is missing. Add {end} = "...".'
             )
-    for key in (
-        key
-        for key in ("signed", "compact_names", "outputs")
-        if result.get(key) and "landscape" in result
-    ):
-        raise ModelError(f"{quoted(key)} cannot be used with [landscape]. Remove it.")
+    for key in ("signed", "compact_names", "outputs"):
+        if result.get(key) and "landscape" in result:
+            raise ModelError(f"{quoted(key)} cannot be used with [landscape]. Remove it.")
     return {key: result[key] for key in KEYS if key in result}

@@ -1,6 +1,6 @@
 """Processes and corridors as flows between variables, and the equations they add up to."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 
 from metaeco.errors import ModelError, located, quoted, unknown
@@ -42,11 +42,8 @@ def resolve(description: Description, names: Names) -> tuple[tuple[Flow, ...], t
     for name, corridor in description.get("corridors", {}).items():
         with located(f"corridor {quoted(name)}"):
             flows.append(_corridor(name, corridor, names, scope))
-    for flow in flows:
-        if flow.source:
-            rates[flow.source] -= flow.rate
-        if flow.target:
-            rates[flow.target] += flow.gain
+    if flows:
+        rates = net_rates(rates, flows)
     used = {leaf.name for leaf in symbols_in(*rates.values())}
     for name in names.parameters.full.keys() - used:
         bare, _, patch = name.rpartition("_")
@@ -56,6 +53,16 @@ def resolve(description: Description, names: Names) -> tuple[tuple[Flow, ...], t
                 f"patches.\nWrite {bare} = {{ {patch} = ..., ... }} with a value for each patch."
             )
     return tuple(flows), tuple(rates.values())
+
+
+def net_rates(variables: Iterable[str], flows: Iterable[Flow]) -> dict[str, Expr]:
+    rates = dict.fromkeys(variables, ZERO)
+    for flow in flows:
+        if flow.source:
+            rates[flow.source] -= flow.rate
+        if flow.target:
+            rates[flow.target] += flow.gain
+    return rates
 
 
 def _homes(population: str, names: Names) -> dict[str, str]:

@@ -1,5 +1,8 @@
 """What each name in an expression means, in a given patch."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
+
 from metaeco.errors import ModelError, located, nearest, quoted
 from metaeco.model.names import EVERYWHERE, Names
 from metaeco.model.parser import DEEPEST_NESTING, in_range, parse
@@ -17,6 +20,21 @@ def require_modest(expression: Expr, origin: str) -> Expr:
             "Check its definitions for runaway repetition."
         )
     return expression
+
+
+@contextmanager
+def entering(pending: list[str], name: str) -> Iterator[None]:
+    """While a definition is read, within those that are pending."""
+    if name in pending:
+        circle = " -> ".join([*pending[pending.index(name) :], name])
+        raise ModelError(f"definitions refer to themselves: {circle}. Break the circle.")
+    if len(pending) >= DEEPEST_NESTING:
+        raise ModelError(f"definitions are nested more than {DEEPEST_NESTING} deep.")
+    pending.append(name)
+    try:
+        yield
+    finally:
+        pending.pop()
 
 
 class Scope:
@@ -93,14 +111,8 @@ class Scope:
     def _definition(self, name: str, patch: str, destination: str | None) -> Expr:
         key = (name, patch, destination)
         if key not in self._defined:
-            if name in self._pending:
-                circle = " -> ".join([*self._pending[self._pending.index(name) :], name])
-                raise ModelError(f"definitions refer to themselves: {circle}. Break the circle.")
-            if len(self._pending) >= DEEPEST_NESTING:
-                raise ModelError(f"definitions are nested more than {DEEPEST_NESTING} deep.")
-            self._pending.append(name)
-            self._defined[key] = self.read(self._names.definitions[name], patch, destination)
-            self._pending.pop()
+            with entering(self._pending, name):
+                self._defined[key] = self.read(self._names.definitions[name], patch, destination)
         return self._defined[key]
 
     def check_definitions(self) -> None:

@@ -1,6 +1,5 @@
 """A model as the analyses see it: rates of change, exact values, and what their form implies."""
 
-import itertools
 import random
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
@@ -142,9 +141,8 @@ class System:
         )
         return list(dict.fromkeys(labels))
 
-    def community(self, present: Iterable[object]) -> str:
-        """In words, from a flag for each variable."""
-        return ", ".join(self.label(itertools.compress(self.names, present))) or "nobody"
+    def community(self, present: Iterable[str]) -> str:
+        return ", ".join(self.label(present)) or "nobody"
 
     @cached_property
     def can_go_negative(self) -> tuple[str, ...]:

@@ -19,8 +19,12 @@ def precision(bits: int = PRECISION) -> AbstractContextManager[None]:
     return manager
 
 
+def as_fmpq(value: Fraction | int) -> fmpq:
+    return fmpq(value.numerator, value.denominator)
+
+
 def ball(value: Fraction) -> arb:
-    return arb(fmpq(value.numerator, value.denominator))
+    return arb(as_fmpq(value))
 
 
 def midpoint(value: arb) -> Fraction:

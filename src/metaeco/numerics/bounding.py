@@ -11,9 +11,9 @@ from collections.abc import Iterator, Sequence
 from fractions import Fraction
 from typing import NamedTuple
 
-from flint import arb, fmpq, fmpq_poly
+from flint import arb, fmpq_poly
 
-from metaeco.numerics.balls import midpoint, precision
+from metaeco.numerics.balls import as_fmpq, midpoint, precision
 from metaeco.numerics.expression import ONE, Expr, substitute, walk
 from metaeco.numerics.roots.number_field import real_roots
 from metaeco.numerics.signs import NON_NEGATIVE, possible_signs
@@ -171,7 +171,7 @@ class _Programme:
         for envelope in self.envelopes:
             polynomials = [fmpq_poly() for _ in weights]
             for (i, power), row in envelope.items():
-                polynomials[i][power] = _fmpq(sum(values[k] * value for k, value in row.items()))
+                polynomials[i][power] = as_fmpq(sum(values[k] * value for k, value in row.items()))
             cases.append(polynomials)
         slopes = [
             (abs(Fraction(int(p[1].p), int(p[1].q))) / weight, p.degree() == 1)
@@ -182,14 +182,10 @@ class _Programme:
         fastest = min(decays) if decays else 2 * max(slope for slope, _ in slopes) or Fraction(1)
         bounds = []
         for rate in (fastest / 2**k for k in range(8)):
-            lifts = [fmpq_poly([0, _fmpq(rate * weight)]) for weight in weights]
+            lifts = [fmpq_poly([0, as_fmpq(rate * weight)]) for weight in weights]
             inflow = max(sum(_peak(p + lift) for p, lift in zip(case, lifts)) for case in cases)
             bounds.append(Bound(weights, rate, max(inflow / rate, Fraction(0))))
         return min(bounds, key=lambda bound: bound.ceiling)
-
-
-def _fmpq(value: Fraction | int) -> fmpq:
-    return fmpq(value.numerator, value.denominator)
 
 
 def _peak(p: fmpq_poly) -> Fraction:

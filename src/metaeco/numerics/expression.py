@@ -228,6 +228,19 @@ def symbols_in(*roots: Expr) -> list[Expr]:
     return [node for node in walk(roots) if node.op == "symbol"]
 
 
+def first_kink(expressions: Iterable[Expr]) -> Expr | None:
+    """One with no other inside it."""
+    return next((node for node in walk(expressions) if node.op in KINKS), None)
+
+
+def kink_tests(expressions: Iterable[Expr]) -> list[Expr]:
+    return [branches(node)[0] for node in walk(expressions) if node.op in KINKS]
+
+
+def divisors_in(expressions: Iterable[Expr]) -> list[Expr]:
+    return [node.args[1] for node in walk(expressions) if node.op == "div"]
+
+
 def cancelled_product(a: Expr, b: Expr) -> Expr:
     """a*b without the factors that appear both above and below the line: (e/a)*(a*S) is e*S."""
     above: list[Expr] = []

@@ -24,6 +24,8 @@ class Worker:
     """A context manager. The process is reused until a job overruns."""
 
     def __init__(self) -> None:
+        self.overran = False
+        """Whether the last job was stopped by its clock."""
         self._process: subprocess.Popen[bytes] | None = None
         self._messages: queue.SimpleQueue[tuple[int, Any]] = queue.SimpleQueue()
 
@@ -31,7 +33,7 @@ class Worker:
         return self
 
     def stop(self) -> None:
-        """From any thread. A job that is under way counts as out of time."""
+        """From any thread."""
         if process := self._process:
             process.kill()
 
@@ -63,14 +65,14 @@ class Worker:
         assert self._process.stdin
         self._process.stdin.write(pickle.dumps((job, args)))
         self._process.stdin.flush()
-        latest, end = None, None
+        latest, end, self.overran = None, None, False
         while True:
             try:
                 kind, value = self._messages.get(
                     timeout=None if end is None else max(end - time.monotonic(), 0)
                 )
             except queue.Empty:
-                kind, value = _GONE, None
+                kind, value, self.overran = _GONE, None, True
             if kind == _FAILED:
                 raise RuntimeError(f"a step in a second process failed:\n{value}")
             if kind == _GONE:
@@ -86,14 +88,18 @@ class Worker:
 
 
 def _listen(pipe: IO[bytes], messages: "queue.SimpleQueue[tuple[int, Any]]") -> None:
-    with pipe, contextlib.suppress(EOFError, OSError, pickle.UnpicklingError):
+    with pipe, contextlib.suppress(Exception):
         while True:
             messages.put(pickle.load(pipe))
     messages.put((_GONE, None))
 
 
 def serve() -> None:
-    channel, sys.stdout = sys.stdout.buffer, sys.stderr
+    # Whatever else is printed, even by a C library, must not enter the channel.
+    channel = os.fdopen(os.dup(1), "wb")
+    with contextlib.suppress(OSError):
+        os.dup2(2, 1)
+    sys.stdout = sys.stderr
 
     def send(kind: int, value: object = None) -> None:
         channel.write(pickle.dumps((kind, value)))

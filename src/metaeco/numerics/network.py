@@ -13,7 +13,7 @@ from metaeco.numerics.calculus import jacobian
 from metaeco.numerics.codegen import Function
 from metaeco.numerics.expression import ONE, TIME, ZERO, Expr, apply, substitute, symbol, walk
 from metaeco.numerics.jit import call, kernel
-from metaeco.numerics.lanes import LANES, Pattern, gather, pattern
+from metaeco.numerics.sparse_product import LANES, Pattern, gather, pattern
 
 _CLOCK = symbol("#t")
 

@@ -28,7 +28,7 @@ class Picture(NamedTuple):
         return f"data:{_TYPES[suffix]};base64,{base64.b64encode(self.files[suffix]).decode()}"
 
 
-class Formulas(NamedTuple):
+class Typeset(NamedTuple):
     rows: Sequence[tuple[str, Sequence[str] | str]]
     """A label, and then lines of LaTeX or else plain words."""
 
@@ -45,7 +45,7 @@ class Missing(NamedTuple):
     text: str
 
 
-Part = Block | Picture | Formulas | Bullets | Code | Missing
+Part = Block | Picture | Typeset | Bullets | Code | Missing
 
 
 class Section(NamedTuple):

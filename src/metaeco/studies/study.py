@@ -1,6 +1,6 @@
 """What the studies share: a case of a catalogue model, and ways to compare it with the print."""
 
-import shlex
+import re
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from decimal import Decimal
@@ -75,7 +75,9 @@ class Case:
         ]
         for flag, given in (("--set", self.changes), ("--initial", self.start)):
             words += [flag, ",".join(f"{name}={x:g}" for name, x in given.items())] * bool(given)
-        return shlex.join([*words, *options])
+        return " ".join(
+            x if re.fullmatch(r"[-\w.,=:]+", x) else f'"{x}"' for x in [*words, *options]
+        )
 
     @cached_property
     def equilibria(self) -> metaeco.Equilibria:

@@ -15,7 +15,7 @@ from metaeco.analysis.sweep.design import Design
 from metaeco.analysis.sweep.measure import Columns, Measure
 from metaeco.analysis.sweep.varied import Varied, at_point
 from metaeco.errors import ModelError
-from metaeco.model.model import Model, large
+from metaeco.model.model import Model, geography_of, large
 from metaeco.numerics.arrays import Floats
 from metaeco.numerics.ensemble.ensemble import EXCLUSIVE
 from metaeco.numerics.signs import Signs
@@ -65,15 +65,20 @@ class Job:
         if self.measure == "fate":
             return fate.Fate(varied, with_peaks=len(names) == 1)
         if self.measure == "invasion":
-            return invasion.Invasion(varied, options["invader"])
-        return equilibria.Equilibria(varied, self.size)
+            return invasion.InvasionMeasure(varied, options["invader"])
+        return equilibria.EquilibriaMeasure(varied, self.size)
 
     def fingerprint(self, design: Design) -> str:
         """It changes with whatever can change the results."""
         model = self.model
         content = [dict(part) for part in (model.equations, model.parameters, model.initial)]
         parts = (__version__, content, model.to_dict(), self.measure, dict(self.options))
-        return hashlib.sha256(repr((parts, design.digest)).encode()).hexdigest()
+        digest = hashlib.sha256(repr((parts, design.digest)).encode())
+        if land := geography_of(model):
+            columns = [*land.columns.values(), *land.link_columns.values()]
+            for array in (land.sources, land.targets, *columns):
+                digest.update(array.tobytes())
+        return digest.hexdigest()
 
 
 def compute(measure: Measure, start: int, rows: Floats) -> Chunk:

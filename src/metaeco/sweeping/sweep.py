@@ -7,7 +7,7 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from metaeco.analysis.options import names_in, positive, warn_of_negatives, whole
+from metaeco.analysis.options import checked_seed, names_in, positive, warn_of_negatives, whole
 from metaeco.analysis.sweep import design as designs
 from metaeco.analysis.sweep.final import TOLERANCE
 from metaeco.analysis.sweep.result import Sweep
@@ -63,8 +63,10 @@ def sweep(
     if not large(model):
         warn_of_negatives(system_of(model))
     measure = measure or ("final" if until is not None else "invasion" if invader else "fate")
+    if large(model) and tolerance is not None:
+        raise ModelError("a landscape this large has a fixed tolerance. Remove it.")
     options = _options(measure, until, tolerance, invader)
-    seed, path = whole("seed", seed, 0, 2**63 - 1), None if out is None else Path(out)
+    seed, path = checked_seed(seed), None if out is None else Path(out)
     count = workers.cores() if threads is None else whole("threads", threads, 1, 4096)
     size = None if chunk is None else whole("chunk", chunk, 1, 10**6)
     if path:

@@ -35,6 +35,8 @@ _OFF_BOGDANOV_TAKENS = 1e-4
 _ZERO = 1e-6
 # Branches that cross over less than this stretch of the plane cross at one point only.
 _SPECK = 1e-4
+# The first walls are the four edges of the plane.
+_EDGES = 4
 _UNCROSSED = "the branches cease to cross"
 
 
@@ -123,10 +125,8 @@ class Curves:
                 if kind == "hopf"
                 else None
             )
-        parameters, states = (
-            dict(zip(self.family.names, inputs[:, -2:].T)),
-            dict(zip(self.family.system.names, sheet.state(inputs).T)),
-        )
+        parameters = dict(zip(self.family.names, inputs[:, -2:].T))
+        states = dict(zip(self.family.system.names, sheet.state(inputs).T))
         self.branches.append(
             Branch(kind, sheet.present, parameters, states, (None,) * len(stops), ends, periods)
         )
@@ -141,14 +141,12 @@ class Curves:
             elif self._degenerate(sheet, locus, at, around(trace, event, 1)):
                 self._special(sheet, locus, at, "generalized-hopf")
         last = trace.last
-        end = usual_end(
-            self.family, sheet, trace, locus.inputs(last.u[None])[0, -2:].tolist(), last.tangent[:n]
-        )
-        if trace.wall >= 4 + len(sheet.sides or ()) and locus.kind == "hopf":
+        end = usual_end(sheet, trace, locus.inputs(last.u[None])[0, -2:].tolist(), last.tangent[:n])
+        if trace.wall >= _EDGES + len(sheet.sides or ()) and locus.kind == "hopf":
             self._special(sheet, locus, last, "bogdanov-takens")
             end = replace(end, reason="the frequency reaches 0")
-        elif trace.wall >= 4:
-            on_kink = trace.wall < 4 + len(sheet.sides or ())
+        elif trace.wall >= _EDGES:
+            on_kink = trace.wall < _EDGES + len(sheet.sides or ())
             end = replace(end, reason="it meets a kink" if on_kink else _UNCROSSED)
         return list(stops_of(sheet, trace)), end
 

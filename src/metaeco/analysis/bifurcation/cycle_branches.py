@@ -134,10 +134,8 @@ class CycleBranches:
     def add_simulated(self, levels: Floats, period: float, value: float) -> None:
         """Follow a cycle that a simulation at this value of the parameter has found."""
         sheet = self.family.sheet(frozenset(np.flatnonzero(levels == -np.inf).tolist()), None)
-        orbits, sample = (
-            Orbits(sheet.field, self.axis, allowance=2 * _LATER_WORK),
-            self._sampler(sheet, levels, period, value),
-        )
+        orbits = Orbits(sheet.field, self.axis, allowance=2 * _LATER_WORK)
+        sample = self._sampler(sheet, levels, period, value)
         if self._known(sheet, period, value):
             return
         if first := orbits.from_samples(sample, period, self.axis.place(value)):

@@ -42,7 +42,7 @@ def end_of(sheet: Sheet, orbits: Orbits, trace: Trace) -> End:
     last, outcome = trace.last, trace.outcome
     z = _vanishing(orbits, trace) if outcome == periodic.SHRUNK else last.u[-1]
     heading = orbits.mean(last.frame, orbits.orbit(last.tangent))
-    end = usual_end(sheet.family, sheet, trace, [orbits.axis.value(z)], heading)
+    end = usual_end(sheet, trace, [orbits.axis.value(z)], heading)
     end = replace(end, period=math.exp(last.u[-2]))
     if outcome == periodic.SHRUNK:
         halved = "it returns to a cycle of half the period"

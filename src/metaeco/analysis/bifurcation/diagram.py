@@ -13,7 +13,7 @@ from metaeco.analysis.bifurcation.results import Branch, Diagram, Interval, Spec
 from metaeco.analysis.options import positive, warn_of_negatives
 from metaeco.analysis.totals import with_fixed_totals
 from metaeco.errors import ModelError, quoted
-from metaeco.model.model import Model, parameter_names, system_of
+from metaeco.model.model import Model, parameter_names, system_of, written_out
 from metaeco.numerics.continuation.axis import LENGTH, Axis
 from metaeco.numerics.expression import symbols_in
 from metaeco.wording import figure, listed
@@ -60,7 +60,7 @@ def bifurcate(
     if len(model.variables) > MOST_VARIABLES:
         raise ModelError(f"a bifurcation diagram is drawn for at most {MOST_VARIABLES} variables.")
     if infeasible:
-        model = Model(**model.to_dict() | {"signed": model.variables})
+        model = Model(**written_out(model).to_dict() | {"signed": model.variables})
     warn_of_negatives(system_of(model))
     members = {name: parameter_names(model, name) for name in axes}
     usual = [model.parameters[full[0]] for full in members.values()]

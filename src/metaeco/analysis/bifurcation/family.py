@@ -22,6 +22,8 @@ from metaeco.numerics.expression import (
     ZERO,
     Expr,
     branches,
+    first_kink,
+    kink_tests,
     number,
     substitute,
     symbol,
@@ -92,7 +94,7 @@ class Family:
         )
         rates, sides = self.on_face(absent), dict(given or {})
         used = {}
-        while kink := next((node for node in walk(rates) if node.op in KINKS), None):
+        while kink := first_kink(rates):
             test, positive, otherwise = branches(kink)
             used[test] = sides.setdefault(test, bool(BallFunction([test])(point)[0] > 0))
             rates = substitute(rates, {kink: positive if used[test] else otherwise})
@@ -117,9 +119,7 @@ class Sheet:
         self.logged = ~family.signed[self.active]
         self.units = family.units[self.active]
         self.rates, chosen = family.on_face(absent), dict(sides or ())
-        while sides is not None and (
-            kink := next((n for n in walk(self.rates) if n.op in KINKS), None)
-        ):
+        while sides is not None and (kink := first_kink(self.rates)):
             test, positive, otherwise = branches(kink)
             self.rates = substitute(self.rates, {kink: positive if chosen[test] else otherwise})
         members = sorted(absent)
@@ -147,7 +147,7 @@ class Sheet:
             for x, rate in zip(self.variables, substitute(self.rates, scaled))
         ]
         borders = [test if above else -test for test, above in self.sides or ()]
-        borders += [branches(node)[0] for node in walk(self.rates) if node.op in KINKS]
+        borders += kink_tests(self.rates)
         *blocks, borders = (
             plain_values(substitute(part, scaled), logged) for part in [*self._blocks, borders]
         )

@@ -173,7 +173,7 @@ class SteadyBranches:
                 if add_new(self.points, point, family):
                     self.found.append(Found(point, sheet, event))
             last, values = trace.last, self.values(trace.last.u[-1])
-            end = usual_end(family, sheet, trace, values, last.tangent[:-1])
+            end = usual_end(sheet, trace, values, last.tangent[:-1])
             if trace.wall < 2:
                 return stops, end
             test, above = (sheet.sides or ())[trace.wall - 2]
@@ -207,10 +207,8 @@ class SteadyBranches:
     def _border(self, sheet: Sheet, last: Point, onward: Point | None) -> None:
         remark = "the branch ends"
         if onward:
-            turns, changes = (
-                onward.tangent[-1] * last.tangent[-1] < 0,
-                onward.view.stable != last.view.stable,
-            )
+            turns = onward.tangent[-1] * last.tangent[-1] < 0
+            changes = onward.view.stable != last.view.stable
             remark = (
                 "the branch turns back"
                 if turns

@@ -71,10 +71,9 @@ FIXED = "the parameter stays fixed along it"
 _GROWING = ("grows without bound", "grow without bound")
 
 
-def usual_end(
-    family: Family, sheet: Sheet, trace: Trace, values: Sequence[float], heading: np.ndarray
-) -> End:
+def usual_end(sheet: Sheet, trace: Trace, values: Sequence[float], heading: np.ndarray) -> End:
     """`heading` is the direction in which the coordinates were moving."""
+    family = sheet.family
     places = (
         trace.last.u[-trace.segments[0].problem.parameters :]
         if trace.segments

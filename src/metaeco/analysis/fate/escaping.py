@@ -138,10 +138,7 @@ class Escapes:
             return self._known.get(absent)
         saddles = self._saddles(np.where(orbit > history.best - _RARE, orbit, -np.inf))
         route = [
-            ", ".join(
-                self.setting.system.label(self.setting.present(frozenset(np.flatnonzero(s == 0))))
-            )
-            or "nobody"
+            self.setting.system.community(self.setting.present(frozenset(np.flatnonzero(s == 0))))
             for s in saddles
         ]
         self._known[absent] = Attractor(

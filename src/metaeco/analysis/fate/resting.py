@@ -66,7 +66,7 @@ class Rests:
             if (
                 listing
                 and not listing[k].dimension
-                and np.allclose(values, point, _SAME_STATE, self._slack(point))
+                and np.allclose(values, point, _SAME_STATE, self._slack)
             ):
                 return self.listed(k)
         if listing is not None and listing.complete:
@@ -122,7 +122,8 @@ class Rests:
                 return self._slow.setdefault(k, replace(found, kind="undecided", remark=remark))
         return None
 
-    def _slack(self, point: Floats) -> Floats:
+    @property
+    def _slack(self) -> Floats:
         return np.where(self.setting.dynamics.logarithmic, 0, _SAME_STATE * self.setting.units)
 
     def _balanced(self, values: Floats, matrix: Floats, kept: list[int]) -> bool:
@@ -130,14 +131,12 @@ class Rests:
         if self.setting.season or not kept:
             return True
         step = np.linalg.lstsq(np.nan_to_num(matrix), self.setting.rates(values)[kept])[0]
-        return bool(
-            (np.abs(step) <= _SAME_STATE * np.abs(values[kept]) + self._slack(values)[kept]).all()
-        )
+        return bool((np.abs(step) <= _SAME_STATE * np.abs(values[kept]) + self._slack[kept]).all())
 
     def _remember(self, values: Floats, remark: str, continuum: bool) -> Attractor:
         found = self._attractor(values, remark)
         for other in self._others:
-            near = np.allclose(values, list(other.state.values()), _SAME_STATE, self._slack(values))
+            near = np.allclose(values, list(other.state.values()), _SAME_STATE, self._slack)
             if (other.present, other.remark) == (found.present, remark) and (continuum or near):
                 return other
         self._others.append(found)

@@ -51,7 +51,9 @@ class Setting:
     def __init__(self, model: Model, time_limit: float, known: Equilibria | None = None) -> None:
         require_long_run(model)
         model, self.notes = with_fixed_totals(model)
-        known, totals = None if self.notes else known, conserved_totals(system_of(model))
+        if self.notes:  # the totals have changed
+            known = None
+        totals = conserved_totals(system_of(model))
         self.model, self.system = model, system_of(model)
         self.names, self.size = self.system.names, len(self.system.names)
         self.dynamics = dynamics_of(self.system)

@@ -121,10 +121,8 @@ class Invader:
         sizes = np.maximum(np.abs(matrix).max(axis=1, initial=0), 1e-300)
 
         def change(values: Floats) -> float:
-            moved, push = (
-                state.copy(),
-                np.r_[self._rates(state, values)[kept], np.zeros(len(totals))],
-            )
+            moved = state.copy()
+            push = np.r_[self._rates(state, values)[kept], np.zeros(len(totals))]
             moved[kept] -= np.linalg.lstsq(matrix / sizes[:, None], push / sizes)[0] * np.abs(
                 state[kept]
             )
@@ -238,6 +236,8 @@ class Invader:
 
 def _zero_of(falling: Callable[[float], float], at_zero: float) -> float | None:
     """By bracketing and then the Illinois method; importing SciPy's takes longer than this does."""
+    if not at_zero:
+        return 0.0
     a, at_a, step = 0.0, at_zero, math.copysign(1.5, at_zero)
     while (at_b := falling(b := a + step)) * step > 0:
         if b < -_NO_BIRTHS / 4:

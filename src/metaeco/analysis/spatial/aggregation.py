@@ -15,13 +15,13 @@ from metaeco.analysis.spatial.fast_equilibrium import Pool, fast_equilibrium
 from metaeco.analysis.symbolic.algebra import Algebra
 from metaeco.errors import ModelError
 from metaeco.model.description import Description
-from metaeco.model.flows import Flow
+from metaeco.model.flows import Flow, net_rates
 from metaeco.model.model import Model, system_of, written_out
 from metaeco.model.system import System
 from metaeco.numerics.arrays import Floats
 from metaeco.numerics.balls import BallFunction
 from metaeco.numerics.calculus import jacobian
-from metaeco.numerics.expression import TIME, ZERO, Expr, substitute, symbol, symbols_in, walk
+from metaeco.numerics.expression import TIME, Expr, substitute, symbol, symbols_in, walk
 from metaeco.numerics.graphs import components
 from metaeco.numerics.notation import write
 from metaeco.wording import figure
@@ -78,10 +78,7 @@ def aggregate(model: Model, *, until: float | None = None) -> Aggregation:
     if TIME in walk(flow.rate for flow in fast):
         raise ModelError("the rate of a fast corridor cannot depend on the time t.")
     pools, notes = _pools(model, fast), list(system.assumed_start)
-    rates = dict.fromkeys(system.variables, ZERO)
-    for flow in fast:
-        rates[symbol(str(flow.source))] -= flow.rate
-        rates[symbol(str(flow.target))] += flow.rate
+    rates = dict(zip(system.variables, net_rates(system.names, fast).values()))
     if max(len(pool.members) for pool in pools) > _LARGEST_SYMBOLIC_POOL:
         rates = dict(zip(rates, substitute(list(rates.values()), system.numbers)))
         notes.append(

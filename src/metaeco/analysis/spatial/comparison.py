@@ -1,13 +1,13 @@
 """The result of comparing layouts."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 from metaeco.analysis.attractors import Attractors
 from metaeco.analysis.equilibria import Equilibrium
 from metaeco.analysis.fate.attractor import Attractor
-from metaeco.analysis.result import Result, beside, plain
+from metaeco.analysis.result import Listed, beside, plain
 from metaeco.analysis.spatial.cooperative import Support
 from metaeco.model.model import Model
 
@@ -52,7 +52,7 @@ class Effect(NamedTuple):
 
 
 @dataclass(frozen=True, repr=False)
-class Layouts(Result):
+class Layouts(Listed[Layout]):
     """A sequence of layouts, beginning with the model as given."""
 
     model: Model
@@ -62,14 +62,9 @@ class Layouts(Result):
     """The largest change first."""
     notes: tuple[str, ...]
 
-    def __iter__(self) -> Iterator[Layout]:
-        return iter(self.layouts)
-
-    def __len__(self) -> int:
-        return len(self.layouts)
-
-    def __getitem__(self, index: int) -> Layout:
-        return self.layouts[index]
+    @property
+    def _items(self) -> tuple[Layout, ...]:
+        return self.layouts
 
     def to_dict(self) -> dict[str, Any]:
         return {

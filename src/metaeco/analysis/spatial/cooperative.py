@@ -13,7 +13,8 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from metaeco.analysis.symbolic.algebra import Algebra, Balance, determinant
+from metaeco.analysis.symbolic.algebra import Algebra, determinant
+from metaeco.analysis.symbolic.balance import Balance
 from metaeco.model.system import System
 from metaeco.numerics.calculus import jacobian
 from metaeco.numerics.expression import TIME, ZERO, Expr, substitute, symbols_in, total, walk
@@ -99,10 +100,8 @@ def supports(system: System) -> list[Support] | None:
     if not all(_crowded(rate, variables, x, parameters) for x, rate in zip(variables, rates)):
         return None
     slopes = jacobian(rates, variables)
-    rare, alike = (
-        substitute(slopes, dict.fromkeys(variables, ZERO)),
-        substitute(rates, dict.fromkeys(variables, variables[0])),
-    )
+    rare = substitute(slopes, dict.fromkeys(variables, ZERO))
+    alike = substitute(rates, dict.fromkeys(variables, variables[0]))
     algebra = Algebra(variables, parameters, [*rates, *rare, *alike])
     feeds = np.reshape([algebra.sign_of(ratio) for ratio in algebra.ratios(rare)], (n, n))
     touches = np.reshape([slope is not ZERO for slope in slopes], (n, n)) & ~np.eye(n, dtype=bool)

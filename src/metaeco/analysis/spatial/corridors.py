@@ -28,6 +28,7 @@ MOST_VARIABLES = 24
 # Attractors are sought, from this many starts, unless there are more layouts than this.
 _STARTS, _MOST_SURVEYED = 16, 30
 _SETTLED = ("equilibrium", "cycle", "torus", "chaos")
+_LARGEST_COMPLETION = 4
 
 
 def corridors(
@@ -123,13 +124,23 @@ def _groups(model: Model, invader: Sequence[str] | str | None) -> dict[str, list
         )
 
     if invader:
-        names = names_in(invader)
         with located("invader"):
-            if not can_lack(names):
-                raise ModelError("it cannot stay absent. Name its whole group, such as E,I.")
+            names = completed(names_in(invader), populations_of(model), can_lack)
         return {",".join(names): positions(names)}
     groups = smallest_groups(populations_of(model), can_lack)
     return {",".join(group): positions(group) for group in groups}
+
+
+def completed(
+    names: list[str], populations: Sequence[str], can_lack: Callable[[Collection[str]], bool]
+) -> list[str]:
+    """With the fewest other populations that let these stay absent."""
+    others = [name for name in populations if name not in names]
+    for size in range(min(len(others), _LARGEST_COMPLETION) + 1):
+        for more in itertools.combinations(others, size):
+            if can_lack([*names, *more]):
+                return [*more, *names]
+    raise ModelError("it cannot stay absent. Name its whole group, such as E,I.")
 
 
 def smallest_groups(
@@ -207,5 +218,5 @@ def _number(follower: "Follower", group: list[int]) -> float | None:
         return None
     rare = Invader(setting, group, setting.staying_absent(absent), False)
     if end.period:
-        return rare.over_cycle(setting.dynamics.levels(state), end.period).number
+        return rare.over_cycle(end._orbit[0], end.period).number
     return rare.at_equilibrium(state).number

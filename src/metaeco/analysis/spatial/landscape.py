@@ -16,7 +16,7 @@ from metaeco.model.landscape.model import ENDS, LandscapeModel, at
 from metaeco.model.system import System
 from metaeco.numerics import sparse_flow, sparse_spectra
 from metaeco.numerics.arrays import Floats
-from metaeco.numerics.expression import ZERO, Expr, substitute, symbol, walk
+from metaeco.numerics.expression import ZERO, Expr, divisors_in, substitute, symbol
 from metaeco.numerics.network import Network, Symbols
 from metaeco.numerics.roots.conservation import conserved_sums
 from metaeco.wording import listed
@@ -220,7 +220,7 @@ class Landscape:
             (network.local, network.on_nodes),
             ([rate for _, rate in network.flows], network.on_links),
         ):
-            divisors = [node.args[1] for node in walk(rates) if node.op == "div"]
+            divisors = divisors_in(rates)
             if divisors and not evaluator(divisors)(state).all():
                 return None
         return matrix if np.isfinite(matrix.data).all() else None

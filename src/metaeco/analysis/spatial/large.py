@@ -41,10 +41,8 @@ def simulate(landscape: Landscape, until: float, points: int | None) -> Simulati
             values[done:reached], done = solver.dense_output()(times[done:reached]).T, reached
     times[done], values[done] = solver.t, solver.y
     times, values, notes = times[: done + 1], values[: done + 1], model._notes
-    lowest, highest = (
-        np.minimum(lowest, values.min(axis=0)),
-        np.maximum(highest, values.max(axis=0)),
-    )
+    lowest = np.minimum(lowest, values.min(axis=0))
+    highest = np.maximum(highest, values.max(axis=0))
     peaks = np.tile(highest.reshape(landscape.network.shape).max(axis=0), landscape.network.nodes)
     if (negative := np.flatnonzero(lowest < -1e-6 * peaks)).size:
         names = listed([model.variables[k] for k in negative], 4)
@@ -132,10 +130,8 @@ def _invasion(landscape: Landscape, group: list[int], absent: set[int], state: F
     rate, number, shares, remark = None, None, by_name((), ()), "the rates have no derivative there"
     if matrix is not None:
         rate, vector = sparse_spectra.abscissa(matrix[places][:, places])
-        threshold, shares = (
-            landscape.threshold(group, absent, state, matrix),
-            by_name(names, vector),
-        )
+        threshold = landscape.threshold(group, absent, state, matrix)
+        shares = by_name(names, vector)
         number = threshold.number if threshold else None
         remark = "" if threshold else "some of it suffers no loss when rare, so it has no number"
     resident = by_name(landscape.model.variables, state)

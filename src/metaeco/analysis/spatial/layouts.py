@@ -60,10 +60,8 @@ def cuts(model: Model) -> Iterator[Closure]:
 def connected(model: Model, distinct: bool) -> list[Closure]:
     """Each part of the model's arcs that joins all patches; if `distinct`, one of each shape."""
     arcs_of = {name: arc for name, (arc, _) in open_corridors(model).items()}
-    arcs, patches = (
-        list(dict.fromkeys(arcs_of.values())),
-        list(dict.fromkeys(system_of(model).patches.values())),
-    )
+    arcs = list(dict.fromkeys(arcs_of.values()))
+    patches = list(dict.fromkeys(system_of(model).patches.values()))
     if len(arcs) > _MOST_ARCS or len(patches) > _MOST_ARCS // 2:
         raise ModelError(
             f"all layouts are listed for at most {_MOST_ARCS // 2} patches "

@@ -1,14 +1,15 @@
 """Corridors on a large landscape: a few whole solves, and one adjoint solve for all the links."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 
 import numpy as np
 from scipy import sparse
 
 from metaeco.analysis.fate.attractor import Attractor
+from metaeco.analysis.options import names_in
 from metaeco.analysis.result import by_name
 from metaeco.analysis.spatial.comparison import Effect, Layout, Layouts
-from metaeco.analysis.spatial.corridors import smallest_groups, with_changes
+from metaeco.analysis.spatial.corridors import completed, smallest_groups, with_changes
 from metaeco.analysis.spatial.landscape import Landscape, Threshold
 from metaeco.analysis.spatial.large import judged
 from metaeco.errors import ModelError, located
@@ -34,16 +35,17 @@ def compared(
     if not whole.corridors:
         raise ModelError("the model has no corridors. Add one under [corridors].")
     names = whole.populations
-    groups = [
-        whole.chosen(g)
-        for g in (
-            [invader]
+
+    def can_lack(group: Collection[str]) -> bool:
+        return whole.can_lack(whole.chosen(list(group)))
+
+    with located("invader"):
+        chosen = (
+            [completed(names_in(invader), names, can_lack)]
             if invader
-            else smallest_groups(names, lambda g: whole.can_lack(whole.chosen(list(g))))
+            else smallest_groups(names, can_lack)
         )
-    ]
-    if invader and not whole.can_lack(groups[0]):
-        raise ModelError("invader: it cannot stay absent. Name its whole group, such as E,I.")
+    groups = [whole.chosen(list(group)) for group in chosen]
     with located("rank"):
         counted = whole.places([whole.index(rank)] if rank else range(len(names)))
     closures = {(): "as given", tuple(flow.name for flow in whole.corridors): "isolated"}
@@ -61,10 +63,8 @@ def compared(
     changes, size, notes = None, 0.0, [_METHOD, *model._notes]
     if invader and not rank:
         quantity = f"the number of {next(iter(layouts[0].numbers))}"
-        changes, size = (
-            number_changes(whole, groups[0]),
-            next(iter(layouts[0].numbers.values())) or 0,
-        )
+        changes = number_changes(whole, groups[0])
+        size = next(iter(layouts[0].numbers.values())) or 0
     else:
         quantity = f"the total of {rank or 'all populations'}"
         if layouts[0].fate.kind == "equilibrium":
@@ -135,11 +135,9 @@ def number_changes(landscape: Landscape, group: list[int]) -> Floats | None:
     left = sparse_spectra.radius(new.T, transitions.T)
     if left is None or not number or not (overlap := left[1] @ (new @ vector)) > 0:
         return None
-    u, v, sizes = (
-        np.zeros(len(state)),
-        np.zeros(len(state)),
-        state.reshape(network.shape).max(axis=0),
-    )
+    u = np.zeros(len(state))
+    v = np.zeros(len(state))
+    sizes = state.reshape(network.shape).max(axis=0)
     nudge = _NUDGE * (sizes[sizes > 0].min() if sizes.any() else 1) / vector.max()
     u[places], v[places] = left[1], vector * nudge
     gradient = (u @ network.jacobian(0, state + v) - u @ network.jacobian(0, state)) / nudge

@@ -1,6 +1,7 @@
 """Every equilibrium at each point: carried in compiled code, checked by the complete solver."""
 
 import itertools
+import math
 from collections import Counter
 from collections.abc import Iterator
 from typing import Any
@@ -10,7 +11,7 @@ import numpy as np
 from metaeco.analysis.equilibria import equilibria
 from metaeco.analysis.result import beside
 from metaeco.analysis.sweep.fate import TIME_LIMIT
-from metaeco.analysis.sweep.measure import Columns, Field, Measure, coded, each_variable
+from metaeco.analysis.sweep.measure import Columns, Measure, Quantity, coded, each_variable
 from metaeco.analysis.sweep.varied import Varied
 from metaeco.errors import ModelError
 from metaeco.numerics.arrays import Floats, Integers
@@ -30,7 +31,7 @@ _AGREE = 1e-6
 _NONE = -2
 
 
-class Equilibria(Measure):
+class EquilibriaMeasure(Measure):
     block = 8192
 
     def __init__(self, varied: Varied, size: int) -> None:
@@ -54,7 +55,7 @@ class Equilibria(Measure):
             np.zeros(count, np.int64),
         )
         block = _Block(self, rows, roots)
-        block.solve(max(_FEWEST_CHECKS, _CHECKS * count // self._size))
+        block.solve(max(_FEWEST_CHECKS, math.ceil(_CHECKS * count / self._size)))
         most, back = max(roots.found.max(), 1), np.argsort(order)
         states, stable = _sorted(roots.states[back, :most], roots.stable[back, :most])
         columns = {
@@ -66,15 +67,16 @@ class Equilibria(Measure):
         return columns, {int(order[k]): cause for k, cause in block.causes.items()}
 
     def room(self) -> Local:
-        pace = 1e-3 / self.varied.time_scale
-        return local(self._function, self.dynamics.logarithmic, self.dynamics.sizes, pace)
+        return local(
+            self._function, self.dynamics.logarithmic, self.dynamics.sizes, self.varied.time_scale
+        )
 
     def notes(self) -> Iterator[str]:
         if len(self.varied.totals):
             yield "The conserved totals are those of the initial values."
             yield from self.varied.system.assumed_start
 
-    def fields(self, columns: Columns) -> dict[str, Field]:
+    def fields(self, columns: Columns) -> dict[str, Quantity]:
         system, states, stable = self.varied.system, columns["states"], columns["stable"]
         n, listed = len(system.names), ~np.isnan(states[..., 0])
 
@@ -84,7 +86,11 @@ class Equilibria(Measure):
             rows = key[2:].reshape(-1, n + 1)
             parts = []
             for mark, title in ((1, "stable"), (2, "undecided")):
-                who = Counter(system.community(row[1:]) for row in rows if row[0] == mark)
+                who = Counter(
+                    system.community(itertools.compress(system.names, row[1:]))
+                    for row in rows
+                    if row[0] == mark
+                )
                 names = [f"{name} (at {k} levels)" if k > 1 else name for name, k in who.items()]
                 parts += [f"{title}: {'; '.join(names)}"] * bool(names)
             return ". ".join([*(parts or ["none stable"]), *["with a continuum"] * int(key[1])])
@@ -95,13 +101,15 @@ class Equilibria(Measure):
         keys = np.column_stack([columns["standing"] == FAILED, columns["continua"] > 0, keys])
         own = {
             "regime": coded(keys, words, "who is present at each stable equilibrium"),
-            "equilibria": Field(listed.sum(axis=1, dtype=np.int16), "number of equilibria"),
-            "stable_equilibria": Field(
+            "equilibria": Quantity(listed.sum(axis=1, dtype=np.int16), "number of equilibria"),
+            "stable_equilibria": Quantity(
                 (stable == STABLE).sum(axis=1, dtype=np.int16), "number of stable equilibria"
             ),
-            "continua": Field(columns["continua"], "how many of them stand for a line or surface"),
-            "stable": Field(stable, "1 if stable, 0 if unstable, -1 if undecided"),
-            "standing": Field(columns["standing"], "how the list was found", STANDINGS),
+            "continua": Quantity(
+                columns["continua"], "how many of them stand for a line or surface"
+            ),
+            "stable": Quantity(stable, "1 if stable, 0 if unstable, -1 if undecided"),
+            "standing": Quantity(columns["standing"], "how the list was found", STANDINGS),
         }
         return beside(own, each_variable(system.names, states, "{}", "{} at equilibrium"))
 
@@ -109,7 +117,7 @@ class Equilibria(Measure):
 class _Block:
     """Points in the order of a path through them."""
 
-    def __init__(self, measure: Equilibria, rows: Floats, roots: Roots) -> None:
+    def __init__(self, measure: EquilibriaMeasure, rows: Floats, roots: Roots) -> None:
         self.measure, self.rows, self.roots = measure, rows, roots
         self.standing = np.full(len(rows), CARRIED, np.int8)
         self.continua = np.zeros(len(rows), np.int8)

@@ -1,6 +1,7 @@
 """Where the trajectory from the initial values ends up."""
 
 from collections.abc import Iterator
+from itertools import compress
 from typing import Any, get_args
 
 import numpy as np
@@ -14,8 +15,8 @@ from metaeco.analysis.fate.setting import Setting, require_long_run
 from metaeco.analysis.sweep import measure, peaks
 from metaeco.analysis.sweep.measure import (
     Columns,
-    Field,
     Measure,
+    Quantity,
     coded,
     each_variable,
     solver_field,
@@ -125,18 +126,18 @@ class Fate(Measure):
             "levels": attractor._orbit[0] if len(attractor._orbit) else np.nan,
         }
 
-    def fields(self, columns: Columns) -> dict[str, Field]:
+    def fields(self, columns: Columns) -> dict[str, Quantity]:
         system, summary = self.varied.system, columns["summary"]
 
         def words(key: Any) -> str:
-            who = system.community(key[1:])
+            who = system.community(compress(system.names, key[1:]))
             return KINDS[key[0]] if key[0] == UNDECIDED else f"{who}: {KINDS[key[0]]}"
 
         keys = np.column_stack([columns["kind"], columns["present"]])
         return {
             "regime": coded(keys, words, "who is present, and on what kind of attractor"),
-            "kind": Field(columns["kind"], "kind of attractor", KINDS),
-            "period": Field(columns["period"], "period of the cycle"),
+            "kind": Quantity(columns["kind"], "kind of attractor", KINDS),
+            "period": Quantity(columns["period"], "period of the cycle"),
             **each_variable(system.names, columns["present"], "{}_present", "whether {} persists"),
             **each_variable(system.names, summary[:, outcomes.LOWEST], "{}_min", "minimum of {}"),
             **each_variable(system.names, summary[:, outcomes.MEAN], "{}_mean", "mean of {}"),

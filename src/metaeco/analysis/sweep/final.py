@@ -9,7 +9,7 @@ import numpy as np
 from metaeco.analysis.result import beside
 from metaeco.analysis.simulation import FORCED_STEPS, why_stopped
 from metaeco.analysis.sweep import measure
-from metaeco.analysis.sweep.measure import Columns, Field, Measure, each_variable, solver_field
+from metaeco.analysis.sweep.measure import Columns, Measure, Quantity, each_variable, solver_field
 from metaeco.analysis.sweep.varied import Varied
 from metaeco.errors import ModelError
 from metaeco.model.model import system_of
@@ -64,10 +64,8 @@ class Final(Measure):
                         final[k], solver[k] = self.dynamics.values(levels), measure.STIFF
                         continue
                 try:
-                    final[k], solver[k] = (
-                        self._single(rows[k], values[k], starts[k]),
-                        measure.SINGLE,
-                    )
+                    final[k] = self._single(rows[k], values[k], starts[k])
+                    solver[k] = measure.SINGLE
                 except ModelError as error:
                     final[k], solver[k], causes[k] = np.nan, measure.FAILED, str(error)
         return {"final": final, "solver": solver}, causes
@@ -94,7 +92,7 @@ class Final(Measure):
     def notes(self) -> Iterator[str]:
         yield from self.varied.system.assumed_start
 
-    def fields(self, columns: Columns) -> dict[str, Field]:
+    def fields(self, columns: Columns) -> dict[str, Quantity]:
         names = self.varied.system.names
         final = each_variable(names, columns["final"], "{}", f"{{}} at time {self.until:g}")
         return beside({"solver": solver_field(columns)}, final)

@@ -10,21 +10,21 @@ from metaeco.analysis.invading.measures import Invader, mortal, radius
 from metaeco.analysis.invading.next_generation import splits
 from metaeco.analysis.invasion import chosen_invader
 from metaeco.analysis.sweep import fate, measure
-from metaeco.analysis.sweep.measure import Columns, Field, Measure, solver_field
+from metaeco.analysis.sweep.measure import Columns, Measure, Quantity, solver_field
 from metaeco.analysis.sweep.varied import Varied
 from metaeco.errors import ModelError
 from metaeco.numerics.arrays import Floats
 from metaeco.numerics.batch import at_each
 from metaeco.numerics.codegen import Function
 from metaeco.numerics.ensemble import rows as outcomes
-from metaeco.numerics.expression import ZERO, substitute, walk
+from metaeco.numerics.expression import ZERO, divisors_in, substitute
 from metaeco.wording import listed
 
 # Rounds of scaling, when conserved totals share variables.
 _FITTINGS = 200
 
 
-class Invasion(Measure):
+class InvasionMeasure(Measure):
     chunk = fate.Fate.chunk
 
     def __init__(self, varied: Varied, invader: Sequence[str] | str | None) -> None:
@@ -33,9 +33,7 @@ class Invasion(Measure):
         self.group = group = sorted(_group(varied, invader))
         pairs = splits(system, group, group)
         entries = varied.with_values([x for split in pairs for x in split.new + split.transitions])
-        divisors = [
-            node.args[1] for node in walk(varied.rates[i] for i in group) if node.op == "div"
-        ]
+        divisors = divisors_in(varied.rates[i] for i in group)
         divisors = substitute(divisors, {system.variables[i]: ZERO for i in group})
         self._entries = len(entries)
         self._function = Function([*entries, *divisors], [*system.variables, *varied.parameters])
@@ -104,13 +102,13 @@ class Invasion(Measure):
         yield "The residents are where the initial values lead without the invader."
         yield from self.varied.system.assumed_start
 
-    def fields(self, columns: Columns) -> dict[str, Field]:
+    def fields(self, columns: Columns) -> dict[str, Quantity]:
         system = self.varied.system
         who = listed(system.label(system.names[i] for i in self.group))
         return {
-            "number": Field(columns["number"], f"invasion number of {who}"),
-            "growth_rate": Field(columns["growth"], f"growth rate of {who} when rare"),
-            "kind": Field(columns["kind"], "the residents' kind of attractor", fate.KINDS),
+            "number": Quantity(columns["number"], f"invasion number of {who}"),
+            "growth_rate": Quantity(columns["growth"], f"growth rate of {who} when rare"),
+            "kind": Quantity(columns["kind"], "the residents' kind of attractor", fate.KINDS),
             "solver": solver_field(columns),
         }
 

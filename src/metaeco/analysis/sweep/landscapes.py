@@ -8,7 +8,7 @@ from metaeco.analysis.invasion import invasion
 from metaeco.analysis.result import beside
 from metaeco.analysis.simulation import simulate
 from metaeco.analysis.sweep import measure
-from metaeco.analysis.sweep.measure import Columns, Field, Measure, each_variable, solver_field
+from metaeco.analysis.sweep.measure import Columns, Measure, Quantity, each_variable, solver_field
 from metaeco.analysis.sweep.varied import at_point
 from metaeco.errors import ModelError
 from metaeco.model.model import Model, populations_of
@@ -28,6 +28,8 @@ class OnLandscape(Measure):
         invader: Sequence[str] | str | None,
     ) -> None:
         super().__init__()
+        if not until and not invader:
+            raise ModelError("on a landscape this large, name the invader, with --invader.")
         self.model, self.names, self.until, self.invader = model, names, until, invader
         self.outputs = populations_of(model) if until else ["number", "growth_rate"]
 
@@ -53,7 +55,7 @@ class OnLandscape(Measure):
             raise ModelError("no resident state was found at which the invader has a growth rate")
         return np.array([found[-1].number, found[-1].growth_rate], float)
 
-    def fields(self, columns: Columns) -> dict[str, Field]:
+    def fields(self, columns: Columns) -> dict[str, Quantity]:
         meaning = f"total of {{}} at time {self.until:g}" if self.until else "invasion {}"
         found = each_variable(self.outputs, columns["values"], "{}", meaning)
         return beside({"solver": solver_field(columns)}, found)

@@ -16,7 +16,7 @@ SOLVERS = ("lanes", "stiff", "single", "failed")
 LANES, STIFF, SINGLE, FAILED = range(4)
 
 
-class Field(NamedTuple):
+class Quantity(NamedTuple):
     """A data variable of the result. Its first axis runs over the points."""
 
     values: NDArray[Any]
@@ -47,7 +47,7 @@ class Measure(ABC):
         """The results, and the cause at each row that failed."""
 
     @abstractmethod
-    def fields(self, columns: Columns) -> dict[str, Field]:
+    def fields(self, columns: Columns) -> dict[str, Quantity]:
         """The results for all the points, as the user gets them."""
 
     def notes(self) -> Iterator[str]:
@@ -62,24 +62,24 @@ class Measure(ABC):
             yield
 
 
-def solver_field(columns: Columns) -> Field:
-    return Field(columns["solver"], "what computed the point", SOLVERS)
+def solver_field(columns: Columns) -> Quantity:
+    return Quantity(columns["solver"], "what computed the point", SOLVERS)
 
 
-def coded(keys: NDArray[Any], words: Any, meaning: str) -> Field:
+def coded(keys: NDArray[Any], words: Any, meaning: str) -> Quantity:
     """A code for each distinct row of bytes. `words` gives the label of a row."""
     keys = np.ascontiguousarray(keys, np.uint8)
     distinct, codes = np.unique(keys.view(f"V{keys.shape[1]}").ravel(), return_inverse=True)
     labels = [words(np.frombuffer(key.tobytes(), np.uint8)) for key in distinct]
     merged = list(dict.fromkeys(labels))
     renumbered = np.array([merged.index(label) for label in labels], np.int32)
-    return Field(renumbered[codes], meaning, merged)
+    return Quantity(renumbered[codes], meaning, merged)
 
 
 def each_variable(
     names: Sequence[str], values: Floats, form: str, meaning: str
-) -> Mapping[str, Field]:
+) -> Mapping[str, Quantity]:
     return {
-        form.format(name): Field(values[..., i], meaning.format(name))
+        form.format(name): Quantity(values[..., i], meaning.format(name))
         for i, name in enumerate(names)
     }

@@ -19,8 +19,8 @@ from metaeco.numerics.signs import Signs, without_idle_kinks
 
 def names_to_vary(model: Model) -> tuple[list[str], list[str]]:
     """The parameters and the variables, by their bare and their full names."""
-    if large(model):
-        return list(model.to_dict().get("parameters", {})), populations_of(model)
+    if landscape := large(model):
+        return list(landscape._levels), populations_of(model)
     own = model._written_out._names
     return own.parameters.names, own.variables.names
 

@@ -12,11 +12,12 @@ from functools import partial, reduce
 from operator import pos
 from typing import Any
 
-from flint import fmpq, fmpq_mpoly_ctx
+from flint import fmpq_mpoly_ctx
 
 from metaeco.analysis.symbolic.algebra import Inequality, determinant, split_by_sign
 from metaeco.analysis.symbolic.community import Community
 from metaeco.model.model import system_of
+from metaeco.numerics.balls import as_fmpq
 from metaeco.numerics.expression import ONE, Expr, substitute, symbol, symbols_in
 from metaeco.numerics.graphs import components
 from metaeco.numerics.roots.polynomials import Poly
@@ -97,7 +98,7 @@ def _jacobian(community: Community) -> tuple[list[list[Ratio]], list[int]]:
             other[:] = [a - other[pivot] / weights[pivot] * b for a, b in zip(other, weights)]
         for row, j in itertools.product(matrix, kept):
             share = weights[j] / weights[pivot]
-            row[j] = row[j].plus(row[pivot].scaled(-fmpq(share.numerator, share.denominator)))
+            row[j] = row[j].plus(row[pivot].scaled(-as_fmpq(share)))
     return matrix, kept
 
 
@@ -122,10 +123,8 @@ class _Examiner:
         self.taken = {*system.names, *system.values}
         # Polynomials in the entries of -J are found first, and filled in only if need be.
         ring = fmpq_mpoly_ctx.get(("j", self.size**2), "lex")
-        self.one, cells = (
-            ring.constant(1),
-            [-j * bool(e.top) for j, e in zip(ring.gens(), self.balanced)],
-        )
+        self.one = ring.constant(1)
+        cells = [-j * bool(e.top) for j, e in zip(ring.gens(), self.balanced)]
         self.minus = [cells[i * self.size : (i + 1) * self.size] for i in range(self.size)]
         self.labours: list[Callable[[], None]] = []
 

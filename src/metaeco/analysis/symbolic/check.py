@@ -8,7 +8,8 @@ from metaeco.analysis.options import names_in, positive
 from metaeco.analysis.result import Result, by_name, plain
 from metaeco.analysis.symbolic.claim import PROPERTIES, Claim
 from metaeco.analysis.symbolic.closed_forms import forms
-from metaeco.analysis.symbolic.community import General, communities
+from metaeco.analysis.symbolic.community import communities
+from metaeco.analysis.symbolic.general import General
 from metaeco.analysis.symbolic.refuting import Refuter, Trial
 from metaeco.errors import ModelError, located, unknown
 from metaeco.model.condition import Condition, atoms, parse_condition, rewritten

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from metaeco.analysis.symbolic.community import General
+from metaeco.analysis.symbolic.general import General
 from metaeco.model.condition import Condition
 from metaeco.numerics.roots.faces import Face
 

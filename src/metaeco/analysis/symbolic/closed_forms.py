@@ -4,7 +4,8 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
-from metaeco.analysis.symbolic.algebra import Algebra, Balance, Inequality
+from metaeco.analysis.symbolic.algebra import Algebra, Inequality
+from metaeco.analysis.symbolic.balance import Balance
 from metaeco.analysis.symbolic.community import Community
 from metaeco.numerics.expression import TWO, Expr, apply, number, substitute
 from metaeco.numerics.roots.polynomials import Poly, coefficients_in, involves

@@ -6,11 +6,12 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 from metaeco.analysis.options import positive
-from metaeco.analysis.result import Result, plain
+from metaeco.analysis.result import Listed, plain
 from metaeco.analysis.symbolic.algebra import Inequality
 from metaeco.analysis.symbolic.blocks import Block, blocks, reasons
 from metaeco.analysis.symbolic.closed_forms import Form, forms
-from metaeco.analysis.symbolic.community import Community, General, communities
+from metaeco.analysis.symbolic.community import Community, communities
+from metaeco.analysis.symbolic.general import General
 from metaeco.analysis.symbolic.thresholds import threshold
 from metaeco.model.model import Model, system_of
 from metaeco.numerics.expression import ZERO, Expr, symbols_in
@@ -60,19 +61,16 @@ class Formulas:
 
 
 @dataclass(frozen=True, repr=False)
-class Conditions(Result):
+class Conditions(Listed[Formulas]):
+    """A sequence with the formulas of each possible equilibrium."""
+
     model: Model
     equilibria: tuple[Formulas, ...]
     notes: tuple[str, ...]
 
-    def __iter__(self) -> Iterator[Formulas]:
-        return iter(self.equilibria)
-
-    def __len__(self) -> int:
-        return len(self.equilibria)
-
-    def __getitem__(self, index: int) -> Formulas:
-        return self.equilibria[index]
+    @property
+    def _items(self) -> tuple[Formulas, ...]:
+        return self.equilibria
 
     def to_dict(self) -> dict[str, Any]:
         return {"equilibria": [plain(vars(e)) for e in self], "notes": list(self.notes)}
@@ -129,7 +127,7 @@ def conditions(
             present = tuple(name for name, sign in zip(names, face) if sign)
             found += [Formulas(present, {})] if latest is None else latest
             if not finished:
-                who = ", ".join(system_of(model).label(present)) or "nobody"
+                who = system_of(model).community(present)
                 notes.append(f"Time ran out on ({who}): its entry may be incomplete or long.")
     supports = [set(e.present) for e in found if not e.requires]
     linked = [

@@ -17,7 +17,13 @@ from metaeco.analysis.symbolic.blocks import hurwitz
 from metaeco.analysis.totals import Total
 from metaeco.model.system import System
 from metaeco.numerics.balls import BallFunction, ball, precision
-from metaeco.numerics.expression import KINKS, ZERO, Expr, branches, substitute, symbol, walk
+from metaeco.numerics.expression import (
+    ZERO,
+    Expr,
+    kink_tests,
+    substitute,
+    symbol,
+)
 from metaeco.numerics.roots.krawczyk import Krawczyk
 from metaeco.numerics.roots.regimes import Equations
 from metaeco.numerics.roots.root import Root
@@ -105,7 +111,7 @@ def _continuous(refuter: "Refuter", system: System, point: dict[Expr, arb]) -> b
     )
     square = [residuals[i] for i in equations.independent([r is not ZERO for r in residuals])]
     constants = {key: value for key, value in point.items() if key not in system.variables}
-    tests = BallFunction([branches(node)[0] for node in walk(square) if node.op in KINKS])(point)
+    tests = BallFunction(kink_tests(square))(point)
     return not any(0 in test for test in tests) and Krawczyk(square, present, constants).encloses(
         [point[x] for x in present]
     )

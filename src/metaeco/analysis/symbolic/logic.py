@@ -5,7 +5,8 @@ from typing import Any
 
 import z3
 
-from metaeco.analysis.symbolic.algebra import Algebra, Balance
+from metaeco.analysis.symbolic.algebra import Algebra
+from metaeco.analysis.symbolic.balance import Balance
 from metaeco.model.condition import Atom, Condition
 from metaeco.numerics.expression import KINKS, Expr, branches
 from metaeco.numerics.roots.polynomials import Poly

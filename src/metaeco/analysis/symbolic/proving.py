@@ -6,7 +6,7 @@ from collections.abc import Iterator
 
 import z3
 
-from metaeco.analysis.symbolic.algebra import Balance
+from metaeco.analysis.symbolic.balance import Balance
 from metaeco.analysis.symbolic.blocks import Block, blocks, reasons
 from metaeco.analysis.symbolic.claim import Claim
 from metaeco.analysis.symbolic.closed_forms import Form, forms

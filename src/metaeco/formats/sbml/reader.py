@@ -9,7 +9,7 @@ from typing import Any
 from xml.sax.saxutils import unescape
 
 from metaeco.errors import ModelError, located, quoted
-from metaeco.formats.draft import MOST_NAMES, Draft, Formulas, Process, value_of
+from metaeco.formats.draft import MOST_NAMES, Definitions, Draft, Process, value_of
 from metaeco.formats.functions import unsupported
 from metaeco.formats.sbml import mathml
 from metaeco.formats.sbml.writer import NAMESPACE
@@ -58,7 +58,7 @@ class _Reader:
         self.reacting = {
             reference.getSpecies() for each in self.reactions for reference, _ in _references(each)
         }
-        self.starts = Formulas()
+        self.starts = Definitions()
         self._laws = cache(self._law)
         self._rates: dict[str, str] = {}
         self.variables: dict[str, None] = {}

@@ -149,10 +149,8 @@ class _Reader:
         inside = "".join(call[2].lower().split()) if call else ""
         if found := _EQUATION.fullmatch(left):
             name = self._declare(found[1] or found[2])
-            self._equations[name], self.draft.initial[name] = (
-                self._formula(right, line),
-                Fraction(0),
-            )
+            self._equations[name] = self._formula(right, line)
+            self.draft.initial[name] = Fraction(0)
         elif left == "0":
             raise unsupported("algebraic equations (0=)")
         elif inside == "t+1":

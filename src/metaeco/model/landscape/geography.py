@@ -10,7 +10,8 @@ from scipy.spatial import KDTree
 
 from metaeco.errors import ModelError, located, quoted
 from metaeco.model.description import Description
-from metaeco.model.landscape.tables import Table, read_matrix, read_table
+from metaeco.model.landscape.matrix import read_matrix
+from metaeco.model.landscape.tables import Table, read_table
 from metaeco.numerics.arrays import Floats, Integers
 from metaeco.wording import counted
 
@@ -183,10 +184,8 @@ def _shaped(spec: Description, land: Geography) -> None:
         a, turn[0] = 0 * b, 0
     elif shape == "grid":
         cells, turn = k.reshape(size), k % size[1] - 1j * (k // size[1])
-        a, b = (
-            np.r_[cells[:, :-1].ravel(), cells[:-1].ravel()],
-            np.r_[cells[:, 1:].ravel(), cells[1:].ravel()],
-        )
+        a = np.r_[cells[:, :-1].ravel(), cells[:-1].ravel()]
+        b = np.r_[cells[:, 1:].ravel(), cells[1:].ravel()]
     _both_ways(land, a, b)
     if land.positions is None:
         land.positions = np.column_stack([k, 0 * k] if shape == "line" else [turn.real, turn.imag])

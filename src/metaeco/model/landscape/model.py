@@ -19,13 +19,13 @@ from metaeco.model.description import (
     checked_parameters,
     exact,
 )
-from metaeco.model.flows import Flow
+from metaeco.model.flows import Flow, net_rates
 from metaeco.model.landscape.geography import Geography, survey
 from metaeco.model.model import Model, system_of
 from metaeco.model.parser import FUNCTIONS
 from metaeco.model.system import System
 from metaeco.numerics.arrays import Floats
-from metaeco.numerics.expression import ZERO, Expr, number, substitute, symbol, symbols_in
+from metaeco.numerics.expression import Expr, number, substitute, symbol, symbols_in
 from metaeco.numerics.notation import write
 
 # A landscape of up to this many variables is written out, and then suits every analysis.
@@ -169,12 +169,8 @@ class LandscapeModel(Model):
 
     @cached_property
     def _local_rates(self) -> list[Expr]:
-        rates = dict.fromkeys((at(name, ENDS[0]).name for name in self._populations), ZERO)
-        for flow in (flow for flow in self._template.flows if not flow.corridor):
-            if flow.source:
-                rates[flow.source] -= flow.rate
-            if flow.target:
-                rates[flow.target] += flow.gain
+        names = [at(name, ENDS[0]).name for name in self._populations]
+        rates = net_rates(names, (flow for flow in self._template.flows if not flow.corridor))
         return list(rates.values())
 
     @cached_property
@@ -256,7 +252,7 @@ class LandscapeModel(Model):
             raise ModelError(
                 f"this takes a landscape of at most {MOST_WRITTEN_OUT} variables, not "
                 f"{len(self.variables):,}.\n"
-                "analyze, show, simulate, equilibria, invasion and corridors take any size."
+                "analyze, show, simulate, equilibria, invasion, corridors and sweep take any size."
             )
         corridors = {
             f"{flow.name} {land.ids[a]} to {land.ids[b]}": stored["corridors"][flow.name]

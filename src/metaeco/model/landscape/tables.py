@@ -1,8 +1,7 @@
-"""Tables of patches and links, and matrices of distances, from files or from columns in memory."""
+"""Tables of patches, links or parameters, from files or from columns in memory."""
 
 import csv
 import io
-import itertools
 import re
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -17,12 +16,12 @@ from metaeco.numerics.arrays import Floats
 from metaeco.textfiles import read_text
 from metaeco.wording import listed
 
-_LARGEST_TABLE = 500_000_000
-_MISSING = ["", "NA", "N/A", "#N/A", "n/a", "NaN", "nan", "NULL", "null", "None", "-", "."]
+LARGEST_TABLE = 500_000_000
+MISSING = ["", "NA", "N/A", "#N/A", "n/a", "NaN", "nan", "NULL", "null", "None", "-", "."]
 _BLANKS = r"\s+"
 _GROUPED = r"[-+]?[1-9]\d{0,2}%s\d{3}"
 # In lines.
-_MOST_TITLES = 12
+MOST_TITLES = 12
 _LONGEST_VALUE = 50
 
 
@@ -80,9 +79,9 @@ class Table:
         column = self._column(name)
         if column.dtype.kind not in "fiub":
             text = column.astype("string").str.strip().str.replace("\u2212", "-")
-            text = text.mask(text.isin(_MISSING))
+            text = text.mask(text.isin(MISSING))
             with located(f"column {quoted(name)}"):
-                text = _with_points(text, self.doubtful)
+                text = with_points(text, self.doubtful)
             parsed = pandas.to_numeric(text, errors="coerce")
             if (bad := (parsed.isna() & text.notna()).to_numpy()).any():
                 raise ModelError(
@@ -93,7 +92,7 @@ class Table:
         return np.array(column.to_numpy(float, na_value=np.nan))
 
 
-def _doubtful_marks(lines: Sequence[str], separator: str) -> str:
+def doubtful_marks(lines: Sequence[str], separator: str) -> str:
     """Those of "," and "." that may set off thousands, to judge by the other numbers."""
     text = "\n".join(lines)
     if separator == "," or (separator != ";" and "," not in text):
@@ -106,7 +105,7 @@ def _doubtful_marks(lines: Sequence[str], separator: str) -> str:
     return "," * (points or not european) + "." * european
 
 
-def _with_points(cells: Any, doubtful: str) -> Any:
+def with_points(cells: Any, doubtful: str) -> Any:
     """A series of text, with decimal commas made points."""
     beside_points = "," in doubtful and cells.str.contains(".", regex=False).any()
     for mark in doubtful:
@@ -120,17 +119,17 @@ def _with_points(cells: Any, doubtful: str) -> Any:
     return cells.str.replace(",", ".")
 
 
-def _separator(lines: Sequence[str]) -> str:
+def separator_of(lines: Sequence[str]) -> str:
     return next((mark for mark in "\t;,|" if all(mark in line for line in lines)), _BLANKS)
 
 
-def _cells(line: str, separator: str) -> list[str]:
+def cells_of(line: str, separator: str) -> list[str]:
     delimiter = " " if separator == _BLANKS else separator
     line = " ".join(line.split()) if separator == _BLANKS else line
     return [x.strip() for x in next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))]
 
 
-def _is_content(line: str) -> bool:
+def is_content(line: str) -> bool:
     return bool(line.strip(' \t;,"\x1a')) and not re.match(r"#+( |$)|sep=|```", line)
 
 
@@ -151,15 +150,15 @@ def _joined(lines: list[str]) -> list[str]:
 
 def _header(lines: Sequence[str]) -> int:
     """Titles have fewer cells than the names do, and come before any line of numbers."""
-    separator, counts = _separator(lines[-2:]), []
+    separator, counts = separator_of(lines[-2:]), []
     for line in lines[:-1]:
-        cells = [cell for cell in _cells(line, separator) if cell]
+        cells = [cell for cell in cells_of(line, separator) if cell]
         numbers = sum(bool(re.fullmatch(r"[-+.,\d][-+.,\deE]*", cell)) for cell in cells)
         if numbers and len(cells) > 1 and separator != _BLANKS:
             break
         counts.append(len(cells))
     if separator == _BLANKS:  # a title has blanks too, so only the number of cells can tell
-        width = len(_cells(lines[-1], separator))
+        width = len(cells_of(lines[-1], separator))
         return next((k for k, count in enumerate(counts) if width - 1 <= count <= width), 0)
     return counts.index(max(counts)) if counts else 0
 
@@ -169,14 +168,14 @@ def read_table(source: str | Mapping[str, Sequence[Any]], labels: Collection[str
     if not isinstance(source, str):
         frame = pandas.DataFrame(source)
         return Table(frame.set_axis(frame.index + 1))
-    lines = _joined(read_text(Path(source), _LARGEST_TABLE).split("\n"))
-    kept = [k for k, line in enumerate(lines) if _is_content(line)]
+    lines = _joined(read_text(Path(source), LARGEST_TABLE).split("\n"))
+    kept = [k for k, line in enumerate(lines) if is_content(line)]
     if len(kept) < 2:
         raise ModelError("the table needs a line of column names, and at least one row.")
     try:
-        kept = kept[_header([lines[k] for k in kept[:_MOST_TITLES]]) :]
-        separator = _separator([lines[k] for k in kept[:2]])
-        names, first = (_cells(lines[k], separator) for k in kept[:2])
+        kept = kept[_header([lines[k] for k in kept[:MOST_TITLES]]) :]
+        separator = separator_of([lines[k] for k in kept[:2]])
+        names, first = (cells_of(lines[k], separator) for k in kept[:2])
         if (
             lines[kept[0]].startswith('"')
             and lines[kept[1]].startswith('"')
@@ -184,17 +183,17 @@ def read_table(source: str | Mapping[str, Sequence[Any]], labels: Collection[str
             and first[-1]
         ):
             names.insert(0, "")  # R leaves its row names without a heading
-        doubtful = _doubtful_marks([lines[k] for k in kept[1:]], separator)
+        doubtful = doubtful_marks([lines[k] for k in kept[1:]], separator)
         as_labels = [k for k, name in enumerate(names) if _folded(name) in map(_folded, labels)]
         # R writes a missing value without quotes, so "NA" is a name.
-        missing = [""] if any('"NA"' in line for line in lines) else _MISSING
+        missing = [""] if any('"NA"' in line for line in lines) else MISSING
         frame = pandas.read_csv(
             io.BytesIO("\n".join(lines[k] for k in kept[1:]).encode()),
             sep=separator,
             header=None,
             dtype=str if "." in doubtful else dict.fromkeys(as_labels, str),
             na_values={
-                k: missing if k in as_labels else _MISSING for k in range(len(names) + len(first))
+                k: missing if k in as_labels else MISSING for k in range(len(names) + len(first))
             },
             keep_default_na=False,
             skipinitialspace=separator != "\t",
@@ -212,75 +211,3 @@ def read_table(source: str | Mapping[str, Sequence[Any]], labels: Collection[str
         )
     frame = frame.reindex(columns=range(len(names))).set_axis(names, axis=1)
     return Table(frame.set_axis(np.array(kept[1:]) + 1), "line", doubtful)
-
-
-def read_matrix(source: str | Sequence[Sequence[float]]) -> tuple[Floats, list[str] | None]:
-    """A square matrix, and the labels of its columns if it has them."""
-    rows: list[list[Any]] = [list(row) for row in source] if not isinstance(source, str) else []
-    if isinstance(source, str):
-        lines = list(filter(_is_content, read_text(Path(source), _LARGEST_TABLE).split("\n")))
-        lines = lines[_titles(lines) :]
-        mark = _separator(lines[:2])
-        rows = _squared([_cells(line, mark) for line in lines])
-        if (doubtful := _doubtful_marks(lines, mark)) != "," or (
-            mark != "," and any("," in x for x in lines)
-        ):
-            cells = iter(
-                _with_points(
-                    pandas.Series([x for row in rows for x in row], dtype="string"), doubtful
-                )
-            )
-            rows = [[next(cells) for _ in row] for row in rows]
-    labels = None
-    if _is_labelled(rows):
-        labels = [str(label) for label in rows[0][1 - len(rows) :]]
-        sides = [str(row[0]) for row in rows[1:] if len(row) == len(rows)]
-        if sides and sides != labels:
-            raise ModelError("the rows and the columns must have the same labels, in one order.")
-        rows = [row[bool(sides) :] for row in rows[1:]]
-    matrix = np.empty((len(rows), len(rows)))
-    for k, row in enumerate(rows):
-        if len(row) != len(rows):
-            raise ModelError(
-                f"the matrix is not square: it has {len(rows)} rows, and row {k + 1} has "
-                f"{len(row)} values."
-            )
-        try:
-            matrix[k] = [np.nan if cell in _MISSING else cell for cell in row]
-        except (ValueError, TypeError) as error:
-            cell = str(error).rpartition(": ")[2]
-            raise ModelError(f"row {k + 1} has {cell}, which is not a number.") from None
-    return matrix, labels
-
-
-def _titles(lines: Sequence[str]) -> int:
-    """How many lines above a matrix hold just one piece of text."""
-    mark = _separator(lines[-2:])
-    widths = [sum(map(bool, _cells(line, mark))) for line in lines[:_MOST_TITLES]]
-    words = (
-        width == 1 and bool(re.match(r"\W*[^\W\d]", line)) for width, line in zip(widths, lines)
-    )
-    return len(list(itertools.takewhile(bool, words))) * (len(lines) > 2)
-
-
-def _squared(rows: list[list[str]]) -> list[list[str]]:
-    """Without the empty columns that a spreadsheet leaves on the right."""
-    used = max((max((k + 1 for k, x in enumerate(row) if x), default=0) for row in rows), default=0)
-    return [row[:used] for row in rows]
-
-
-def _is_labelled(rows: list[list[Any]]) -> bool:
-    """Whether the first row has labels, and not distances beside a blank on the diagonal."""
-    if len(rows) < 2 or min(map(len, rows[:2])) < 2:
-        return False
-    first = [str(cell) for cell in rows[0]]
-    numeric = [bool(re.fullmatch(r"[-+.\d][-+.\deE]*|inf", x)) or x in _MISSING for x in first]
-    if not all(numeric[1:]):
-        return True
-    if not all(x.isdigit() for x in first[1:]):
-        return False
-    counting = [str(k) for k in range(1, len(rows))]
-    if first[0] == rows[1][1] == "" and first[1:] == counting == [row[0] for row in rows[1:]]:
-        raise ModelError("the first row may hold labels or distances. Write 0 on the diagonal.")
-    blank_corner = first[0] == "" and rows[1][1] != ""
-    return blank_corner or not numeric[0] or len(rows[1]) == len(rows) - 1

@@ -60,10 +60,8 @@ def _condense(system: Linearisation, responses: Floats, borders: Floats) -> None
                 for k in range(n):
                     row[s * n + k] -= span * system.slopes[j, s, i, k]
                 row[size + i], row[size + n] = -SLOPES[s, 0], flow
-                row[size + n + 1], row[size + n + 2] = (
-                    span * system.slopes[j, s, i, n],
-                    flow - slope,
-                )
+                row[size + n + 1] = span * system.slopes[j, s, i, n]
+                row[size + n + 2] = flow - slope
         eliminate(block, size, size)
         for b in range(2):
             for r in range(size):

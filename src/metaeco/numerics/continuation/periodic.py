@@ -84,10 +84,8 @@ class Orbits(Problem):
         inputs = np.empty((values.size // n, n + 1))
         inputs[:, :n], inputs[:, n] = values.reshape(-1, n), self.axis.value(z)
         self._values = at = self.field(inputs)
-        rates, slopes = (
-            at.rates.reshape(values.shape).copy(),
-            at.slopes.reshape(*values.shape, n + 1).copy(),
-        )
+        rates = at.rates.reshape(values.shape).copy()
+        slopes = at.slopes.reshape(*values.shape, n + 1).copy()
         slopes[..., n] *= self.axis.rate(z)
         # The step may not slide along the orbit.
         rows = np.empty((2, *values.shape))
@@ -233,12 +231,10 @@ class Orbits(Problem):
     def from_multiplier(self, point: Point) -> Point | None:
         """The orbit that branches off where a multiplier is 1, or with `doubled` where it is -1."""
         _, stages, flow, *_ = seen_anew(self, point).view.detail
-        n, mesh, values, target = (
-            self.n,
-            point.frame,
-            self.orbit(point.u),
-            -1 if self.doubled else 1,
-        )
+        n = self.n
+        mesh = point.frame
+        values = self.orbit(point.u)
+        target = -1 if self.doubled else 1
         monodromy = np.eye(n)
         scale = math.exp(
             min(
@@ -262,11 +258,9 @@ class Orbits(Problem):
             shape[j] = (response @ start).reshape(-1, n)
             start = shape[j, -1]
         if self.doubled:
-            mesh, values, shape = (
-                np.r_[mesh[:-1], 1 + mesh] / 2,
-                np.vstack([values, values]),
-                np.vstack([shape, -shape]),
-            )
+            mesh = np.r_[mesh[:-1], 1 + mesh] / 2
+            values = np.vstack([values, values])
+            shape = np.vstack([shape, -shape])
             base = self.point(
                 mesh,
                 np.r_[values.ravel(), point.u[-2] + math.log(2), point.u[-1]],

@@ -8,7 +8,20 @@ ends of the ellipsoid V = V(state).
 import numpy as np
 
 from metaeco.numerics.arrays import Floats
-from metaeco.numerics.ensemble.local import Local, evaluate, scaled_jacobian
+from metaeco.numerics.ensemble.local import (
+    CHANGE,
+    FORM,
+    INVERSE,
+    OFFSET,
+    POINT,
+    PRODUCT,
+    SLOPES,
+    TRIAL,
+    UNITS,
+    Local,
+    evaluate,
+    scaled_jacobian,
+)
 from metaeco.numerics.jit import inlined, inner
 from metaeco.numerics.matrices import STABLE, eliminate, invert, multiply, stability
 
@@ -27,9 +40,9 @@ _TINY = 1e-140
 def distance_bound(at: Local, state: Floats, parameters: Floats, wait: float) -> float:
     """How near the state is bound to be, in shares, after the wait; infinite if not captured.
 
-    The equilibrium is left in `at.vectors[0]`.
+    The equilibrium is left in `at.vectors[POINT]`.
     """
-    n, centre, units, offset = len(state), at.vectors[0], at.vectors[1], at.vectors[2]
+    n, centre, units, offset = len(state), at.vectors[POINT], at.vectors[UNITS], at.vectors[OFFSET]
     if not _newton(at, state, parameters) or not evaluate(at, centre, parameters):
         return np.inf
     reach = _CLOSEST
@@ -44,7 +57,7 @@ def distance_bound(at: Local, state: Floats, parameters: Floats, wait: float) ->
         if at.population[i] and centre[i] == 0:
             units[i] = max(state[i], _TINY) / reach
         offset[i] = (state[i] - centre[i]) / units[i]
-    form, slopes, inverse = at.matrices[0], at.matrices[4], at.matrices[5]
+    form, slopes, inverse = at.matrices[FORM], at.matrices[SLOPES], at.matrices[INVERSE]
     scaled_jacobian(at, units, slopes)
     if stability(slopes, at.pace, at.matrices, at.wide, True) != STABLE:
         return np.inf
@@ -65,10 +78,10 @@ def distance_bound(at: Local, state: Floats, parameters: Floats, wait: float) ->
 
 @inlined
 def _nearly_linear(at: Local, parameters: Floats, axis: int, length: float) -> bool:
-    centre, units, point = at.vectors[0], at.vectors[1], at.vectors[3]
-    n, change = len(centre), at.matrices[1]
+    centre, units, point = at.vectors[POINT], at.vectors[UNITS], at.vectors[TRIAL]
+    n, change = len(centre), at.matrices[CHANGE]
     for i in range(n):
-        point[i] = centre[i] + length * at.matrices[5, i, axis] * units[i]
+        point[i] = centre[i] + length * at.matrices[INVERSE, i, axis] * units[i]
         if at.population[i]:
             point[i] = abs(point[i])
     if not evaluate(at, point, parameters):
@@ -76,14 +89,14 @@ def _nearly_linear(at: Local, parameters: Floats, axis: int, length: float) -> b
     scaled_jacobian(at, units, change)
     for i in range(n):
         for j in range(n):
-            change[i, j] -= at.matrices[4, i, j]
-    return multiply(at.matrices[0], change, at.matrices[2], False) < _SLACK**2
+            change[i, j] -= at.matrices[SLOPES, i, j]
+    return multiply(at.matrices[FORM], change, at.matrices[PRODUCT], False) < _SLACK**2
 
 
 @inlined
 def _newton(at: Local, state: Floats, parameters: Floats) -> bool:
     """It gives up at once unless each variable is near its equilibrium or on its way to 0."""
-    n, centre, units, system = len(state), at.vectors[0], at.vectors[1], at.wide
+    n, centre, units, system = len(state), at.vectors[POINT], at.vectors[UNITS], at.wide
     for i in range(n):
         centre[i] = state[i]
         units[i] = max(state[i], _TINY) if at.population[i] else abs(state[i]) + at.sizes[i]

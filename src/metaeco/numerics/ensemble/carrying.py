@@ -5,7 +5,17 @@ from typing import NamedTuple
 import numpy as np
 
 from metaeco.numerics.arrays import Floats, Integers
-from metaeco.numerics.ensemble.local import Local, evaluate, scaled_jacobian
+from metaeco.numerics.ensemble.local import (
+    INVERSE,
+    OFFSET,
+    POINT,
+    SLOPES,
+    SQUARE,
+    UNITS,
+    Local,
+    evaluate,
+    scaled_jacobian,
+)
 from metaeco.numerics.jit import inlined, inner, kernel
 from metaeco.numerics.matrices import (
     MARGINAL,
@@ -85,7 +95,7 @@ def carry(at: Local, roots: Roots, first: int, last: int, faces: Integers, guess
 @inlined
 def _search(at: Local, roots: Roots, k: int, faces: Integers, attempt: int) -> None:
     """On each face, from random states and from the roots of smaller faces."""
-    count, guess = _faces(at, roots.parameters[k], faces), at.vectors[0]
+    count, guess = _faces(at, roots.parameters[k], faces), at.vectors[POINT]
     if count == len(faces):
         roots.settled[k] = -1
     for absent in faces[:count]:
@@ -114,7 +124,7 @@ def _between(at: Local, roots: Roots, k: int) -> None:
         for b in range(a):
             if roots.stable[k, a] == STABLE and roots.stable[k, b] == STABLE:
                 for i in range(len(at.sizes)):
-                    at.vectors[0, i] = (roots.states[k, a, i] + roots.states[k, b, i]) / 2
+                    at.vectors[POINT, i] = (roots.states[k, a, i] + roots.states[k, b, i]) / 2
                 _try(at, roots, k, False)
 
 
@@ -124,15 +134,15 @@ def _shake(at: Local, state: Floats, spread: float, seed: float) -> None:
     for i in range(len(state)):
         noise = spread and spread * (43758.5453 * np.sin(12.9898 * seed + 78.233 * i) % 2 - 1)
         if at.population[i]:
-            at.vectors[0, i] = state[i] * np.exp(noise)
+            at.vectors[POINT, i] = state[i] * np.exp(noise)
         else:
-            at.vectors[0, i] = state[i] + at.sizes[i] * np.sinh(noise)
+            at.vectors[POINT, i] = state[i] + at.sizes[i] * np.sinh(noise)
 
 
 @inner
 def _closure(at: Local, parameters: Floats, absent: int) -> int:
     """The largest part of these variables that stays 0, judged at one ordinary state."""
-    state = at.vectors[1]
+    state = at.vectors[UNITS]
     while True:
         for i in range(len(state)):
             state[i] = 0.0 if absent >> i & 1 else at.sizes[i] * (0.7 + 0.037 * i)
@@ -166,8 +176,8 @@ def _faces(at: Local, parameters: Floats, faces: Integers) -> int:
 
 @inner
 def _try(at: Local, roots: Roots, k: int, per_capita: bool) -> None:
-    """Add the root that Newton's method finds from `at.vectors[0]`, if it is new."""
-    state, count = at.vectors[0], roots.found[k]
+    """Add the root that Newton's method finds from `at.vectors[POINT]`, if it is new."""
+    state, count = at.vectors[POINT], roots.found[k]
     step = _newton(at, roots.parameters[k], per_capita)
     if not step < _CONVERGED:
         if step < _CREEPING:
@@ -195,7 +205,7 @@ def _newton(at: Local, parameters: Floats, per_capita: bool) -> float:
 
     Per-capita rates keep it off the roots of smaller faces; plain ones do better at kinks.
     """
-    state, units, system = at.vectors[0], at.vectors[1], at.wide
+    state, units, system = at.vectors[POINT], at.vectors[UNITS], at.wide
     n, clips, size, before = len(state), 0, np.inf, np.inf
     for _ in range(_ITERATIONS):
         evaluate(at, state, parameters)
@@ -228,27 +238,27 @@ def _newton(at: Local, parameters: Floats, per_capita: bool) -> float:
 
 @inlined
 def _judge(at: Local, parameters: Floats) -> int:
-    state, units = at.vectors[0], at.vectors[1]
+    state, units = at.vectors[POINT], at.vectors[UNITS]
     if not evaluate(at, state, parameters):
         return UNSTABLE if _invaded(at, parameters) else MARGINAL
     for i in range(len(state)):
         units[i] = state[i] if at.population[i] and state[i] else at.sizes[i]
-    scaled_jacobian(at, units, at.matrices[4])
+    scaled_jacobian(at, units, at.matrices[SLOPES])
     # An eigenvalue of 0 may belong to a continuum, even beside one that is positive.
-    invert(at.matrices[4], at.matrices[5], at.wide)
-    multiply(at.matrices[5], at.matrices[5], at.matrices[6], False)
+    invert(at.matrices[SLOPES], at.matrices[INVERSE], at.wide)
+    multiply(at.matrices[INVERSE], at.matrices[INVERSE], at.matrices[SQUARE], False)
     slowness = 0.0
     for i in range(len(state)):
-        slowness += at.matrices[6, i, i]
+        slowness += at.matrices[SQUARE, i, i]
     if not abs(slowness) * (_SINGULAR * at.pace) ** 2 < 1:
         return MARGINAL
-    return stability(at.matrices[4], at.pace, at.matrices, at.wide, False)
+    return stability(at.matrices[SLOPES], at.pace, at.matrices, at.wide, False)
 
 
 @inner
 def _invaded(at: Local, parameters: Floats) -> bool:
     """Without a Jacobian: whether some group's total grows, whichever member arrives first."""
-    state, trial, absent = at.vectors[0], at.vectors[2], 0
+    state, trial, absent = at.vectors[POINT], at.vectors[OFFSET], 0
     for i in range(len(state)):
         absent |= (at.population[i] and state[i] == 0) << i
     for first in range(len(state)):

@@ -7,7 +7,10 @@ import numpy as np
 from metaeco.numerics.arrays import Floats, Integers
 from metaeco.numerics.ensemble import rows, watching
 from metaeco.numerics.ensemble.capture import distance_bound
-from metaeco.numerics.ensemble.local import Local
+from metaeco.numerics.ensemble.local import (
+    POINT,
+    Local,
+)
 from metaeco.numerics.ensemble.steps import (
     BEST,
     FADING,
@@ -184,9 +187,9 @@ def _review_run(task: Task, lanes: Lanes, lane: int, at: Local, points: Points) 
     if worthwhile and distance_bound(at, lanes.values, parameters, wait) < task.tolerance:
         lost = 0
         for i in range(len(lanes.sizes)):
-            lost += lanes.population[i] and at.vectors[0, i] == 0
+            lost += lanes.population[i] and at.vectors[POINT, i] == 0
         if not lost:
-            return _rest(at.vectors[0], points.summary[notes.point])
+            return _rest(at.vectors[POINT], points.summary[notes.point])
     notes.votes = (notes.votes + 1) * (bend < _IDLE and state[rows.STEP, lane] < task.longest_step)
     lasting = notes.votes >= _STIFF_VOTES and wait > _PATIENCE * state[rows.STEP, lane]
     return rows.STIFF if lasting else rows.RUNNING
@@ -234,7 +237,7 @@ def _seek_fate(task: Task, lanes: Lanes, lane: int, at: Local, points: Points) -
             return rows.LOST
     if task.autonomous:
         if distance_bound(at, now, parameters, 0.0) < np.inf:
-            return _rest(at.vectors[0], points.summary[notes.point])
+            return _rest(at.vectors[POINT], points.summary[notes.point])
         watching.choose_section(lanes, lane)
         watchful = task.degenerate and notes.steps > 2 * _UNWATCHED
         if watchful and watching.stands_still(lanes, lane, at, parameters):

@@ -161,7 +161,7 @@ class Ensemble:
             *self._manner,
             self.halt,
         )
-        at = local(function, lanes.population, lanes.sizes, 1e-3 / self._time_scale)
+        at = local(function, lanes.population, lanes.sizes, self._time_scale)
         drive(task, lanes, at, points, np.empty(stepper.constants.size))
         with np.errstate(all="ignore"):
             levels = np.where(stepper.chart.waiting, np.log(points.state), points.state)

@@ -8,8 +8,14 @@ import numpy as np
 from metaeco.numerics.arrays import Floats
 from metaeco.numerics.calculus import jacobian
 from metaeco.numerics.codegen import Function
-from metaeco.numerics.expression import KINKS, Expr, branches, walk
+from metaeco.numerics.expression import Expr, divisors_in, kink_tests, walk
 from metaeco.numerics.jit import call, inner
+
+# The rows of Local.vectors, and of Local.matrices. `stability` works in the first four matrices.
+POINT, UNITS, OFFSET, TRIAL, RATES = range(5)
+FORM, CHANGE, PRODUCT, _, SLOPES, INVERSE, SQUARE = range(7)
+# A rate that is slow, as a share of the model's own pace.
+_SLOW = 1e-3
 
 
 class Local(NamedTuple):
@@ -20,7 +26,7 @@ class Local(NamedTuple):
     """For each variable, whether it is never negative."""
     sizes: Floats
     pace: float
-    """A typical rate."""
+    """A slow rate, beside which others can be called negligible."""
     out: Floats
     """The rates, the Jacobian by rows, and then every divisor and the test of every kink."""
     vectors: Floats
@@ -31,17 +37,15 @@ class Local(NamedTuple):
 def linearisation(
     rates: Sequence[Expr], variables: Sequence[Expr], parameters: Sequence[Expr]
 ) -> Function:
-    nodes = walk(rates)
-    tests = [branches(node)[0] for node in nodes if node.op in KINKS]
-    divisors = dict.fromkeys(node.args[1] for node in nodes if node.op == "div")
-    divisors |= {test: None for test in tests if set(variables).intersection(walk([test]))}
+    tests = [test for test in kink_tests(rates) if set(variables).intersection(walk([test]))]
+    divisors = dict.fromkeys([*divisors_in(rates), *tests])
     return Function([*rates, *jacobian(rates, variables), *divisors], variables, parameters)
 
 
-def local(function: Function, population: Any, sizes: Floats, pace: float) -> Local:
+def local(function: Function, population: Any, sizes: Floats, time_scale: float) -> Local:
     n = len(sizes)
     room = np.empty(function.size), np.empty((5, n)), np.empty((7, n, n)), np.empty((n, 2 * n + 1))
-    return Local(function.address, population, sizes, pace, *room)
+    return Local(function.address, population, sizes, _SLOW / time_scale, *room)
 
 
 @inner

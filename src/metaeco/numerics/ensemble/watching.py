@@ -4,7 +4,15 @@ import numpy as np
 
 from metaeco.numerics.arrays import Floats
 from metaeco.numerics.ensemble import rows
-from metaeco.numerics.ensemble.local import Local, evaluate, scaled_jacobian
+from metaeco.numerics.ensemble.local import (
+    RATES,
+    SLOPES,
+    TRIAL,
+    UNITS,
+    Local,
+    evaluate,
+    scaled_jacobian,
+)
 from metaeco.numerics.ensemble.steps import (
     AREA,
     BEST,
@@ -145,7 +153,7 @@ def _can_be_absent(lanes: Lanes, lane: int, at: Local, parameters: Floats) -> bo
 
     An inflow, or crowding that is still felt, would end the decline.
     """
-    n, state, rates = len(lanes.sizes), at.vectors[3], at.vectors[4]
+    n, state, rates = len(lanes.sizes), at.vectors[TRIAL], at.vectors[RATES]
     fading, now = lanes.marks[lane, FADING], lanes.state[rows.TIME, lane]
     for time in (now, now * 1.0618):  # two, in case a forcing is 0 at one
         for scale in (1.0, _RARER):
@@ -165,7 +173,7 @@ def _can_be_absent(lanes: Lanes, lane: int, at: Local, parameters: Floats) -> bo
 @inlined
 def stands_still(lanes: Lanes, lane: int, at: Local, parameters: Floats) -> bool:
     """Whether in this chapter each variable has kept its value, or has faded as in the last."""
-    marks, units, still = lanes.marks[lane], at.vectors[1], True
+    marks, units, still = lanes.marks[lane], at.vectors[UNITS], True
     span = lanes.state[rows.TIME, lane] - lanes.notes[lane].since
     for i in range(len(lanes.sizes)):
         now = level_of(lanes, i, lanes.state[rows.STATE + i, lane])
@@ -182,8 +190,8 @@ def stands_still(lanes: Lanes, lane: int, at: Local, parameters: Floats) -> bool
         evaluate(at, lanes.values, parameters)
         for i in range(len(units)):
             units[i] = lanes.values[i] if lanes.population[i] else lanes.sizes[i]
-        scaled_jacobian(at, units, at.matrices[4])
-        if stability(at.matrices[4], at.pace, at.matrices, at.wide, False) != UNSTABLE:
+        scaled_jacobian(at, units, at.matrices[SLOPES])
+        if stability(at.matrices[SLOPES], at.pace, at.matrices, at.wide, False) != UNSTABLE:
             return True
     marks[FADING, :] = 0.0
     return False

@@ -15,7 +15,7 @@ import numpy as np
 from metaeco.numerics.arrays import Floats
 from metaeco.numerics.calculus import jacobian
 from metaeco.numerics.codegen import Function
-from metaeco.numerics.expression import KINKS, ZERO, Expr, branches, substitute, walk
+from metaeco.numerics.expression import ZERO, Expr, kink_tests, substitute
 from metaeco.numerics.integration.logarithmic import in_logarithms, plain_values
 from metaeco.numerics.integration.records import LARGEST, Field
 from metaeco.numerics.signs import Signs, staying_zero
@@ -85,7 +85,7 @@ class Coordinates:
         logged = {x for x, flag in zip(self.variables, self.logged) if flag}
         self.rates = in_logarithms(rates, self.variables, logged) if logged else rates
         self._fields: dict[float, Field] = {}
-        self.tests = plain_values([branches(n)[0] for n in walk(rates) if n.op in KINKS], logged)
+        self.tests = plain_values(kink_tests(rates), logged)
 
     @cached_property
     def function(self) -> Function:

@@ -178,10 +178,8 @@ def _accept(
     for i in range(len(state)):
         state[i] = x = trial[i]
         if i < len(record.lowest):
-            record.lowest[i], record.highest[i] = (
-                min(record.lowest[i], x),
-                max(record.highest[i], x),
-            )
+            record.lowest[i] = min(record.lowest[i], x)
+            record.highest[i] = max(record.highest[i], x)
         if x > field.ceiling[i] or x < -records.LARGEST:
             outcome = records.ESCAPED
         elif field.floor[i] == 0 and x > records.WAKING_TIME * abs(t * stages[0, i]):
@@ -279,10 +277,8 @@ def _record(
         if _may_set_record(record, progress.state, stages, h, i):
             share = _locate(dense, i, _SLOPE, 0.0)
             x = _interpolate(dense, i, share)[0]
-            record.lowest[i], record.highest[i] = (
-                min(record.lowest[i], x),
-                max(record.highest[i], x),
-            )
+            record.lowest[i] = min(record.lowest[i], x)
+            record.highest[i] = max(record.highest[i], x)
     i = record.watched
     if i >= 0 and dense[0, i] < record.level <= trial[i]:
         share = _locate(dense, i, _VALUE, record.level)

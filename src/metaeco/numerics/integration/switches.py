@@ -15,7 +15,8 @@ def _ahead(
 ) -> tuple[Floats, Floats, Floats]:
     """After an Euler step: the state, and the tests before and after."""
     n, now = len(state), chart.function(state, parameters, time)
-    later = state + lead * now[:n]
+    with np.errstate(all="ignore"):
+        later = state + lead * now[:n]
     return later, now[n:], chart.function(later, parameters, time + lead)[n:]
 
 

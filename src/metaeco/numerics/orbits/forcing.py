@@ -57,10 +57,8 @@ def _repeats(rates: Sequence[Expr], period: float) -> bool:
     """As sin(t)**2 does after half the period of the sine."""
     function, draw, leaves = BallFunction(rates), random.Random(0), symbols_in(*rates)
     for _ in range(_TRIALS):
-        point, time = (
-            {x: arb(10 ** draw.uniform(-2, 2)) for x in leaves},
-            arb(draw.uniform(0, 12 * period)),
-        )
+        point = {x: arb(10 ** draw.uniform(-2, 2)) for x in leaves}
+        time = arb(draw.uniform(0, 12 * period))
         now, later = (
             function(point | {TIME: t}) for t in (time, time + arb(period, 1e-14 * period))
         )

@@ -7,7 +7,7 @@ from fractions import Fraction
 
 from flint import fmpq, fmpq_poly
 
-from metaeco.numerics.balls import midpoint
+from metaeco.numerics.balls import as_fmpq, midpoint
 from metaeco.numerics.roots.number_field import real_roots
 from metaeco.numerics.roots.polynomials import (
     Poly,
@@ -59,7 +59,7 @@ def _between_roots(walls: list[Poly], variable: int, point: Mapping[int, fmpq]) 
     cuts.append(3 * cuts[-1] or Fraction(3))
     for low, high in itertools.pairwise(cuts):
         value = simplest_between(low + (high - low) / 4, high - (high - low) / 4)
-        yield fmpq(value.numerator, value.denominator)
+        yield as_fmpq(value)
 
 
 def simplest_between(low: Fraction, high: Fraction) -> Fraction:

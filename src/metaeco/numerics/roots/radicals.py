@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from fractions import Fraction
 from typing import NamedTuple
 
-from metaeco.numerics.expression import Expr, fold, number, rebuild, substitute, walk
+from metaeco.numerics.expression import Expr, divisors_in, fold, number, rebuild, substitute, walk
 from metaeco.numerics.roots.rational import fresh_symbol
 from metaeco.numerics.signs import NON_NEGATIVE, Signs, possible_signs
 
@@ -60,7 +60,7 @@ def without_radicals(
 
 
 def _may_be_infinite(expression: Expr, signs: Mapping[Expr, Signs]) -> bool:
-    divisors = [node.args[1] for node in walk([expression]) if node.op == "div"]
+    divisors = divisors_in([expression])
     divisors += [
         n.args[0] for n in walk([expression]) if n.op == "pow" and (n.args[1].value or -1) < 0
     ]

@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 from flint import fmpq, fmpq_mpoly_ctx
 
+from metaeco.numerics.balls import as_fmpq
 from metaeco.numerics.expression import Expr, fold, number, symbol, total, walk, whole_exponent
 from metaeco.numerics.roots.polynomials import OutOfReach, Poly, definite
 
@@ -106,7 +107,7 @@ class Ring:
 
     def _ratio(self, node: Expr, args: list[Ratio]) -> Ratio:
         if node.value is not None:
-            return Ratio(self._one * fmpq(node.value.numerator, node.value.denominator), self._one)
+            return Ratio(self._one * as_fmpq(node.value), self._one)
         if node in self._leaves:
             return self._leaves[node]
         match node.op:

@@ -6,17 +6,16 @@ from fractions import Fraction
 
 from flint import fmpq, fmpq_mat
 
-from metaeco.numerics.balls import BallFunction, midpoint
+from metaeco.numerics.balls import BallFunction, as_fmpq, midpoint
 from metaeco.numerics.expression import (
-    KINKS,
     ZERO,
     Expr,
     branches,
+    first_kink,
     number,
     substitute,
     symbols_in,
     total,
-    walk,
 )
 from metaeco.numerics.roots.conservation import Weights
 from metaeco.numerics.roots.faces import Face, candidate_faces
@@ -52,10 +51,7 @@ class Equations:
         implied = set()
         if self.totals:
             rows = [
-                [
-                    fmpq(w.numerator, w.denominator) if kept else 0
-                    for w, kept in zip(weights, nonzero)
-                ]
+                [as_fmpq(w) if kept else 0 for w, kept in zip(weights, nonzero)]
                 for weights, _ in self.totals
             ]
             for row in fmpq_mat(rows).rref()[0].tolist():
@@ -78,7 +74,7 @@ class Piece:
 
 
 def pieces(system: Equations, deadline: Deadline) -> Iterator[Piece]:
-    for residuals, tests, sides in _regimes(system.residuals, [], ()):
+    for residuals, tests, sides in _regimes(system.residuals):
         regime = _Regime(system, residuals, tests, sides)
         tops = [ratio.top for ratio in regime.equations]
         for face in candidate_faces(tops, regime.signs, len(regime.ring.unknowns), deadline):
@@ -87,14 +83,12 @@ def pieces(system: Equations, deadline: Deadline) -> Iterator[Piece]:
                 yield piece
 
 
-def _regimes(
-    residuals: list[Expr], tests: list[Expr], sides: tuple[bool, ...]
-) -> Iterator[tuple[list[Expr], list[Expr], tuple[bool, ...]]]:
+def _regimes(residuals: list[Expr]) -> Iterator[tuple[list[Expr], list[Expr], tuple[bool, ...]]]:
     """Each choice of a side for every kink: the smooth residuals, the tests, and test > 0."""
-    stack = [(residuals, tests, sides)]
+    stack: list[tuple[list[Expr], list[Expr], tuple[bool, ...]]] = [(residuals, [], ())]
     while stack:
         residuals, tests, sides = stack.pop()
-        kink = next((node for node in walk(residuals) if node.op in KINKS), None)
+        kink = first_kink(residuals)
         if kink is None:
             yield residuals, tests, sides
             continue
@@ -178,7 +172,7 @@ class _Regime:
                 if abs(enclosure) < 1e300 and abs(enclosure) > 1e-300:
                     value, rounded = _shortened(midpoint(enclosure)), True
             if value is not None:
-                values[i] = fmpq(value.numerator, value.denominator)
+                values[i] = as_fmpq(value)
         return values, rounded
 
     def _mirrored(self, p: Poly, face: Face) -> Poly:

@@ -19,12 +19,12 @@ from metaeco.analysis.symbolic.conditions import Conditions
 from metaeco.catalogue import Catalogue
 from metaeco.catalogue.findings import Reproduction
 from metaeco.model.model import large
-from metaeco.present.describe import basics, diagram, long_run, spatial, sweep, symbolic
+from metaeco.present.describe import basics, diagram, long_run, spatial, sweep, symbolic, totals
 from metaeco.present.document import Block
 
 
 def describe(result: Result) -> Iterator[Block]:
-    summaries = spatial.SUMMARIES if large(getattr(result, "model", None)) else {}
+    summaries = totals.SUMMARIES if large(getattr(result, "model", None)) else {}
     return (_WRITERS | summaries)[type(result)](result)
 
 

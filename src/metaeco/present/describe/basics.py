@@ -15,7 +15,7 @@ VERDICTS = {True: "stable", False: "unstable", None: "undecided"}
 
 
 def community(model: Model, present: tuple[str, ...]) -> str:
-    return ", ".join(system_of(model).label(present)) or "nobody"
+    return system_of(model).community(present)
 
 
 def listing(result: Listing) -> Iterator[Block]:
@@ -92,6 +92,10 @@ def simulation(result: Simulation) -> Iterator[Block]:
             cells[1:] = [power_of_ten(x, 6) for x in logs]
         rows.append((name, *cells))
     yield Table(("", "start", "end", "lowest", "highest"), rows)
+    yield from remarks_on(result)
+
+
+def remarks_on(result: Simulation) -> Iterator[Block]:
     if remarks := [f"Stopped early: {result.stopped}."] * bool(result.stopped) + [*result.notes]:
         yield "\n".join(remarks)
 

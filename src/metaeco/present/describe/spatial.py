@@ -1,18 +1,12 @@
-"""Layouts and reduced models in words, and summaries for large landscapes."""
+"""Layouts and reduced models in words."""
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from typing import Any
+from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
 
-from metaeco.analysis.equilibria import Equilibria
-from metaeco.analysis.invasion import Invasions
-from metaeco.analysis.result import Result
-from metaeco.analysis.simulation import Simulation
 from metaeco.analysis.spatial.aggregation import Aggregation
 from metaeco.analysis.spatial.comparison import Layout, Layouts
 from metaeco.model.model import Model, large, populations_of, system_of
-from metaeco.present.describe.basics import VERDICTS
 from metaeco.present.document import Block, Heading, Table
 from metaeco.wording import counted, figure, listed
 
@@ -31,7 +25,7 @@ def who(model: Model, names: Sequence[str]) -> str:
     )
 
 
-def _figures(values: Mapping[str, float | None]) -> list[str]:
+def figures(values: Mapping[str, float | None]) -> list[str]:
     return ["-" if x is None else figure(x, 6) for x in values.values()]
 
 
@@ -53,8 +47,8 @@ def layouts(result: Layouts) -> Iterator[Block]:
             each.name,
             f"{len(each.equilibria)}{'+' * (not each.complete)}",
             str(len(each.attractors)) if each.attractors else "-",
-            *_figures(each.totals),
-            *_figures({who: each.numbers[who] for who in groups}),
+            *figures(each.totals),
+            *figures({who: each.numbers[who] for who in groups}),
             _outcome(model, each),
         )
         for each in result
@@ -113,61 +107,3 @@ def aggregation(result: Aggregation) -> Iterator[Block]:
         yield Table(("fast rates", *result.totals), rows)
     limits = [f"The reduction needs {listed(result.holds_where)}."] * bool(result.holds_where)
     yield "\n".join([*limits, *result.notes])
-
-
-def _totals(model: Model, state: Mapping[str, float]) -> list[str]:
-    sums = np.reshape(list(state.values()), (-1, len(populations_of(model)))).sum(axis=0)
-    return [figure(x, 6) for x in sums]
-
-
-def _equilibria(result: Equilibria) -> Iterator[Block]:
-    model, stable = result.model, sum(bool(e.stable) for e in result)
-    count = counted(len(result), "equilibrium", "equilibria")
-    yield Heading(
-        f"{count} (numerical, not proved complete), {stable} stable; totals over all patches"
-    )
-    rows = [
-        (
-            ("* " if e.stable else "  ") + (who(model, e.present) or "nobody"),
-            *_totals(model, e.state),
-            f"{VERDICTS[e.stable]}: {e.reason}",
-        )
-        for e in result
-    ]
-    yield Table(("  present", *populations_of(model), ""), rows)
-    yield "\n".join(result.notes)
-
-
-def _invasions(result: Invasions) -> Iterator[Block]:
-    model = result.model
-    yield Heading("Who can invade (numerical); residents' totals over all patches")
-    rows = [
-        (
-            who(model, each.present) or "nobody",
-            *_totals(model, each.resident),
-            who(model, each.invader),
-            *_figures({"rate": each.growth_rate, "number": each.number}),
-            each.remark,
-        )
-        for each in result
-    ]
-    yield Table(("residents", *populations_of(model), "invader", "growth rate", "number", ""), rows)
-    yield "\n".join(result.notes)
-
-
-def _simulation(result: Simulation) -> Iterator[Block]:
-    populations = populations_of(result.model)
-    values = result.values.reshape(len(result.times), -1, len(populations))
-    yield Heading(f"Trajectory to t = {figure(result.times[-1], 7)} (numerical)")
-    columns = [*values[[0, -1]].sum(axis=1), *np.percentile(values[-1], [0, 50, 100], axis=0)]
-    rows = [(name, *(figure(x, 6) for x in row)) for name, *row in zip(populations, *columns)]
-    yield Table(("", "total at start", "total at end", "lowest patch", "median", "highest"), rows)
-    if remarks := [f"Stopped early: {result.stopped}."] * bool(result.stopped) + [*result.notes]:
-        yield "\n".join(remarks)
-
-
-SUMMARIES: dict[type[Result], Callable[[Any], Iterator[Block]]] = {
-    Equilibria: _equilibria,
-    Invasions: _invasions,
-    Simulation: _simulation,
-}

@@ -64,10 +64,8 @@ def flow_diagram(model: Model, ax: Axes) -> None:
         ):
             arrows[flow.source, flow.target, flow.corridor].append(flow.name)
     for (source, target, corridor), names in arrows.items():
-        colour, bend = (
-            style(model, source)["color"] if corridor else "0.45",
-            0.12 if corridor else 0.3,
-        )
+        colour = style(model, source)["color"] if corridor else "0.45"
+        bend = 0.12 if corridor else 0.3
         shape = {"arrowstyle": "-|>", "color": colour, "connectionstyle": f"arc3,rad={bend}"}
         ends = {"patchA": boxes[source].get_bbox_patch(), "patchB": boxes[target].get_bbox_patch()}
         ax.annotate("", places[target], places[source], arrowprops=shape | ends, zorder=4)

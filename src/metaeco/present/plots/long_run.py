@@ -5,8 +5,9 @@ from matplotlib.axes import Axes
 from matplotlib.colors import ListedColormap
 from matplotlib.patches import Patch
 
-from metaeco.analysis.attractors import Attractors, Basins
+from metaeco.analysis.attractors import Attractors
 from metaeco.analysis.dynamics import dynamics_of
+from metaeco.analysis.fate.basins import Basins
 from metaeco.model.model import system_of
 from metaeco.numerics.arrays import Floats
 from metaeco.numerics.batch import at_each

@@ -13,7 +13,7 @@ from metaeco.analysis.listing import Listing
 from metaeco.analysis.simulation import Simulation
 from metaeco.analysis.spatial.comparison import Layouts
 from metaeco.errors import ModelError
-from metaeco.model.model import Model, geography_of, large, populations_of, system_of
+from metaeco.model.model import geography_of, large, populations_of, system_of
 from metaeco.present.plots.flows import flow_diagram, on_circle
 from metaeco.present.plots.look import INK, MARKS, PALETTE, finish, literal
 
@@ -21,11 +21,8 @@ _MOST_LINKS = 100_000
 _MARKED_LINKS = 10
 
 
-def _map(model: Model, ax: Axes, title: str, **colours: Any) -> Any:
+def _map(land: Any, ax: Axes, title: str, **colours: Any) -> Any:
     """Patches without coordinates stand in a circle."""
-    land = geography_of(model)
-    if land is None:
-        raise ModelError("only a model with a [landscape] has a map.")
     places = on_circle(len(land.ids)) if land.positions is None else land.positions
     if len(land.sources) <= _MOST_LINKS:
         lines = np.stack([places[land.sources], places[land.targets]], axis=1)
@@ -42,8 +39,8 @@ def _map(model: Model, ax: Axes, title: str, **colours: Any) -> Any:
 
 
 def landscape(result: Listing, ax: Axes) -> None:
-    if geography_of(result.model):
-        _map(result.model, ax, result.model.name, color=MARKS[0])
+    if land := geography_of(result.model):
+        _map(land, ax, result.model.name, color=MARKS[0])
     elif system_of(result.model).flows:
         flow_diagram(result.model, ax)
     else:
@@ -79,7 +76,7 @@ def layouts(result: Layouts, ax: Axes) -> None:
         "cmap": "RdBu",
         "norm": CenteredNorm(),
     }
-    places = _map(result.model, ax, title, **colours)
+    places = _map(land, ax, title, **colours)
     for effect in [e for e in result.ranking if e.kind == "corridor"][:_MARKED_LINKS]:
         ax.plot(*np.transpose([places[name] for name in effect.patches]), color=INK, linewidth=1.2)
     return None

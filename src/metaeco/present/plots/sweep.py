@@ -12,6 +12,7 @@ from matplotlib.ticker import NullFormatter
 
 from metaeco.analysis.bifurcation.results import Diagram
 from metaeco.analysis.sweep.result import Sweep, labels
+from metaeco.analysis.sweep.varied import at_point
 from metaeco.errors import ModelError, unknown
 from metaeco.model.model import large
 from metaeco.present.plots.diagram import curves_in_plane
@@ -110,7 +111,11 @@ def _field(result: Sweep, data: Any, variable: str | None) -> Any:
     name = next(
         (
             x
-            for x in (variable or names[result.measure == "final"], f"{variable}_mean")
+            for x in (
+                variable
+                or next(x for x in names if x.rstrip("_") != "solver" or not labels(data[x])),
+                f"{variable}_mean",
+            )
             if x in names
         ),
         None,
@@ -188,9 +193,7 @@ def _diagram(result: Sweep, data: Any, axes: list[str]) -> Diagram:
     held = {name: float(data[name]) for name in result.varied if not data[name].ndim}
     if result.model is None or any(name.startswith("initial_") for name in axes):
         raise ModelError("bifurcation curves need the model, and two parameters as the axes.")
-    model = result.model.using(
-        parameters={k: x for k, x in held.items() if not k.startswith("initial_")}
-    )
+    model = at_point(result.model, {name.removeprefix("initial_"): x for name, x in held.items()})
     return bifurcate(
         model, vary={name: (float(data[name].min()), float(data[name].max())) for name in axes}
     )

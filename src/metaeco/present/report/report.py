@@ -5,12 +5,10 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from pathlib import Path
-from typing import Any
 
 from metaeco.analysis.equilibria import TIME_LIMIT
-from metaeco.analysis.options import positive, whole
+from metaeco.analysis.options import checked_seed, positive
 from metaeco.analysis.overview import Analysis, analyze
-from metaeco.analysis.symbolic import conditions
 from metaeco.errors import ModelError
 from metaeco.formats.model_file import to_toml
 from metaeco.model.model import Model, large, parameter_names
@@ -23,7 +21,7 @@ from metaeco.wording import figure, listed
 
 # A part may take this many times the limit for a proof.
 _PATIENCE = 2
-_Job = tuple[str, Callable[[], Iterator[Section]]]
+_Job = tuple[str, Callable[[], Section]]
 
 
 def report(
@@ -40,15 +38,16 @@ def report(
     A part that fails, or takes more than twice `time_limit`, says so on the page.
     """
     path, seconds = Path(path), positive("time_limit", time_limit)
-    whole("seed", seed, 0, 2**63)
+    checked_seed(seed)
     if path.suffix.lower() not in (".html", ".htm"):
         raise ModelError(f"{path}: a report's name must end in .html.")
     require_writable(path, overwrite)
-    for name in () if large(model) else vary or ():
-        parameter_names(model, name)
+    if vary and not large(model):
+        for name in vary:
+            parameter_names(model, name)
     jobs: list[_Job] = [
         ("Corridors", partial(sections.closures, model, seconds)),
-        ("Conditions", partial(sections.formulas, model, min(seconds, conditions.TIME_LIMIT))),
+        ("Conditions", partial(sections.formulas, model, seconds)),
         *(
             (f"Varying {p}", partial(sections.diagram, model, p, x))
             for p, x in (vary or {}).items()
@@ -114,14 +113,18 @@ def _failed(title: str, error: Exception) -> Section:
     return Section(title, [Missing(f"This part failed, with {error!r}.")])
 
 
-def _in_worker(job: _Job) -> Iterator[Any]:
-    title, write = job
-    yield _guarded(title, lambda: next(write()))
+def _in_worker(job: _Job) -> Iterator[Section]:
+    yield _guarded(*job)
 
 
 def _on_the_clock(worker: Worker, job: _Job, seconds: float) -> Section:
     def run() -> Section:
         section, _ = worker.last(seconds, _in_worker, job)
+        if section is None and not worker.overran:
+            return Section(
+                job[0],
+                [Missing("This part failed: its process ended, perhaps for lack of memory.")],
+            )
         words = f"This part ran out of time after {figure(seconds)} s. Raise --time-limit for it."
         return section or Section(job[0], [Missing(words)])
 

@@ -1,7 +1,7 @@
 """The sections of a report."""
 
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 from matplotlib.figure import Figure
@@ -19,7 +19,7 @@ from metaeco.present.describe import describe
 from metaeco.present.describe.basics import community
 from metaeco.present.describe.symbolic import lines_of
 from metaeco.present.document import Heading
-from metaeco.present.page import Bullets, Code, Formulas, Part, Picture, Section, picture
+from metaeco.present.page import Bullets, Code, Part, Picture, Section, Typeset, picture
 from metaeco.present.plots import plot
 from metaeco.present.plots.look import SIZE
 from metaeco.present.report import findings
@@ -97,7 +97,7 @@ def equations(model: Model) -> Section:
         for title, part in values.items()
         if part
     ]
-    return Section("Equations", [*parts, Formulas(rows), *facts])
+    return Section("Equations", [*parts, Typeset(rows), *facts])
 
 
 def equilibria(analysis: Analysis) -> Section:
@@ -127,10 +127,9 @@ def long_run(analysis: Analysis) -> Section:
     return Section("The long run", parts, [*findings.of_attractors(found)] if found else [])
 
 
-def closures(model: Model, time_limit: float) -> Iterator[Section]:
+def closures(model: Model, time_limit: float) -> Section:
     if not show(model).corridors:
-        yield Section("Corridors", ["The model has none."])
-        return
+        return Section("Corridors", ["The model has none."])
     found = corridors(model, time_limit=time_limit)
     caption = "The effect of isolating each patch, and the links that matter most."
     drawn = _drawn(
@@ -138,10 +137,10 @@ def closures(model: Model, time_limit: float) -> Iterator[Section]:
         "corridors",
         caption if large(model) else "The layouts. An orange patch loses a population.",
     )
-    yield Section("Corridors", [*describe(found), drawn], [*findings.of_layouts(found)])
+    return Section("Corridors", [*describe(found), drawn], [*findings.of_layouts(found)])
 
 
-def formulas(model: Model, time_limit: float) -> Iterator[Section]:
+def formulas(model: Model, time_limit: float) -> Section:
     found = conditions(model, time_limit=time_limit)
     parts: list[Part] = [
         next(describe(found)),
@@ -154,11 +153,11 @@ def formulas(model: Model, time_limit: float) -> Iterator[Section]:
             for title, texts in lines_of(model, entry)
             for k, text in enumerate(texts)
         ]
-        parts += [Heading(f"Present: {community(model, entry.present)}"), Formulas(rows)]
-    yield Section("Conditions", [*parts, *found.notes])
+        parts += [Heading(f"Present: {community(model, entry.present)}"), Typeset(rows)]
+    return Section("Conditions", [*parts, *found.notes])
 
 
-def diagram(model: Model, name: str, ends: Sequence[float]) -> Iterator[Section]:
+def diagram(model: Model, name: str, ends: Sequence[float]) -> Section:
     found = bifurcate(model, vary={name: ends})
     caption = (
         "Solid lines are stable, and dashed ones unstable. Cycles are shown by their extremes."
@@ -170,4 +169,4 @@ def diagram(model: Model, name: str, ends: Sequence[float]) -> Iterator[Section]
         _drawn(found, f"bifurcation-{name}-{x}", caption, variable=x)
         for x in [*first.values()][:_MOST_DRAWN]
     ]
-    yield Section(f"Varying {name}", [*describe(found), *pictures], [*findings.of_diagram(found)])
+    return Section(f"Varying {name}", [*describe(found), *pictures], [*findings.of_diagram(found)])
