@@ -18,7 +18,8 @@ def test_examples_run_and_links_lead_somewhere(page, command):
     for language, body in re.findall(r"```(\w+)\n(.*?)```", text, re.DOTALL):
         if language == "toml":
             assert from_toml(body).variables
-            Path("model.toml").write_text(body, "utf-8")
+            named = re.match(r"# (\w+\.toml)", body)
+            Path(named[1] if named else "model.toml").write_text(body, "utf-8")
         elif language == "python":
             exec(body, namespace)
         elif language == "console":

@@ -57,12 +57,12 @@ def unknown(kind: str, name: object, known: Iterable[str]) -> ModelError:
     return ModelError(f"unknown {kind} {quoted(name)}.\n{hint}{listing}")
 
 
-def extra(module: str, name: str) -> Any:
+def extra(module: str, name: str, package: str) -> Any:
     """A module that comes with one of metaeco's extras."""
     try:
         return importlib.import_module(module)
     except ImportError:
         raise ModelError(
             f'this needs the extra "{name}".\n'
-            f'In the folder that metaeco was installed from, run: pip install ".[{name}]"'
+            f'Run: pip install "{package}"   (or, in a clone of metaeco: pip install ".[{name}]")'
         ) from None

@@ -86,6 +86,7 @@ def test_the_papers_points(name, parameter, ends, expected):
         )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("name", "vary"), CLASSICS, ids=[f"{n}-{len(v)}" for n, v in CLASSICS])
 def test_the_classics_have_their_points_and_no_others(name, vary):
     case = LITERATURE[name]

@@ -92,6 +92,7 @@ def test_a_true_claim_is_proved(label):
     assert result.samples
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("layout", LAYOUTS)
 @pytest.mark.parametrize(("present", "claim"), [("none", "unstable"), ("P", "stable")])
 def test_gazzolas_origin_is_unstable_and_coexistence_stable(layout, present, claim):
@@ -144,6 +145,7 @@ def small(**equations):
     return metaeco.Model(equations=equations, parameters=dict.fromkeys(sorted(names | {"u"}), 2))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("model", "present", "claim", "options"),
     [

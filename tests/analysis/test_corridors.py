@@ -105,9 +105,25 @@ def test_the_guarantee_is_given_only_where_its_hypotheses_hold():
         ("sil-one-patch", {}, "no open corridors"),
         ("venturino-sp-si", {"layouts": "some"}, "cuts"),
         ("venturino-sp-si", {"rank": "Q"}, "rank"),
-        ("venturino-sp-si", {"invader": "S1"}, "cannot stay absent"),
     ],
 )
 def test_bad_input_names_its_cause(name, options, cause):
     with pytest.raises(metaeco.ModelError, match=cause):
         metaeco.corridors(metaeco.load(name), **options)
+
+
+def test_an_invader_is_completed_with_those_who_feed_it():
+    model = metaeco.Model(
+        patches={"a": ["E", "I"], "b": ["E", "I"]},
+        processes={
+            "infection": {"to": "E", "rate": "3*I/(1 + I)"},
+            "onset": {"from": "E", "to": "I", "rate": "E"},
+            "death": {"from": "I", "rate": "I"},
+        },
+        corridors={"walk": {"moves": "I", "from": "a", "to": "b", "rate": "I"}},
+    )
+    assert metaeco.corridors(model, invader="I")[0].numbers == {"E,I": pytest.approx(3)}
+    keys = model.to_dict()
+    keys["processes"]["arrival"] = {"to": "I", "rate": "1"}
+    with pytest.raises(metaeco.ModelError, match="cannot stay absent"):
+        metaeco.corridors(metaeco.Model(**keys), invader="I")

@@ -172,6 +172,7 @@ def test_terms_that_are_small_by_cancellation_keep_their_accuracy(births):
     assert math.log(result.final["x"] / 1e-100) == pytest.approx(100, rel=1e-9)
 
 
+@pytest.mark.slow
 def test_robertsons_problem_to_its_usual_end():
     rates = {"a": "1e4*b*c - 0.04*a", "b": "0.04*a - 1e4*b*c - 3e7*b^2", "c": "3e7*b^2"}
     result = run(1e11, {"a": 1, "b": 0, "c": 0}, **rates)

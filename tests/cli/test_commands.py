@@ -15,6 +15,7 @@ def answer(command, line):
     return json.loads(out, parse_constant=pytest.fail)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", list(metaeco.list_models()))
 def test_analyze_runs_on_every_catalogue_model(command, name):
     code, out, _ = command(f"analyze {name}")

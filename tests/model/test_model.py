@@ -147,3 +147,14 @@ def test_any_text_gives_a_model_or_a_model_error(pieces):
         assert "equation" in str(error)
     else:
         assert Model(**equation(model.equations["x"])).variables == ("x",)
+
+
+def test_corridors_that_forget_who_moves_are_pointed_out():
+    there = {"moves": "N", "from": "a", "to": "b", "rate": "m"}
+    model = metaeco.Model(
+        patches={"a": ["N"], "b": ["N"]},
+        corridors={"there": there, "back": there | {"from": "b", "to": "a"}},
+        parameters={"m": 1},
+    )
+    with pytest.warns(metaeco.ModelWarning, match="flows even when N_[ab] is 0"):
+        metaeco.show(model)

@@ -32,6 +32,7 @@ def test_crossings_and_extremes_are_found_between_steps(stiff):
     assert seen.lowest == pytest.approx([-1, -1], abs=1e-8)
 
 
+@pytest.mark.slow
 def test_the_first_run_says_that_it_compiles_and_the_second_does_not(tmp_path):
     command = [sys.executable, "-m", "metaeco", "simulate", "venturino-sis", "--until", "1"]
     environment = os.environ | {"METAECO_CACHE": str(tmp_path)}

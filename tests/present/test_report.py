@@ -38,6 +38,7 @@ def test_a_report_is_whole_and_needs_nothing_else(command):
     assert (code, "proved complete" in out) == (0, True)
     assert headings(text) == f"{PARTS} Varying K Model file"
     assert "with all present (N_upper = 1, N_lower = 1, P_lower = 1)" in text
+    assert "As K rises past" in text
     assert "seed 7" in text
     assert text.count("<math") > 10
     assert text.count("application/pdf") == text.count("<img") == 7

@@ -149,6 +149,24 @@ def test_a_full_disk_loses_nothing_and_a_changed_model_is_not_resumed(tmp_path, 
     )
 
 
+def test_an_edited_table_of_patches_is_not_resumed(tmp_path, monkeypatch):
+    def run(level):
+        (tmp_path / "p.csv").write_text("K\n" + f"{level}\n" * 13, "utf-8")
+        land = {
+            "populations": ["N"],
+            "patches": str(tmp_path / "p.csv"),
+            "shape": "ring",
+            "size": 13,
+        }
+        model = metaeco.Model(landscape=land, processes={"g": {"to": "N", "rate": "K - N"}})
+        sweep(model, vary={"N": [1, 2]}, until=1, out=tmp_path / "a.csv", overwrite=level == 1)
+
+    monkeypatch.setattr(Parts, "clear", lambda self: (tmp_path / "a.csv").unlink())
+    run(1)
+    with pytest.raises(ModelError, match="unfinished sweep with another model"):
+        run(2)
+
+
 def test_a_killed_sweep_resumes_to_the_same_result(command, caplog):
     line = "sweep sil-one-patch --vary lam=0.5:0.9:4000 --until 3000 --threads 1 --out"
     assert command(f"{line} whole.nc")[0] == 0

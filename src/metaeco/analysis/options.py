@@ -41,6 +41,13 @@ def names_in(names: Sequence[str] | str) -> list[str]:
 
 
 def warn_of_negatives(system: System) -> None:
+    for flow in system.idle_drains:
+        warnings.warn(
+            f"corridor {quoted(flow.name)} flows even when {flow.source} is 0. Its rate is the "
+            f"whole flow, so it usually has the factor {system.populations[str(flow.source)]}.",
+            ModelWarning,
+            stacklevel=3,
+        )
     for name in system.can_go_negative:
         warnings.warn(
             f"the equation of {quoted(name)} lets it go negative: it can lose individuals when it "

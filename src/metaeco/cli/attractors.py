@@ -14,6 +14,7 @@ def command(
     basins: Annotated[str | None, option("--basins", "X,Y", "Map the fates over a plane.")] = None,
     seed: shared.Seed = 0,
     time_limit: shared.TimeLimit = None,
+    out: shared.Out = None,
     plot: shared.Plot = None,
     phase: shared.Phase = None,
     log: shared.Log = None,
@@ -24,8 +25,8 @@ def command(
 
     With --initial, follow that one start; otherwise search from many.
     """
-    shared.check_outputs(overwrite, plot, phase=phase, log=log)
+    shared.check_outputs(overwrite, plot, out, phase=phase, log=log)
     options = shared.given(starts=starts, basins=basins, seed=seed, time_limit=time_limit)
     with shared.opened(source, scenario, changes, initial) as model:
         result = metaeco.attractors(model, initial={} if initial else None, **options)
-    shared.report(result, as_json, plot, overwrite, phase=phase, log=log)
+    shared.report(result, as_json, plot, overwrite, out, phase=phase, log=log)

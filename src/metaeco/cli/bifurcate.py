@@ -16,6 +16,7 @@ def command(
     time_limit: Annotated[
         float | None, option("--time-limit", "SECONDS", "For each list of equilibria (5).")
     ] = None,
+    out: shared.Out = None,
     plot: shared.Plot = None,
     variable: shared.Variable = None,
     log: shared.Log = None,
@@ -23,8 +24,8 @@ def command(
     as_json: shared.Json = False,
 ) -> None:
     """Draw the whole bifurcation diagram."""
-    shared.check_outputs(overwrite, plot, variable=variable, log=log)
+    shared.check_outputs(overwrite, plot, out, variable=variable, log=log)
     with shared.opened(source, scenario, changes, initial) as model:
         options = shared.given(cycles=not no_cycles, infeasible=infeasible, time_limit=time_limit)
         result = metaeco.bifurcate(model, vary=shared.ranges(vary), **options)
-    shared.report(result, as_json, plot, overwrite, variable=variable, log=log)
+    shared.report(result, as_json, plot, overwrite, out, variable=variable, log=log)

@@ -16,9 +16,9 @@ def command(
             metavar="[PAPER]", help="venturino, sil, bulai, motto or gazzola; all by default."
         ),
     ] = None,
-    suffix: Annotated[str, option("--format", "png", "Of the figures: png, pdf or svg.")] = "png",
+    to: Annotated[str, option("--to", "FORMAT", "Of the figures: png, pdf or svg.")] = "png",
     overwrite: shared.Overwrite = False,
     as_json: shared.Json = False,
 ) -> None:
     """Recompute the figures and main claims of the five papers."""
-    shared.report(metaeco.reproduce(paper, out=out, format=suffix, overwrite=overwrite), as_json)
+    shared.report(metaeco.reproduce(paper, out=out, to=to, overwrite=overwrite), as_json)

@@ -29,6 +29,7 @@ Set = Annotated[list[str] | None, option("--set", "a=1,b=2", "Change parameters.
 Initial = Annotated[list[str] | None, option("--initial", "S=1,P=2", "Change initial values.")]
 Json = Annotated[bool, option("--json", None, "Print JSON in place of text.")]
 Plot = Annotated[Path | None, option("--plot", "FILE", "Draw the result, as .png, .pdf or .svg.")]
+Out = Annotated[Path | None, option("--out", "FILE", "Write the table, as .csv or .tex.")]
 Phase = Annotated[str | None, option("--phase", "X,Y", "Draw the plane of these two variables.")]
 Variable = Annotated[str | None, option("--variable", "X", "What to draw.")]
 Invader = Annotated[str | None, option("--invader", "I1,I2", "The rare group.")]
@@ -55,14 +56,14 @@ def opened(
         yield model
 
 
-def assignments(texts: list[str] | None) -> dict[str, str]:
+def assignments(texts: list[str] | None, example: str = "a=1.5,b=2") -> dict[str, str]:
     result: dict[str, str] = {}
     for item in filter(str.strip, re.split("[,;]", ",".join(texts or ()))):
         name, _, value = (part.strip() for part in item.partition("="))
         if not name or not value:
             raise ModelError(
                 f"{quoted(item.strip())} is not of the form name=value.\n"
-                "Write a=1.5,b=2, with a point in decimals."
+                f"Write {example}, with a point in decimals."
             )
         if name in result:
             raise ModelError(f"{quoted(name)} is given twice. Remove one.")
@@ -75,7 +76,7 @@ def ranges(texts: list[str] | None) -> dict[str, tuple[float, float]]:
 
     found = {}
     with located("--vary"):
-        for name, text in assignments(texts).items():
+        for name, text in assignments(texts, "K=0.5:10").items():
             if text.count(":") != 1:
                 raise ModelError(
                     f"{quoted(text)} is not a range. Write it as LO:HI, such as K=1:10."
@@ -111,11 +112,18 @@ def draw(result: "Result", plot: Path | None, overwrite: bool, **looks: Any) -> 
 
 
 def report(
-    result: "Result", as_json: bool, plot: Path | None = None, overwrite: bool = False, **looks: Any
+    result: "Result",
+    as_json: bool,
+    plot: Path | None = None,
+    overwrite: bool = False,
+    out: Path | None = None,
+    **looks: Any,
 ) -> None:
     from metaeco.present.describe import describe
     from metaeco.present.document import as_text
 
+    if out:
+        metaeco.save(result, out, overwrite=overwrite)
     draw(result, plot, overwrite, **looks)
     if as_json:
         typer.echo(json.dumps(result.to_dict(), indent=2, allow_nan=False))

@@ -1,4 +1,3 @@
-from pathlib import Path
 from typing import Annotated
 
 import metaeco
@@ -13,7 +12,7 @@ def command(
     changes: shared.Set = None,
     initial: shared.Initial = None,
     points: Annotated[int | None, option("--points", "N", "How many times to record.")] = None,
-    out: Annotated[Path | None, option("--out", "FILE", "Write the trajectory as CSV.")] = None,
+    out: shared.Out = None,
     plot: shared.Plot = None,
     phase: shared.Phase = None,
     variable: shared.Variable = None,
@@ -25,6 +24,4 @@ def command(
     shared.check_outputs(overwrite, plot, out, phase=phase, variable=variable, log=log)
     with shared.opened(source, scenario, changes, initial) as model:
         result = metaeco.simulate(model, until=until, points=points)
-    if out:
-        metaeco.save(result, out, overwrite=overwrite)
-    shared.report(result, as_json, plot, overwrite, phase=phase, variable=variable, log=log)
+    shared.report(result, as_json, plot, overwrite, out, phase=phase, variable=variable, log=log)

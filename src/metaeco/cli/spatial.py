@@ -19,16 +19,17 @@ def corridors_command(
     time_limit: Annotated[
         float | None, option("--time-limit", "SECONDS", "For each list of equilibria (5).")
     ] = None,
+    out: shared.Out = None,
     plot: shared.Plot = None,
     overwrite: shared.Overwrite = False,
     as_json: shared.Json = False,
 ) -> None:
     """Compare layouts, with corridors cut or patches isolated."""
-    shared.check_outputs(overwrite, plot)
+    shared.check_outputs(overwrite, plot, out)
     with shared.opened(source, scenario, changes, initial) as model:
         options = shared.given(layouts=layouts, time_limit=time_limit)
         result = metaeco.corridors(model, rank=rank, invader=invader, **options)
-    shared.report(result, as_json, plot, overwrite)
+    shared.report(result, as_json, plot, overwrite, out)
 
 
 def aggregate_command(

@@ -46,7 +46,7 @@ def command(
     shared.check_outputs(overwrite, plot, **looks)
     with shared.opened(source, scenario, changes, initial) as model:
         with located("--vary"):
-            ranges = shared.assignments(vary)
+            ranges = shared.assignments(vary, "K=0.5:10:100")
         if plot and not (table or samples):
             _require_drawable(model, ranges, variable, bool(surface), bool(curves))
         result = metaeco.sweep(

@@ -110,7 +110,7 @@ class System:
         if not self.autonomous:
             raise ModelError(
                 f"{analysis} needs rates that do not depend on the time t.\n"
-                "Set the strength of the forcing to 0, or simulate the model."
+                "Use attractors, sweep or simulate, or set the strength of the forcing to 0."
             )
 
     def require_defined(self) -> None:
@@ -151,6 +151,19 @@ class System:
             x.name
             for x, rate in zip(self.variables, self.rates)
             if x.name not in self.signed and self._negative(substitute([rate], {x: ZERO})[0])
+        )
+
+    @cached_property
+    def idle_drains(self) -> tuple[Flow, ...]:
+        """Corridors that flow from an empty patch. A pair of them can cancel in the equations."""
+        flows = [flow for flow in self.flows if flow.corridor and flow.source not in self.signed]
+        empty = [
+            substitute([f.rate], self.numbers | {symbol(str(f.source)): ZERO})[0] for f in flows
+        ]
+        return tuple(
+            flow
+            for flow, rate in zip(flows, empty)
+            if flow.source not in self.can_go_negative and self._negative(-rate)
         )
 
     def _negative(self, rate: Expr) -> bool:

@@ -23,8 +23,9 @@ _CAVEAT = (
 )
 _RULES = (
     "They were chosen for their interest, so the counts are no measure of the paper. A printed "
-    "number agrees if the computed one rounds to it, and a rough level, such as a 45-fold rise, "
-    "if it is within a tenth. The last section has a command that repeats each."
+    "number or threshold agrees if the computed one rounds to it, and a rough level, such as a "
+    "45-fold rise, if it is within a tenth. Symbols and numbered equations are the paper's. The "
+    "last section has a command that repeats each comparison."
 )
 
 
@@ -32,24 +33,24 @@ def reproduce(
     paper: str | None = None,
     *,
     out: str | os.PathLike[str],
-    format: str = "png",
+    to: str = "png",
     overwrite: bool = False,
 ) -> Reproduction:
     """Recompute the figures and main claims of one paper, or of all five, into the folder `out`."""
     names = list(_STUDIES) if paper is None or paper == "all" else [paper.lower()]
     if names[0] not in _STUDIES:
         raise unknown("paper", paper, _STUDIES)
-    if format not in _FORMATS:
-        raise unknown("format", format, _FORMATS)
+    if to not in _FORMATS:
+        raise unknown("format", to, _FORMATS)
     folder = Path(out)
     try:
         folder.mkdir(parents=True, exist_ok=True)
     except OSError as error:
         raise ModelError(f"{folder}: cannot be made a folder: {error.strerror}.") from None
     for name in names:
-        for path in (folder / f"{name}.html", *folder.glob(f"{name}-*.{format}")):
+        for path in (folder / f"{name}.html", *folder.glob(f"{name}-*.{to}")):
             require_writable(path, overwrite)
-    return Reproduction(tuple(_paper(name, folder, format, overwrite) for name in names))
+    return Reproduction(tuple(_paper(name, folder, to, overwrite) for name in names))
 
 
 def _paper(name: str, folder: Path, suffix: str, overwrite: bool) -> Paper:

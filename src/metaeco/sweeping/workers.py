@@ -42,7 +42,7 @@ def on_threads(measure: Measure, count: int) -> Iterator[Workers]:
 @contextmanager
 def on_cluster(job: Job, scheduler: Any) -> Iterator[Workers]:
     """`scheduler` is an address, a client or a cluster. Dask repeats what a lost worker had."""
-    distributed = extra("distributed", "cluster")
+    distributed = extra("distributed", "cluster", "dask[distributed]")
     with ExitStack() as stack:
         client = scheduler
         try:

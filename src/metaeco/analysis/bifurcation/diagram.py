@@ -64,9 +64,15 @@ def bifurcate(
     warn_of_negatives(system_of(model))
     members = {name: parameter_names(model, name) for name in axes}
     usual = [model.parameters[full[0]] for full in members.values()]
+    levelled = [
+        name for name, full in members.items() if len({model.parameters[p] for p in full}) > 1
+    ]
     # A value such as 0 may give the model a structure that it has nowhere else in the range.
     model = model.using(parameters={name: f"{axis.value(1.3):.6g}" for name, axis in axes.items()})
     model, notes = with_fixed_totals(model)
+    notes += [
+        f"{name} takes one value in all patches here, unlike in the model." for name in levelled
+    ]
     family = Family(model, axes, members)
     diagram = (
         _line(family, usual[0], cycles, time_limit)

@@ -43,7 +43,7 @@ class Measures(NamedTuple):
     remark: str = ""
 
 
-_IMMORTAL = "it has no reproduction number, since some of it suffers no loss when rare"
+_IMMORTAL = "it has no reproduction number, since the model gives it no deaths when rare"
 
 
 class Invader:

@@ -133,7 +133,7 @@ def _invasion(landscape: Landscape, group: list[int], absent: set[int], state: F
         threshold = landscape.threshold(group, absent, state, matrix)
         shares = by_name(names, vector)
         number = threshold.number if threshold else None
-        remark = "" if threshold else "some of it suffers no loss when rare, so it has no number"
+        remark = "" if threshold else "it has no number, since it has no deaths when rare"
     resident = by_name(landscape.model.variables, state)
     return Invasion(
         names,

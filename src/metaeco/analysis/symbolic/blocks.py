@@ -325,6 +325,8 @@ class _Examiner:
                 block.reasons.append(f"The condition on {what} is always an equality.")
             elif sign == -1:
                 block.never_stable = True
-                block.reasons.append(f"The condition on {what} is always reversed, term by term.")
+                block.reasons.append(
+                    f"The condition on {what} always fails, by the signs of its terms."
+                )
 
         self.labours.append(settle)

@@ -17,7 +17,7 @@ _HARMLESS = (range(10307, 10311), range(10400, 10500), range(10700, 10900), rang
 
 def parsed(text: str) -> Any:
     """A libSBML document. Its model lives only as long as it does."""
-    libsbml = extra("libsbml", "sbml")
+    libsbml = extra("libsbml", "sbml", "python-libsbml")
     text = re.sub(r"\A\s*<\?xml[^>]*>", "", text)
     _screen(text)
     document = libsbml.readSBMLFromString('<?xml version="1.0" encoding="UTF-8"?>' + text)

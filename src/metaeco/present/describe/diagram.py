@@ -21,7 +21,7 @@ def diagram(result: Diagram) -> Iterator[Block]:
     if result.intervals:
         [name] = result.ranges
         rows = [
-            (f"{figure(i.low, 7)} to {figure(i.high, 7)}", what_is_stable(result, i))
+            (f"{figure(i.low, 7)} to {figure(i.high, 7)}", _stable(result, i))
             for i in result.intervals
         ]
         yield Table((name, "what is stable"), rows)
@@ -41,12 +41,12 @@ def diagram(result: Diagram) -> Iterator[Block]:
     legend = ["* marks a point that involves a stable state."] * any(
         p.involves_stable for p in result.points
     )
-    audit = f"The branches account for {counted(result.audited, 'complete list')} of equilibria."
+    audit = f"At {counted(result.audited, 'place')}, it is proved that no equilibrium is missing."
     caveat = [_UNSEEN] * (bool(result.intervals) and len(result.model.variables) > 1)
     yield "\n".join([*legend, *[audit] * bool(result.audited), *caveat, *result.notes])
 
 
-def what_is_stable(result: Diagram, interval: Interval) -> str:
+def _stable(result: Diagram, interval: Interval) -> str:
     return (
         "; ".join(
             f"{count} x " * (count > 1) + f"{kind} of {community(result.model, present)}"

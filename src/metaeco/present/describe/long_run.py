@@ -143,7 +143,7 @@ def _details(each: Invasion) -> Iterator[str]:
     if each.period:
         yield "the state shown is one point of the cycle"
     if len(each.distribution) > 1:
-        yield "found as " + ", ".join(
+        yield "while rare it is made up of " + ", ".join(
             f"{name} {share:.0%}" for name, share in _largest(each.distribution)
         )
     if elasticities := _largest(each.elasticities):

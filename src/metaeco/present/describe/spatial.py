@@ -1,5 +1,6 @@
 """Layouts and reduced models in words."""
 
+import re
 from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
@@ -36,6 +37,12 @@ def _outcome(model: Model, layout: Layout) -> str:
     )
 
 
+def _count(layout: Layout) -> str:
+    continua = sum(bool(e.dimension) for e in layout.equilibria)
+    points = f"{len(layout.equilibria) - continua}{'+' * (not layout.complete)}"
+    return points + f", {counted(continua, 'continuum', 'continua')}" * bool(continua)
+
+
 def layouts(result: Layouts) -> Iterator[Block]:
     model, first = result.model, result[0]
     yield Heading(
@@ -45,16 +52,22 @@ def layouts(result: Layouts) -> Iterator[Block]:
     rows = [
         (
             each.name,
-            f"{len(each.equilibria)}{'+' * (not each.complete)}",
-            str(len(each.attractors)) if each.attractors else "-",
+            _count(each),
+            str(sum(a.kind != "undecided" for a in each.attractors or ()) or "-"),
             *figures(each.totals),
             *figures({who: each.numbers[who] for who in groups}),
             _outcome(model, each),
         )
         for each in result
     ]
-    numbers = [f"number of {who}" for who in groups]
+    numbers = [f"R of {group}" for group in groups]
     yield Table(("layout", "equilibria", "attractors", *first.totals, *numbers, "fate"), rows)
+    if groups:
+        yield "R is a group's reproduction number, where the initial values lead without it."
+    if remarks := dict.fromkeys(
+        re.sub(r" at t = [^\s,]+", "", x.fate.remark) for x in result if x.fate.kind == "undecided"
+    ):
+        yield f"Where the fate is undecided: {'; '.join(remarks)}."
     if not all(each.complete for each in result):
         yield "+ marks a list of equilibria that is not proved complete."
     if supports := [
@@ -70,7 +83,9 @@ def layouts(result: Layouts) -> Iterator[Block]:
         yield Heading("The equilibria besides the origin, for all positive parameters (proved)")
         yield Table(("layout", "present", "exists if"), supports)
         yield "In each layout, the fullest one that exists attracts every positive start."
-    if result.ranking:
+    if result.ranking and not any(effect.change for effect in result.ranking):
+        yield f"No cut changes {result.quantity}. Rank by something else with --rank or --invader."
+    elif result.ranking:
         yield Heading(f"The change in {result.quantity}")
         shown = (
             [e for e in result.ranking if e.kind == kind][:_RANKED]

@@ -27,6 +27,7 @@ _SHORT = {
     "bogdanov-takens": "BT",
     "generalized-hopf": "GH",
 }
+_SHAPES = dict(zip(_SHORT, "^soX^sDP*ph"))
 _COLOURS = {
     "fold": MARKS[0],
     "hopf": MARKS[1],
@@ -52,7 +53,7 @@ def diagram(
     name = (
         result.model.variables[system_of(result.model).position(variable)]
         if variable
-        else _telling(result)
+        else by_interest(result, result.model.variables)[0]
     )
     colour = style(result.model, name)["color"]
     styles, stable_levels = {}, [np.zeros(0)]
@@ -113,8 +114,8 @@ def _warn_of_negatives(name: str, values: np.ndarray) -> None:
         warnings.warn(message, ModelWarning, stacklevel=2)
 
 
-def _telling(result: Diagram) -> str:
-    """The variable that changes most, for its size, over the special points and stable states."""
+def by_interest(result: Diagram, names: Iterable[str]) -> list[str]:
+    """First the variable that changes most, for its size, over the stable states."""
 
     def spread(name: str) -> float:
         levels = [
@@ -125,7 +126,7 @@ def _telling(result: Diagram) -> str:
         ]
         return float(np.ptp(levels) / (np.abs(levels).max() or 1)) if levels else 0.0
 
-    return max(result.model.variables, key=lambda name: round(spread(name), 1))
+    return sorted(names, key=lambda name: -round(spread(name), 1))
 
 
 def _height(result: Diagram, point: SpecialPoint, name: str) -> float:
@@ -162,9 +163,9 @@ def _mark(ax: Axes, marks: Iterable[tuple[str, float, float]]) -> list[Line2D]:
         ax.plot(
             x,
             y,
-            "o",
+            _SHAPES[kind],
             color=MARKS[1],
-            markersize=4.5,
+            markersize=5.5,
             markeredgecolor="white",
             markeredgewidth=0.5,
             zorder=5,
@@ -182,6 +183,8 @@ def _mark(ax: Axes, marks: Iterable[tuple[str, float, float]]) -> list[Line2D]:
             labelled.append(place)
         kinds[kind] = f"{_SHORT[kind]}: {kind}"
     return [
-        Line2D([], [], marker="o", color=MARKS[1], linestyle="", markersize=4, label=label)
-        for label in kinds.values()
+        Line2D(
+            [], [], marker=_SHAPES[kind], color=MARKS[1], linestyle="", markersize=4, label=label
+        )
+        for kind, label in kinds.items()
     ]

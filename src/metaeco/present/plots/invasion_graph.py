@@ -17,7 +17,7 @@ def invasion_graph(result: Invasions, ax: Axes) -> None:
     heights: dict[str, int] = {}
 
     def node(present: tuple[str, ...], kind: str, period: float | None) -> str:
-        detail = f"cycle {figure(period)}" if period else "" if kind == "equilibrium" else kind
+        detail = f"period {figure(period)}" if period else "" if kind == "equilibrium" else kind
         name = "\n".join(filter(None, [community(model, present), detail]))
         heights[name] = len(present)
         return name

@@ -1,5 +1,7 @@
 """Attractors in a phase plane, nullclines, and a slice of the basins."""
 
+import itertools
+
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.colors import ListedColormap
@@ -17,6 +19,7 @@ from metaeco.present.describe.long_run import named
 from metaeco.present.plots.look import INK, MARKS, finish
 
 _GRID = 300
+_CELLS = 15
 _MOST_LOG_RANGE = 3
 
 
@@ -37,7 +40,7 @@ def attractors(
     always = [i for i, name in enumerate(names) if all(name in a.present for a in result)]
     order = list({system.populations[names[i]]: i for i in reversed(always)}.values())
     order = list(dict.fromkeys([*sorted(order), *always, *range(len(names))]))
-    plane = list(system.plane(phase) if phase else order[:2])
+    plane = list(system.plane(phase)) if phase else _telling_plane(result, order)
     orbits = [a._orbit[:, plane] for a in result]
     if log is None:
         moving = [orbit for orbit, a in zip(orbits, result) if a.kind != "heteroclinic"]
@@ -80,8 +83,20 @@ def attractors(
         ax.plot(*points, "o", color=INK, fillstyle="none", markersize=5, label="other equilibria")
     if len(names) == 2 and system.autonomous:
         _nullclines(result, ax, plane, log)
+    if len(plane) == 1:
+        ax.set_yticks([])
+    ax.locator_params(axis="x", nbins=6)
     axis_names = ["log10 of " * log + names[i] for i in plane] + [""]
     finish(ax, axis_names[0], axis_names[1], result.model.name)
+
+
+def _telling_plane(result: Attractors, order: list[int]) -> list[int]:
+    """The first pair in which the most attractors can be told apart."""
+    middles = np.array([list((a.mean or a.state).values()) for a in result]).reshape(-1, len(order))
+    with np.errstate(all="ignore"):
+        cells = np.nan_to_num(np.round(_CELLS * middles / np.abs(middles).max(axis=0, initial=0)))
+    pairs = itertools.combinations(order, min(2, len(order)))
+    return list(max(pairs, key=lambda pair: len(np.unique(cells[:, pair], axis=0))))
 
 
 def _nullclines(result: Attractors, ax: Axes, plane: list[int], log: bool) -> None:

@@ -15,7 +15,7 @@ from metaeco.analysis.spatial.comparison import Layouts
 from metaeco.errors import ModelError
 from metaeco.model.model import geography_of, large, populations_of, system_of
 from metaeco.present.plots.flows import flow_diagram, on_circle
-from metaeco.present.plots.look import INK, MARKS, PALETTE, finish, literal
+from metaeco.present.plots.look import INK, MARKS, PALETTE, finish, literal, style
 
 _MOST_LINKS = 100_000
 _MARKED_LINKS = 10
@@ -85,6 +85,8 @@ def layouts(result: Layouts, ax: Axes) -> None:
 def _diagrams(result: Layouts, ax: Axes) -> None:
     system, columns = system_of(result.model), math.ceil(math.sqrt(1.6 * len(result)))
     patches, scale = list(dict.fromkeys(system.patches.values())), min(1, 5 / columns)
+    corridors = [flow for flow in system.flows if flow.corridor and not system.is_zero(flow.rate)]
+    movers = list(dict.fromkeys(system.populations[str(flow.source)] for flow in corridors))
     for k, layout in enumerate(result):
         centre = np.array([k % columns, -(k // columns)]) * 4.0
         places = dict(zip(patches, centre + on_circle(len(patches))))
@@ -92,21 +94,38 @@ def _diagrams(result: Layouts, ax: Axes) -> None:
         for patch, place in places.items():
             colour = PALETTE[4] if patch in losing else "0.85"
             ax.plot(*place, "o", color=colour, markersize=13 * scale)
-            ax.text(
-                place[0], place[1], literal(patch[:6]), ha="center", va="center", fontsize=7 * scale
+            below = place[1] < centre[1] - 0.1
+            ax.annotate(
+                literal(patch if len(patch) < 14 else patch[:11] + "..."),
+                tuple(place),
+                (0, scale * (-8 if below else 8)),
+                textcoords="offset points",
+                ha="center",
+                va="top" if below else "bottom",
+                fontsize=7 * scale,
             )
-        arrow = {
-            "arrowstyle": "-|>",
-            "color": INK,
-            "linewidth": 0.7 * scale,
-            "mutation_scale": 7 * scale,
-        }
-        arrow |= {"shrinkA": 7 * scale, "shrinkB": 7 * scale, "connectionstyle": "arc3,rad=0.2"}
-        for a, b in layout.arcs:
-            ax.annotate("", tuple(places[b]), tuple(places[a]), arrowprops=arrow)
+        arrow = {"arrowstyle": "-|>", "linewidth": 0.7 * scale, "mutation_scale": 7 * scale}
+        arrow |= {"shrinkA": 7 * scale, "shrinkB": 7 * scale}
+        for flow in corridors:
+            if flow.name not in layout.removed:
+                source, target = str(flow.source), str(flow.target)
+                bend = 0.15 + 0.22 * movers.index(system.populations[source])
+                look = {
+                    "color": style(result.model, source)["color"],
+                    "connectionstyle": f"arc3,rad={bend}",
+                }
+                head, tail = (tuple(places[system.patches[end]]) for end in (target, source))
+                ax.annotate("", head, tail, arrowprops=arrow | look)
         caption = literal(textwrap.fill(layout.name, 20))
-        ax.text(centre[0], centre[1] - 1.4, caption, ha="center", va="top", fontsize=6.5 * scale)
+        ax.text(
+            centre[0],
+            centre[1] - (1.7 if len(patches) > 2 else 0.9),
+            caption,
+            ha="center",
+            va="top",
+            fontsize=6.5 * scale,
+        )
     rows = math.ceil(len(result) / columns)
-    ax.set(xlim=(-2, 4 * columns - 2), ylim=(1.4 - 4 * rows, 1.5), aspect="equal")
+    ax.set(xlim=(-2, 4 * columns - 2), ylim=(1.2 - 4 * rows, 1.5), aspect="equal")
     ax.set_title("Layouts; an orange patch loses a population", fontsize="medium", loc="left")
     ax.set_axis_off()

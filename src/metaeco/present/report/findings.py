@@ -1,34 +1,29 @@
 """What the analyses found, in plain sentences."""
 
+import itertools
+from collections import Counter
 from collections.abc import Iterator, Mapping
 
 from metaeco.analysis.attractors import Attractors
 from metaeco.analysis.bifurcation.results import Diagram
 from metaeco.analysis.equilibria import Equilibria
 from metaeco.analysis.fate.attractor import SPECIAL_START
-from metaeco.analysis.invasion import Invasions
+from metaeco.analysis.invasion import Invasion, Invasions
 from metaeco.analysis.spatial.comparison import Layouts
 from metaeco.model.model import Model, large
-from metaeco.present.describe.diagram import what_is_stable
 from metaeco.present.describe.long_run import named
 from metaeco.present.describe.spatial import who
 from metaeco.wording import counted, figure, listed
 
 _MOST_VALUES = 6
-_MOST_SENTENCES = 4
+_MOST_ITEMS = 4
 
 
 def _company(model: Model, present: tuple[str, ...]) -> str:
-    if not present:
-        return "with nobody present"
-    absent = tuple(name for name in model.variables if name not in set(present))
-    if large(model) and absent:
-        return f"with {who(model, present)}"
-    return (
-        f"with {who(model, present)} and without {who(model, absent)}"
-        if absent
-        else "with all present"
-    )
+    absent = tuple(itertools.filterfalse(set(present).__contains__, model.variables))
+    if not present or not absent:
+        return "with all present" if present else "with nobody present"
+    return f"with {who(model, present)}" + f" and without {who(model, absent)}" * (not large(model))
 
 
 def _values(state: Mapping[str, float]) -> str:
@@ -36,87 +31,110 @@ def _values(state: Mapping[str, float]) -> str:
     return f" ({', '.join(values)})" if 0 < len(values) <= _MOST_VALUES else ""
 
 
+def _few(sentences: list[str], others: str) -> Iterator[str]:
+    yield from sentences[:_MOST_ITEMS]
+    if len(sentences) > _MOST_ITEMS:
+        yield f"The tables below have {len(sentences) - _MOST_ITEMS} more {others}."
+
+
 def of_equilibria(result: Equilibria) -> Iterator[str]:
-    points, stable = [e for e in result if not e.dimension], [e for e in result if e.stable]
-    count = counted(len(points), "equilibrium", "equilibria")
-    count += f" and {counted(len(result) - len(points), 'continuum', 'continua')} of them" * (
-        len(points) < len(result)
-    )
+    continua, stable = sum(bool(e.dimension) for e in result), [e for e in result if e.stable]
+    count = counted(len(result) - continua, "equilibrium", "equilibria")
+    if continua:
+        count += f" and {counted(continua, 'continuum', 'continua')} of them"
+    totals = listed([f"{formula} = {figure(x, 7)}" for formula, x in result.totals.items()])
     standing = "it is proved that there are no others" if result.complete else "there may be others"
-    undecided = sum(e.stable is None for e in result)
-    verdict = (
-        f"{len(stable)} are stable."
-        if len(stable) > 1
-        else "One is stable."
-        if stable
-        else "None is known to be stable."
-        if undecided
-        else "None is stable."
-    )
-    yield f"The model has {count}; {standing}. {verdict}"
-    for e in stable[:_MOST_SENTENCES]:
-        company = _company(result.model, e.present)
-        yield f"There is a stable equilibrium {company}{_values(e.state)}."
+    if result.complete and len(result.notes) > len(result.totals):
+        standing += " (but see the notes below the table)"
+    if stable:
+        verdict = "One is stable." if len(stable) == 1 else f"{len(stable)} are stable."
+    else:
+        verdict = f"None is {'known to be ' * any(e.stable is None for e in result)}stable."
+    yield f"{f'With {totals}, the' if totals else 'The'} model has {count}; {standing}. {verdict}"
+    states = [_company(result.model, e.present) + _values(e.state) for e in reversed(stable)]
+    yield from _few([f"There is a stable equilibrium {x}." for x in states], "that are stable")
 
 
 def of_attractors(result: Attractors) -> Iterator[str]:
-    fates = []
-    for a in (a for a in result if a.share and a.remark != SPECIAL_START):
+    reached = [a for a in result if a.share and a.remark != SPECIAL_START]
+    alike, fates = Counter((a.kind, a.present) for a in reached), []
+    for a in reached[:_MOST_ITEMS]:
         share = "all" if a.share == 1 else f"{figure(100 * a.share, 2)}%"
         kind = {"equilibrium": "an equilibrium", "undecided": "an undecided fate"}.get(a.kind)
         kind = kind or "a " * (a.kind not in ("chaos", "unbounded")) + named(a)
-        fates.append(f"{share} lead to {kind} {_company(result.model, a.present)}")
+        telling = _values(a.state) * (a.kind == "equilibrium" and alike[a.kind, a.present] > 1)
+        fates.append(f"{share} lead to {kind} {_company(result.model, a.present)}{telling}")
+    fates += ["the rest lead elsewhere"] * (len(reached) > _MOST_ITEMS)
     if fates:
-        more = "; and so on" * (len(fates) > _MOST_SENTENCES)
-        lead = "The outcome depends on the start. " * (len(fates) > 1)
-        shown = "; ".join(fates[:_MOST_SENTENCES])
-        yield f"{lead}Of {result.starts} starts, {shown}{more} (numerical)."
+        lead = "The outcome depends on the start. " * (
+            sum(a.kind != "undecided" for a in reached) > 1
+        )
+        yield f"{lead}Of {result.starts} starts, {'; '.join(fates)} (numerical)."
 
 
-def of_invasions(result: Invasions) -> Iterator[str]:
-    """Each group at the fullest communities that it was tried on."""
-    model = result.model
-    known = [each for each in result if each.growth_rate is not None]
-    fullest = {each.invader: len(each.present) for each in known}
-    for each in [x for x in known if len(x.present) == fullest[x.invader]][-2 * _MOST_SENTENCES :]:
-        rate = each.growth_rate or 0
-        verb = (
-            "can invade"
-            if rate > 0
-            else "cannot invade"
-            if rate < 0
-            else "is on the threshold of invading"
-        )
-        place = (
-            f"the {each.kind} of {who(model, each.present)}"
-            if each.present
-            else "the empty habitat"
-        )
-        number = (
-            ""
-            if each.number is None
-            else f": its reproduction number there is {figure(each.number, 3)}"
-        )
-        yield f"{who(model, each.invader)} {verb} {place}{number}."
+def of_invasions(result: Invasions, equilibria: Equilibria | None) -> Iterator[str]:
+    """Each group at the fullest communities without it that last if left alone."""
+    fragile = [
+        dict(e.state)
+        for e in equilibria or ()
+        if e.stable is False and not e.reason.endswith("can invade")
+    ]
+    lasting = [x for x in result if x.growth_rate is not None and dict(x.resident) not in fragile]
+    fullest = {each.invader: len(each.present) for each in lasting}
+    chosen = [
+        each for each in lasting if each.present and len(each.present) == fullest[each.invader]
+    ]
+    alike = Counter((each.invader, each.kind, each.present) for each in chosen)
+    sentences = [
+        _invasion(result.model, each, alike[each.invader, each.kind, each.present] > 1)
+        for each in reversed(chosen)
+    ]
+    yield from _few(sentences, "such invasions")
+
+
+def _invasion(model: Model, each: Invasion, with_values: bool) -> str:
+    rate = each.growth_rate or 0
+    verb = (
+        "can invade" if rate > 0 else "cannot invade" if rate < 0 else "neither grows nor falls at"
+    )
+    place = f"the {each.kind} of {who(model, each.present)}{_values(each.resident) * with_values}"
+    number = "" if each.number is None else f", with reproduction number {figure(each.number, 3)}"
+    return f"When rare, {who(model, each.invader)} {verb} {place}{number} (numerical)."
 
 
 def of_layouts(result: Layouts) -> Iterator[str]:
     if effect := next((e for e in result.ranking if e.kind == "corridor" and e.change), None):
         verb = "raises" if effect.change > 0 else "lowers"
         change = f"{verb} {result.quantity} by {figure(abs(effect.change), 3)}"
-        yield f"The corridor that matters most is {effect.name}: cutting it {change}."
-    if losses := [f"{who(result.model, x.lost)} ({x.name})" for x in result if x.lost]:
-        yield f"From the initial values, closing corridors can lose {listed(losses, most=3)}."
+        yield f"The corridor that matters most is {effect.name}: cutting it {change} (numerical)."
+    layouts: dict[tuple[str, ...], list[str]] = {}
+    for each in (each for each in result if each.lost):
+        layouts.setdefault(each.lost, []).append(f'"{each.name}"')
+    sentences = [
+        f"From the initial values, {who(result.model, lost)} would be lost under {listed(names)}."
+        for lost, names in layouts.items()
+    ]
+    yield from _few(sentences, "such losses")
 
 
 def of_diagram(result: Diagram) -> Iterator[str]:
-    [name] = result.ranges
-    stretches = [
-        f"up to {figure(each.high)}, {what_is_stable(result, each).replace('; ', ' and ')}"
-        for each in result.intervals
-    ]
-    if stretches:
-        more = "; and more below" * (len(stretches) > 2 * _MOST_SENTENCES)
-        start = figure(result.intervals[0].low)
-        shown = "; ".join(stretches[: 2 * _MOST_SENTENCES])
-        yield f"What is stable as {name} rises from {start}: {shown}{more}."
+    [name], changes = result.ranges, []
+
+    def states(found: Counter[tuple[str, tuple[str, ...]]]) -> str:
+        words = [
+            f"{'an' if kind[0] == 'e' else 'a'} {kind} of {who(result.model, present) or 'nobody'}"
+            for kind, present in found
+        ]
+        return listed(words, most=3)
+
+    for before, after in itertools.pairwise(result.intervals):
+        old, new = Counter(before.stable), Counter(after.stable)
+        events = [f"stability is lost by {states(old - new)}"] * bool(old - new)
+        events += [f"stability is gained by {states(new - old)}"] * bool(new - old)
+        if events:
+            changes.append(
+                f"As {name} rises past {figure(after.low)}, {'; '.join(events)} (numerical)."
+            )
+    yield from _few(changes, f"changes along {name}")
+    if result.intervals and not changes:
+        yield f"No change in what is stable was found along {name} (numerical)."

@@ -1,5 +1,6 @@
 """Putting a report together. The parts that may take long run in a second process, on a clock."""
 
+import logging
 import os
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
@@ -58,6 +59,9 @@ def report(
         try:
             analysis, parts = _own_parts(model, seed, seconds)
             parts += [future.result() for future in later]
+        except KeyboardInterrupt:
+            logging.getLogger("metaeco").warning("Interrupted: %s was not written.", path)
+            raise
         finally:
             pool.shutdown(wait=False, cancel_futures=True)
             worker.stop()
@@ -68,10 +72,12 @@ def report(
         Code(to_toml(model, path.parent)),
     ]
     text = page(
-        model.name or "Model", lead, [_summary(parts), *parts, Section("Model file", source)]
+        model.name or path.stem, lead, [_summary(parts), *parts, Section("Model file", source)]
     )
     with replacing(path, overwrite) as scratch:
         scratch.write_text(text, encoding="utf-8")
+    if missing := _missing(parts):
+        logging.getLogger("metaeco").warning("The report says why it lacks: %s.", listed(missing))
     if isinstance(analysis, Exception):
         raise analysis
     return analysis
@@ -131,9 +137,13 @@ def _on_the_clock(worker: Worker, job: _Job, seconds: float) -> Section:
     return _guarded(job[0], run)
 
 
+def _missing(parts: Sequence[Section]) -> list[str]:
+    return [part.title for part in parts if any(isinstance(x, Missing) for x in part.parts)]
+
+
 def _summary(parts: Sequence[Section]) -> Section:
     first = sorted(parts, key=lambda part: part.title not in ("Equilibria", "The long run"))
     sentences = [sentence for part in first for sentence in part.findings]
-    missing = [part.title for part in parts if any(isinstance(x, Missing) for x in part.parts)]
+    missing = _missing(parts)
     note = [Missing(f"Not in this report, for the reasons given below: {listed(missing)}.")]
     return Section("Findings", [Bullets(sentences), *note * bool(missing)])

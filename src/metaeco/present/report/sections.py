@@ -1,6 +1,7 @@
 """The sections of a report."""
 
 import re
+from collections import defaultdict
 from collections.abc import Sequence
 from typing import Any
 
@@ -21,13 +22,17 @@ from metaeco.present.describe.symbolic import lines_of
 from metaeco.present.document import Heading
 from metaeco.present.page import Bullets, Code, Part, Picture, Section, Typeset, picture
 from metaeco.present.plots import plot
+from metaeco.present.plots.diagram import by_interest
 from metaeco.present.plots.look import SIZE
 from metaeco.present.report import findings
 from metaeco.wording import figure
 
 # In characters. A longer formula is shown as text, which can be broken anywhere.
 _LONGEST_TYPESET = 1500
-_MOST_DRAWN = 3
+_MOST_DRAWN = 4
+_MOST_ARROWS = 16
+# In characters of LaTeX, a line that is wider than the page.
+_WIDEST = 520
 _RELATION = re.compile(" (>=|<=|[<>=]) ")
 _MARKS = {">=": r"\ge", "<=": r"\le"}
 
@@ -62,7 +67,8 @@ def _as_formula(title: str, text: str) -> Sequence[str] | str:
         ]
     if title == "Hopf" and not _RELATION.search(text.partition(" with ")[0]):
         return text
-    return [line for part in text.split(" with ") for line in _typeset(part)]
+    lines = [line for part in text.split(" with ") for line in _typeset(part)]
+    return lines if max(map(len, lines)) <= _WIDEST else text
 
 
 def landscape(model: Model) -> Section:
@@ -110,12 +116,12 @@ def invasions(analysis: Analysis) -> Section:
     if (found := analysis.invasions) is None:
         return Section("Invasion", analysis.notes)
     parts: list[Part] = [*describe(found)]
-    if len(found) and not large(analysis.model):
+    if 0 < sum(bool(each.becomes) for each in found) <= _MOST_ARROWS:
         caption = (
             "Who invades whom, with the reproduction number. Grey communities were not invaded."
         )
         parts.append(_drawn(found, "invasion", caption))
-    return Section("Invasion", parts, [*findings.of_invasions(found)])
+    return Section("Invasion", parts, [*findings.of_invasions(found, analysis.equilibria)])
 
 
 def long_run(analysis: Analysis) -> Section:
@@ -135,18 +141,21 @@ def closures(model: Model, time_limit: float) -> Section:
     drawn = _drawn(
         found,
         "corridors",
-        caption if large(model) else "The layouts. An orange patch loses a population.",
+        caption
+        if large(model)
+        else "Arrows have the colours of those who move. An orange patch loses a population.",
     )
     return Section("Corridors", [*describe(found), drawn], [*findings.of_layouts(found)])
 
 
 def formulas(model: Model, time_limit: float) -> Section:
     found = conditions(model, time_limit=time_limit)
-    parts: list[Part] = [
-        next(describe(found)),
-        "J with two indices is an entry of the Jacobian, in the order of the variables; c is a "
-        "coefficient of the characteristic polynomial of one of its blocks.",
-    ]
+    parts: list[Part] = [next(describe(found))]
+    if any(entry.definitions for entry in found):
+        parts.append(
+            "J with two indices is an entry of the Jacobian, in the order of the variables; c is a "
+            "coefficient of the characteristic polynomial of one of its blocks."
+        )
     for entry in found:
         rows = [
             (title * (k == 0), _as_formula(title, text))
@@ -162,11 +171,17 @@ def diagram(model: Model, name: str, ends: Sequence[float]) -> Section:
     caption = (
         "Solid lines are stable, and dashed ones unstable. Cycles are shown by their extremes."
     )
-    first: dict[str, str] = {}
+    members = defaultdict(list)
     for variable, population in system_of(model).populations.items():
-        first.setdefault(population, variable)
+        members[population].append(variable)
+    chosen = by_interest(found, [by_interest(found, kin)[0] for kin in members.values()])
     pictures = [
-        _drawn(found, f"bifurcation-{name}-{x}", caption, variable=x)
-        for x in [*first.values()][:_MOST_DRAWN]
+        _drawn(
+            found,
+            f"bifurcation-{name}-{x}",
+            f"{x}, one of those that change most. {caption}",
+            variable=x,
+        )
+        for x in chosen[:_MOST_DRAWN]
     ]
     return Section(f"Varying {name}", [*describe(found), *pictures], [*findings.of_diagram(found)])
