@@ -8,6 +8,7 @@ import statistics
 import sys
 import tempfile
 import time
+import timeit
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
@@ -167,6 +168,12 @@ def trajectories() -> None:
             print(f"  {name:14}{cost:10.1f} us  error {error:.0e}  ratio {cost / ours[0]:7.2f}")
 
 
+def in_turns(jobs: list[Callable[[], object]], rounds: int = 5) -> list[float]:
+    """Median seconds. Taking turns shares out the changes in a machine's speed."""
+    times = [[timeit.timeit(job, number=1) for job in jobs] for _ in range(rounds)]
+    return np.median(times, axis=0).tolist()
+
+
 def fate_map() -> None:
     """heyoka runs just long enough for nine points in ten to be within 1e-6 of their fate."""
     model, values = metaeco.load("bulai-reduced-contacts"), np.linspace(0.1, 12, 4096)
@@ -179,8 +186,11 @@ def fate_map() -> None:
         gaps = np.abs(solvers[0](1e-8, values) - exact).max(axis=1) / exact.max(axis=1)
         if np.quantile(gaps, 0.9) < 1e-6:
             break
-    theirs = min(median_seconds(partial(solve, 1e-8, values), 3) for solve in solvers) / len(values)
-    ours = median_seconds(partial(run, vary={"lam": (0.1, 12, 2**17), "q": [0.1]}), 3) / 2**17
+    own = partial(run, vary={"lam": (0.1, 12, 2**17), "q": [0.1]})
+    ours, *others = in_turns(
+        [own, *(partial(solve, 1e-8, np.tile(values, 4)) for solve in solvers)]
+    )
+    ours, theirs = ours / 2**17, min(others) / (4 * len(values))
     times = f"{1e6 * ours:.1f} us   heyoka to t = {until} {1e6 * theirs:.1f} us"
     print(f"fate map {times}   ratio {theirs / ours:.1f}")
 
@@ -191,7 +201,9 @@ def equilibria() -> None:
         ("bulai-reduced-contacts", {"lam": (0.1, 12, 256), "q": (0, 0.9, 256)}),
         ("motto-saturated", {"m12": (0.1, 3, 256), "mu1": (0.1, 2, 256)}),
     ):
-        model, start = metaeco.load(name), time.perf_counter()
+        model = metaeco.load(name)
+        metaeco.sweep(model, vary={key: [1] for key in vary}, measure="equilibria")
+        start = time.perf_counter()
         found = metaeco.sweep(model, vary=vary, measure="equilibria", threads=1, progress=False)
         ours, times = (time.perf_counter() - start) / 256**2, []
         with tempfile.TemporaryDirectory() as folder:
@@ -206,17 +218,27 @@ def equilibria() -> None:
 
 
 def scaling() -> None:
+    """Cores are compared within one process; sizes and memory by whole commands."""
+    model, vary = (
+        metaeco.load("bulai-reduced-contacts"),
+        {"lam": (0.1, 12, 500), "q": (0, 0.9, 500)},
+    )
     with tempfile.TemporaryDirectory() as folder:
-        for measure in ("final --until 100", "fate", "equilibria"):
+        for measure, until in (("final", 100), ("fate", None), ("equilibria", None)):
+            run = partial(
+                metaeco.sweep, model, vary=vary, measure=measure, until=until, progress=False
+            )
+            one, two = in_turns([partial(run, threads=k) for k in (1, 2)], 3)
             line = f"-m metaeco sweep bulai-reduced-contacts --measure {measure} --overwrite "
-            line += f"--out {folder}/a.nc --vary lam=0.1:12:1000 --vary q=0:0.9:"
-            (small, _), (large, memory), (alone, _) = (
-                command(*(line + rest).split())
-                for rest in ("100 --threads 2", "1000 --threads 2", "1000 --threads 1")
+            line += (
+                f"--until {until} " * bool(until) + f"--out {folder}/a.nc --vary lam=0.1:12:1000"
+            )
+            (small, _), (large, memory) = (
+                command(*line.split(), "--vary", f"q=0:0.9:{count}") for count in (100, 1000)
             )
             print(
-                f"{measure:18} 1e5: {small:.1f} s   1e6: {large:.1f} s, {large / small:.1f} times, "
-                f"{memory:.0f} MB   one core: {alone:.1f} s, {alone / large:.2f} times"
+                f"{measure:11} two cores {one / two:.2f} times one   1e5: {small:.1f} s   "
+                f"1e6: {large:.1f} s, {large / small:.1f} times, {memory:.0f} MB"
             )
 
 

@@ -358,3 +358,10 @@ def test_brief_pulses_are_not_stepped_over(rate, width, until):
     model = Model(equations={"x": rate}, parameters={"w": width})
     expected = metaeco.simulate(model, until=until).final["x"]
     assert table(model, vary={"w": [width]}, until=until).x[0] == pytest.approx(expected, rel=1e-7)
+
+
+def test_a_slow_approach_is_leapt_by_the_stiff_solver():
+    model = Model(equations={"x": "1 + y - x", "y": "y*(e + 1 - x)"}, parameters={"e": 1})
+    found = table(model, vary={"e": [-1e-6, 1e-6]})
+    assert found.solver.tolist() == ["stiff"] * 2
+    assert found.y_mean.tolist() == pytest.approx([0, 1e-6], rel=1e-9)

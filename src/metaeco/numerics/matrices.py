@@ -33,12 +33,15 @@ def eliminate(matrix: Floats, columns: int, candidates: int) -> None:
 @inner
 def multiply(a: Floats, b: Floats, out: Floats, transposed: bool) -> float:
     """out = a b, or a' b. It returns the sum of the squares of the product."""
-    n, squares = len(a), 0.0
+    # Flat, with unsigned steps: Numba then neither vectorises nor checks for negative indices.
+    n, squares = np.uint64(len(a)), 0.0
+    left, right = a.flat, b.flat
+    down, across = (np.uint64(1), n) if transposed else (n, np.uint64(1))
     for i in range(n):
         for j in range(n):
             entry = 0.0
             for k in range(n):
-                entry += (a[k, i] if transposed else a[i, k]) * b[k, j]
+                entry += left[i * down + k * across] * right[k * n + j]
             out[i, j], squares = entry, squares + entry * entry
     return squares
 
@@ -64,13 +67,14 @@ def stability(matrix: Floats, pace: float, room: Floats, wide: Floats, lyapunov:
     room[0] is left holding the P with J'P + PJ = -1. `room` has four matrices, and `pace`
     is a rate beside which a real part can be called negligible.
     """
-    n, shift = len(matrix), pace
+    n, shift, least = len(matrix), pace, np.inf
     total, power, square, product = room[0], room[1], room[2], room[3]
     for i in range(n):
-        shift = max(shift, abs(matrix[i, i]))
+        shift, least = max(shift, abs(matrix[i, i])), min(least, abs(matrix[i, i]))
         for j in range(i):
             shift = max(shift, np.sqrt(abs(matrix[i, j] * matrix[j, i])))
-    shift *= 0.618  # not a round share, which could be an eigenvalue
+    # Best between the fastest and the slowest rate. A round share could be an eigenvalue.
+    shift = 0.618 * np.sqrt(shift * max(least, shift / 400))
     for i in range(n):
         for j in range(n):
             square[i, j] = (i == j) - matrix[i, j] / shift

@@ -36,6 +36,8 @@ EQUILIBRIUM, CYCLE, TORUS, CHAOS, _, _, UNDECIDED = range(len(KINDS))
 TIME_LIMIT = 5.0
 # About as costly as following one point alone.
 _MOST_STEPS = 1_000_000
+# How often the time is multiplied by the stiff solver, and by how much.
+_LEAPS, _LEAP = 3, 20
 _EFFORT = (1e-9, 2_000_000)
 
 
@@ -74,14 +76,14 @@ class Fate(Measure):
         return found[:, : max(1, np.isfinite(found).any(axis=(0, 2)).sum())]
 
     def from_starts(self, rows: Floats, starts: Floats) -> tuple[Columns, dict[int, str]]:
-        ends, chaotic = self._in_lanes(self.varied.values(rows, starts), starts)
+        ends, chaotic, stiff = self._in_lanes(self.varied.values(rows, starts), starts)
         still, causes = resting(ends), {}
         columns: Columns = {
             "kind": np.select([chaotic, still], [CHAOS, EQUILIBRIUM], CYCLE).astype(np.int8),
             "present": (ends.summary != 0).any(axis=1) | ~self.ensemble.dynamics.logarithmic,
             "summary": ends.summary,
             "period": np.where(still | chaotic, np.nan, ends.period),
-            "solver": np.full(len(rows), measure.LANES, np.int8),
+            "solver": np.where(stiff, measure.STIFF, measure.LANES).astype(np.int8),
             "levels": ends.levels,
         }
         for k in np.flatnonzero(~still & (ends.outcome != outcomes.CYCLING)).tolist():
@@ -96,17 +98,35 @@ class Fate(Measure):
                 columns[key][k] = value
         return columns, causes
 
-    def _in_lanes(self, values: Floats, starts: Floats) -> tuple[Ends, Any]:
+    def _in_lanes(self, values: Floats, starts: Floats) -> tuple[Ends, Any, Any]:
         """Those that wander are tested for chaos, and otherwise given more time to settle."""
         ensemble, chaotic = self.ensemble, np.zeros(len(starts), bool)
         ends = ensemble.run(values, starts, np.inf, self._most_steps, outcomes.QUICK_FATE)
+        stiff = self._past_crawling(values, ends)
         if len(wandering := np.flatnonzero(ends.outcome == outcomes.WANDERING)):
             found, last = chaos(ensemble, values[wandering], ends.part(wandering))
             chaotic[wandering[found]], slow = True, wandering[~found]
             ends.replace(wandering[found], last.part(np.flatnonzero(found)))
             place = ends.levels[slow], ends.time[slow], np.full(len(slow), np.inf)
             ends.replace(slow, ensemble.resume(values[slow], *place, _MOST_STEPS, outcomes.FATE))
-        return ends, chaotic
+        return ends, chaotic, stiff
+
+    def _past_crawling(self, values: Floats, ends: Ends) -> Any:
+        """The stiff solver leaps ahead in time, and the lanes look again. It gives who leapt."""
+        stiff = ends.outcome == outcomes.STIFF
+        for leap in range(_LEAPS + 1):
+            if not len(slow := np.flatnonzero(ends.outcome == outcomes.STIFF)):
+                break
+            for k in slow.tolist():
+                with self.alone():
+                    later = _LEAP * ends.time[k]
+                    levels = self.ensemble.leap(values[k], ends.levels[k], ends.time[k], later)
+                if levels is not None:
+                    ends.levels[k], ends.time[k] = levels, later
+            place = ends.levels[slow], ends.time[slow], np.full(len(slow), np.inf)
+            aim = outcomes.QUICK_FATE if leap < _LEAPS else outcomes.FATE
+            ends.replace(slow, self.ensemble.resume(values[slow], *place, _MOST_STEPS, aim))
+        return stiff
 
     def _single(self, row: Floats, start: Floats) -> Attractor:
         model = self.varied.at(row)

@@ -1,8 +1,6 @@
 """The state at a given time."""
 
 from collections.abc import Iterator
-from functools import cache
-from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -17,13 +15,8 @@ from metaeco.numerics.arrays import Floats
 from metaeco.numerics.ensemble import rows as outcomes
 from metaeco.numerics.ensemble.ensemble import Ensemble
 from metaeco.numerics.expression import KINKS, TIME, walk
-from metaeco.numerics.integration.coordinates import Coordinates
 from metaeco.numerics.integration.run import Run
 from metaeco.numerics.orbits.forcing import forcing_period, longest_step
-
-if TYPE_CHECKING:
-    from metaeco.numerics.ensemble.stiff import Finisher
-
 
 TOLERANCE = 1e-10
 _MOST_STEPS = 100_000_000
@@ -44,7 +37,7 @@ class Final(Measure):
             tolerance,
             autonomous=varied.autonomous,
         )
-        self.halt, self._finisher = self.ensemble.halt, cache(self._stiff_solver)
+        self.halt = self.ensemble.halt
 
     def __call__(self, rows: Floats) -> tuple[Columns, dict[int, str]]:
         starts = self.varied.starts(rows)
@@ -56,11 +49,8 @@ class Final(Measure):
         for k in np.flatnonzero(~resting & (ends.outcome != outcomes.ARRIVED)).tolist():
             with self.alone():
                 if ends.outcome[k] == outcomes.STIFF and not self._pulsed:
-                    chart = self.dynamics.coordinates(ends.levels[k])
-                    finish = self._finisher(chart, self.tolerance)
-                    if (
-                        levels := finish(ends.levels[k], values[k], ends.time[k], self.until)
-                    ) is not None:
+                    levels = self.ensemble.leap(values[k], ends.levels[k], ends.time[k], self.until)
+                    if levels is not None:
                         final[k], solver[k] = self.dynamics.values(levels), measure.STIFF
                         continue
                 try:
@@ -69,12 +59,6 @@ class Final(Measure):
                 except ModelError as error:
                     final[k], solver[k], causes[k] = np.nan, measure.FAILED, str(error)
         return {"final": final, "solver": solver}, causes
-
-    @staticmethod
-    def _stiff_solver(chart: Coordinates, tolerance: float) -> "Finisher":
-        from metaeco.numerics.ensemble.stiff import Finisher  # SciPy is slow to import
-
-        return Finisher(chart, tolerance)
 
     def _single(self, row: Floats, values: Floats, start: Floats) -> Floats:
         # The pace of a forcing may be known only at this point.

@@ -26,11 +26,11 @@ from metaeco.numerics.jit import inlined, inner
 from metaeco.numerics.matrices import STABLE, eliminate, invert, multiply, stability
 
 _ITERATIONS = 8
-_CONVERGED = 1e-8
+_CONVERGED = 1e-7
 # Shares of the present value: the most that a resident may move, and what is left of one that goes.
 _NEAR = 0.02
 _VANISHED = 1e-6
-_CLOSEST = 1e-7
+_CLOSEST = 1e-12
 # The most that |P (J - J*)| may be. The fall of V is then at least half of the linear one.
 _SLACK = 0.25
 _TINY = 1e-140
@@ -45,14 +45,17 @@ def distance_bound(at: Local, state: Floats, parameters: Floats, wait: float) ->
     n, centre, units, offset = len(state), at.vectors[POINT], at.vectors[UNITS], at.vectors[OFFSET]
     if not _newton(at, state, parameters) or not evaluate(at, centre, parameters):
         return np.inf
-    reach = _CLOSEST
+    reach, trace = 0.0, _CLOSEST**2
     for i in range(n):
         if at.population[i] and centre[i] == 0:
             if at.out[i] != 0:
                 return np.inf
+            trace = max(trace, state[i] / at.sizes[i])
         else:
             units[i] = centre[i] if at.population[i] else abs(centre[i]) + at.sizes[i]
             reach = max(reach, abs(state[i] - centre[i]) / units[i])
+    # Those that vanish are measured so that they widen the ellipsoid no more than they matter.
+    reach = min(max(reach, trace, _CLOSEST), np.sqrt(trace))
     for i in range(n):
         if at.population[i] and centre[i] == 0:
             units[i] = max(state[i], _TINY) / reach

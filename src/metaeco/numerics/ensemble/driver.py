@@ -26,7 +26,7 @@ from metaeco.numerics.integration.records import SHORTEST_STEP
 from metaeco.numerics.jit import call, inlined, inner, kernel
 
 # Reviews come after this many steps, and then whenever the count has grown by a half.
-_FIRST_REVIEW = 48
+_FIRST_REVIEW = 64
 _LONGEST_ABSENCE = 20_000
 # Most trajectories are captured before it pays to look at every step.
 _UNWATCHED = 200
@@ -35,6 +35,8 @@ _UNWATCHED = 200
 _IDLE = 5e-6
 _STIFF_VOTES = 3
 _PATIENCE = 10_000
+# Steps after which a fate that is held back in that way is left to the stiff solver.
+_CRAWLING = 3_000
 # Steps that a kink cuts to almost nothing, as when a trajectory slides along it.
 _MOST_CUTS = 200
 _MANY_RETURNS = 200
@@ -172,14 +174,8 @@ def _trouble(task: Task, lanes: Lanes, lane: int) -> int:
 @inlined
 def _review_run(task: Task, lanes: Lanes, lane: int, at: Local, points: Points) -> int:
     """A run to a fixed time can end early at an equilibrium, or pass to the stiff solver."""
-    state, notes, share = lanes.state, lanes.notes[lane], lanes.state[rows.SHARE, lane]
-    wait, slope, bend = state[rows.UNTIL, lane] - state[rows.TIME, lane], 0.0, 0.0
-    for i in range(len(lanes.sizes)):
-        x = state[rows.STATE + i, lane]
-        unit = 1.0 if lanes.logged[i] else abs(x) + lanes.sizes[i] * (not lanes.population[i])
-        if unit:
-            slope = max(slope, abs(lanes.series[i, 1, lane]) * share / unit)
-            bend = max(bend, abs(lanes.series[i, 2, lane]) * share * share / unit)
+    state, notes = lanes.state, lanes.notes[lane]
+    wait, slope = state[rows.UNTIL, lane] - state[rows.TIME, lane], _term(lanes, lane, 1)
     # A population that dies out is followed to the end, so that its size is known.
     worthwhile = task.autonomous and slope < 1e-2 and wait > 200 * state[rows.STEP, lane]
     parameters = points.parameters[notes.point]
@@ -190,9 +186,27 @@ def _review_run(task: Task, lanes: Lanes, lane: int, at: Local, points: Points) 
             lost += lanes.population[i] and at.vectors[POINT, i] == 0
         if not lost:
             return _rest(at.vectors[POINT], points.summary[notes.point])
-    notes.votes = (notes.votes + 1) * (bend < _IDLE and state[rows.STEP, lane] < task.longest_step)
-    lasting = notes.votes >= _STIFF_VOTES and wait > _PATIENCE * state[rows.STEP, lane]
+    lasting = _held_back(task, lanes, lane) and wait > _PATIENCE * state[rows.STEP, lane]
     return rows.STIFF if lasting else rows.RUNNING
+
+
+@inner
+def _term(lanes: Lanes, lane: int, order: int) -> float:
+    """The largest share of a variable that this term of the last step made up."""
+    largest, power = 0.0, lanes.state[rows.SHARE, lane] ** order
+    for i in range(len(lanes.sizes)):
+        x = lanes.state[rows.STATE + i, lane]
+        unit = 1.0 if lanes.logged[i] else abs(x) + lanes.sizes[i] * (not lanes.population[i])
+        if unit:
+            largest = max(largest, abs(lanes.series[i, order, lane]) * power / unit)
+    return largest
+
+
+@inlined
+def _held_back(task: Task, lanes: Lanes, lane: int) -> bool:
+    notes, free = lanes.notes[lane], lanes.state[rows.STEP, lane] < task.longest_step
+    notes.votes = (notes.votes + 1) * (free and _term(lanes, lane, 2) < _IDLE)
+    return bool(notes.votes >= _STIFF_VOTES)
 
 
 @inner
@@ -223,7 +237,11 @@ def _seek_fate(task: Task, lanes: Lanes, lane: int, at: Local, points: Points) -
         notes.measuring, points.period[notes.point] = 1, period
         state[rows.UNTIL, lane] = time + period
         return rows.RUNNING
-    if task.aim == rows.QUICK_FATE and notes.returns >= _MANY_RETURNS:
+    if (
+        task.aim == rows.QUICK_FATE
+        and notes.returns >= _MANY_RETURNS
+        and notes.swing > watching.SMALLEST_SWING
+    ):
         times = lanes.returns[lane, :, len(lanes.sizes)]
         span = times[(notes.returns - 1) % RING] - times[notes.returns % RING]
         points.period[notes.point] = span / (RING - 1)
@@ -242,5 +260,11 @@ def _seek_fate(task: Task, lanes: Lanes, lane: int, at: Local, points: Points) -
         watchful = task.degenerate and notes.steps > 2 * _UNWATCHED
         if watchful and watching.stands_still(lanes, lane, at, parameters):
             return _rest(now, points.summary[notes.point])
+        if (
+            task.aim == rows.QUICK_FATE
+            and _held_back(task, lanes, lane)
+            and notes.steps > _CRAWLING
+        ):
+            return rows.STIFF
     watching.begin_chapter(lanes, lane)
     return rows.RUNNING

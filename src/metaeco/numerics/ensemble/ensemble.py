@@ -3,7 +3,7 @@
 import threading
 from collections.abc import Iterator, Sequence
 from functools import cache
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
@@ -15,6 +15,9 @@ from metaeco.numerics.ensemble.local import linearisation, local
 from metaeco.numerics.ensemble.taylor import SUNK, Stepper
 from metaeco.numerics.expression import ZERO, Expr, substitute
 from metaeco.numerics.integration.coordinates import Coordinates, Dynamics
+
+if TYPE_CHECKING:
+    from metaeco.numerics.ensemble.stiff import Finisher
 
 EXCLUSIVE = threading.RLock()
 """Held by threads while they build expressions or use ball arithmetic, which are shared."""
@@ -72,6 +75,7 @@ class Ensemble:
         self._manner = (autonomous, float(season), degenerate)
         self._absent = cache(dynamics.staying_zero)
         self._compiled = cache(self._compile)
+        self._finisher = cache(self._stiff_solver)
         self._linearised = cache(self._linearise)
 
     def run(
@@ -102,6 +106,18 @@ class Ensemble:
                 absent, True, chosen, levels, ends, _Request(parameters, until, most_steps, aim)
             )
         return ends
+
+    def leap(self, parameters: Floats, levels: Floats, time: float, until: float) -> Floats | None:
+        """One stiff trajectory, by LSODA. None if that fails."""
+        with EXCLUSIVE:
+            return self._finisher(self.dynamics.coordinates(levels))(
+                levels, parameters, time, until
+            )
+
+    def _stiff_solver(self, chart: Coordinates) -> "Finisher":
+        from metaeco.numerics.ensemble.stiff import Finisher  # SciPy is slow to import
+
+        return Finisher(chart, self.tolerance)
 
     def absent(self, zero: frozenset[int]) -> frozenset[int]:
         with EXCLUSIVE:

@@ -16,7 +16,7 @@ QUIET, DUE, NEAR_KINK = range(3)
 # that do not repeat.
 RUNNING, ARRIVED, RESTING, CYCLING, SUNK, STIFF, LOST, SPENT, WANDERING = range(9)
 # What is asked: the state at a time, by short cuts or by steps alone; the extremes and means up to
-# that time; the fate, patiently or until the trajectory seems to wander.
+# that time; the fate, patiently or until the trajectory seems to wander or crawl.
 FINISH, ADVANCE, MEASURE, FATE, QUICK_FATE = range(5)
 # The rows of a summary.
 LOWEST, MEAN, HIGHEST = range(3)

@@ -37,7 +37,7 @@ from metaeco.numerics.matrices import UNSTABLE, stability
 # Shares of the swing: returns this close repeat, and a pattern this close to a shorter one is it.
 _REPEATS = 1e-6
 _ALTERNATES = 1e-3
-_SMALLEST_SWING = 1e-4
+SMALLEST_SWING = 1e-4
 _STILL = 1e-8
 # The error of a level after a lap.
 _NOISE = 2e-9
@@ -110,7 +110,7 @@ def choose_section(lanes: Lanes, lane: int) -> None:
 def period(lanes: Lanes, lane: int, at: Local, parameters: Floats) -> float:
     """That of the returns, or 0 if they do not repeat yet. Those that die out are marked."""
     notes, ring, n = lanes.notes[lane], lanes.returns[lane], len(lanes.sizes)
-    if notes.swing < _SMALLEST_SWING:
+    if notes.swing < SMALLEST_SWING:
         return 0.0
     last = notes.returns - 1
     for lag in range(1, min(MOST_LAG, last // 2) + 1):
