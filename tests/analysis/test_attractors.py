@@ -42,6 +42,7 @@ def test_reference_run(name, known):
         assert found.lyapunov == pytest.approx(known["largest_lyapunov_exponent"], abs=0.0015)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", [0, 1])
 @pytest.mark.parametrize(
     ("name", "kinds"),

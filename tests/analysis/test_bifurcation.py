@@ -58,6 +58,7 @@ def paper_points():
             yield pytest.param(name, parameter, (low, top), points, id=f"{name}-{parameter}")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("name", "parameter", "ends", "expected"), list(paper_points()))
 def test_the_papers_points(name, parameter, ends, expected):
     result = bifurcate(model_of(name), vary={parameter: ends}, cycles=False)

@@ -55,6 +55,7 @@ def holds(inequalities, names):
     return all(value(text, names) is True for text in inequalities)
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:the equation of .V. lets it go negative")
 @pytest.mark.parametrize("name", MODELS)
 def test_formulas_and_conditions_agree_with_the_numerical_equilibria(name):

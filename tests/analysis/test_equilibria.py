@@ -36,6 +36,7 @@ def test_reference_case(name):
             assert distance <= 1e-7 * abs(complex(*pair)) + 1e-13
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("identical", [False, True])
 @pytest.mark.parametrize(
     "kind",

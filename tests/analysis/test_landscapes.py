@@ -82,6 +82,7 @@ def test_a_process_can_run_in_some_patches_only(as_large):
     assert dict(sparse.final) == pytest.approx(dict(full.final), rel=1e-6)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("rate", ["m*w*X", "m*w*X/(1 + to.S)"])
 def test_equilibria_and_numbers_are_those_of_the_model_written_out(rate, as_large):
     sparse, full = metaeco.equilibria(as_large(rate)), metaeco.equilibria(sip(rate), time_limit=1)

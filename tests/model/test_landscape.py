@@ -200,7 +200,13 @@ def test_a_column_does_not_take_the_place_of_the_time(tmp_path):
 
 
 @pytest.mark.parametrize(
-    "text", ["Distances in km\n0\t1,5\n1,5\t0\n", ",a,b\na,,1.5\nb,1.5,\n", "0;1,5;;\n1,5;0;;\n"]
+    "text",
+    [
+        "Distances in km\n0\t1,5\n1,5\t0\n",
+        ",a,b\na,,1.5\nb,1.5,\n",
+        "0;1,5;;\n1,5;0;;\n",
+        ",B,A\na,1.5,0\nb,0,1.5\n",
+    ],
 )
 def test_matrices_as_spreadsheets_save_them(tmp_path, text):
     (tmp_path / "d.txt").write_text(text, "utf-8")

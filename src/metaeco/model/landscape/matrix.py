@@ -45,9 +45,13 @@ def read_matrix(source: str | Sequence[Sequence[float]]) -> tuple[Floats, list[s
     if _is_labelled(rows):
         labels = [str(label) for label in rows[0][1 - len(rows) :]]
         sides = [str(row[0]) for row in rows[1:] if len(row) == len(rows)]
-        if sides and sides != labels:
-            raise ModelError("the rows and the columns must have the same labels, in one order.")
         rows = [row[bool(sides) :] for row in rows[1:]]
+        if sides and sides != labels:
+            above, beside = ([x.casefold() for x in each] for each in (labels, sides))
+            if sorted(above) != sorted(set(beside)):
+                raise ModelError("the rows and the columns must have the same labels.")
+            order, labels = [above.index(x) for x in beside], sides
+            rows = [[row[k] for k in order] for row in rows]
     matrix = np.empty((len(rows), len(rows)))
     for k, row in enumerate(rows):
         if len(row) != len(rows):
