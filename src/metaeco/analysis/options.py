@@ -3,7 +3,7 @@
 import math
 import numbers
 import warnings
-from collections.abc import Sequence
+from collections.abc import Iterable
 
 from metaeco.errors import ModelError, ModelWarning, quoted
 from metaeco.model.system import System
@@ -35,7 +35,7 @@ def checked_seed(seed: object) -> int:
     return whole("seed", seed, 0, 2**63 - 1)
 
 
-def names_in(names: Sequence[str] | str) -> list[str]:
+def names_in(names: Iterable[str] | str) -> list[str]:
     """From a list, or from text such as "E, I"."""
     return [name.strip() for name in (names.split(",") if isinstance(names, str) else names)]
 

@@ -18,7 +18,6 @@ from metaeco.numerics.calculus import jacobian
 from metaeco.numerics.continuation.axis import Axis
 from metaeco.numerics.continuation.steady import Field
 from metaeco.numerics.expression import (
-    KINKS,
     ZERO,
     Expr,
     branches,
@@ -27,7 +26,6 @@ from metaeco.numerics.expression import (
     number,
     substitute,
     symbol,
-    walk,
 )
 from metaeco.numerics.graphs import components
 from metaeco.numerics.integration.logarithmic import in_logarithms, plain_values
@@ -66,7 +64,7 @@ class Family:
 
     def sheet(self, absent: Absent, sides: Sides | None) -> "Sheet":
         """With `sides` None the kinks stay in the rates."""
-        if sides is None and not any(node.op in KINKS for node in walk(self.on_face(absent))):
+        if sides is None and first_kink(self.on_face(absent)) is None:
             sides = ()
         if (absent, sides) not in self._sheets:
             self._sheets[absent, sides] = Sheet(self, absent, sides)

@@ -37,7 +37,7 @@ TIME_LIMIT = 5.0
 # About as costly as following one point alone.
 _MOST_STEPS = 1_000_000
 # How often the time is multiplied by the stiff solver, and by how much.
-_LEAPS, _LEAP = 3, 20
+_LEAPS, _LEAP = 4, 20
 _EFFORT = (1e-9, 2_000_000)
 
 
@@ -107,14 +107,13 @@ class Fate(Measure):
             found, last = chaos(ensemble, values[wandering], ends.part(wandering))
             chaotic[wandering[found]], slow = True, wandering[~found]
             ends.replace(wandering[found], last.part(np.flatnonzero(found)))
-            place = ends.levels[slow], ends.time[slow], np.full(len(slow), np.inf)
-            ends.replace(slow, ensemble.resume(values[slow], *place, _MOST_STEPS, outcomes.FATE))
+            self._resume(values, ends, slow, outcomes.FATE)
         return ends, chaotic, stiff
 
     def _past_crawling(self, values: Floats, ends: Ends) -> Any:
         """The stiff solver leaps ahead in time, and the lanes look again. It gives who leapt."""
         stiff = ends.outcome == outcomes.STIFF
-        for leap in range(_LEAPS + 1):
+        for leap in range(1, _LEAPS + 1):
             if not len(slow := np.flatnonzero(ends.outcome == outcomes.STIFF)):
                 break
             for k in slow.tolist():
@@ -123,10 +122,14 @@ class Fate(Measure):
                     levels = self.ensemble.leap(values[k], ends.levels[k], ends.time[k], later)
                 if levels is not None:
                     ends.levels[k], ends.time[k] = levels, later
-            place = ends.levels[slow], ends.time[slow], np.full(len(slow), np.inf)
-            aim = outcomes.QUICK_FATE if leap < _LEAPS else outcomes.FATE
-            ends.replace(slow, self.ensemble.resume(values[slow], *place, _MOST_STEPS, aim))
+            self._resume(
+                values, ends, slow, outcomes.QUICK_FATE if leap < _LEAPS else outcomes.FATE
+            )
         return stiff
+
+    def _resume(self, values: Floats, ends: Ends, slow: Any, aim: int) -> None:
+        place = ends.levels[slow], ends.time[slow], np.full(len(slow), np.inf)
+        ends.replace(slow, self.ensemble.resume(values[slow], *place, _MOST_STEPS, aim))
 
     def _single(self, row: Floats, start: Floats) -> Attractor:
         model = self.varied.at(row)

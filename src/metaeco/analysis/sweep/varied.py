@@ -8,7 +8,14 @@ import numpy as np
 from metaeco.analysis.dynamics import dynamics_of, time_scale
 from metaeco.analysis.totals import restored
 from metaeco.errors import ModelError, quoted, unknown
-from metaeco.model.model import Model, large, parameter_names, populations_of, system_of
+from metaeco.model.model import (
+    Model,
+    large,
+    parameter_names,
+    populations_of,
+    system_of,
+    written_out,
+)
 from metaeco.numerics.arrays import Floats
 from metaeco.numerics.expression import TIME, Expr, substitute, symbol, walk
 from metaeco.numerics.integration.coordinates import Dynamics
@@ -21,7 +28,7 @@ def names_to_vary(model: Model) -> tuple[list[str], list[str]]:
     """The parameters and the variables, by their bare and their full names."""
     if landscape := large(model):
         return list(landscape._levels), populations_of(model)
-    own = model._written_out._names
+    own = written_out(model)._names
     return own.parameters.names, own.variables.names
 
 

@@ -41,11 +41,7 @@ class General:
             raise ModelError(
                 f"a symbolic analysis takes at most {MOST_VARIABLES} variables, and no signed ones."
             )
-        held = {
-            full
-            for name in names_in(fixed if isinstance(fixed, str) else list(fixed))
-            for full in parameter_names(model, name)
-        }
+        held = {full for name in names_in(fixed) for full in parameter_names(model, name)}
         model, notes = with_fixed_totals(model)
         values = model.parameters
         free = tuple(

@@ -108,18 +108,8 @@ def _scale(data: Any, name: str) -> str:
 
 def _field(result: Sweep, data: Any, variable: str | None) -> Any:
     names = [name for name in data.data_vars if not name.endswith("_peaks")]
-    name = next(
-        (
-            x
-            for x in (
-                variable
-                or next(x for x in names if x.rstrip("_") != "solver" or not labels(data[x])),
-                f"{variable}_mean",
-            )
-            if x in names
-        ),
-        None,
-    )
+    wanted = variable or next(x for x in names if x.rstrip("_") != "solver" or not labels(data[x]))
+    name = next((x for x in (wanted, f"{variable}_mean") if x in names), None)
     if name is None:
         raise unknown("quantity", variable, names)
     field = data[name]

@@ -73,12 +73,12 @@ def _as_formula(title: str, text: str) -> Sequence[str] | str:
 
 def landscape(model: Model) -> Section:
     listing, parts = show(model), []
-    if geography_of(model):
+    if land := geography_of(model):
         parts.append(_drawn(listing, "landscape", "The patches and their links."))
     elif system_of(model).flows:
         caption = "The populations. Coloured arrows are corridors, and grey ones are processes."
         parts.append(_drawn(listing, "landscape", caption))
-    notes = land.notes if (land := geography_of(model)) else []
+    notes = land.notes if land else []
     words = [Bullets([*listing.corridors, *notes])] * bool(listing.corridors or notes)
     return Section(
         "Landscape", [*parts, *words] or ["The model is given as equations, with no patches."]
