@@ -166,6 +166,8 @@ def _surface(field: Any, x: Any, y: Any, flat: Axes, title: str) -> Axes:
     across, along = (literal("log10 of " * log + a.name) for a, log in zip((x, y), logs))
     ax.set(xlabel=across, ylabel=along, zlabel=literal(field.name))
     ax.set_title(literal(title), fontsize="medium")
+    ax.locator_params(nbins=4)
+    ax.zaxis.labelpad = 10
     ax.set_box_aspect(None, zoom=0.82)
     ax.view_init(25, _lowest_corner(field.values))
     return ax  # type: ignore[no-any-return]
