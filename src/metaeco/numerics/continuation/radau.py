@@ -12,7 +12,9 @@ from numpy.polynomial import legendre
 from metaeco.numerics.arrays import Floats
 
 STAGES = 5
-NODES = np.r_[0, (np.sort(legendre.legroots([0] * (STAGES - 1) + [-1, 1])) + 1) / 2]
+# The roots are real, but from NumPy 2.5 on their type is complex.
+_ROOTS = legendre.legroots([0] * (STAGES - 1) + [-1, 1]).real
+NODES = np.r_[0, (np.sort(_ROOTS) + 1) / 2]
 _TO_POWERS = np.linalg.inv(np.vander(NODES, increasing=True))
 _DEGREES = np.arange(STAGES + 1)
 SLOPES = np.ascontiguousarray(
