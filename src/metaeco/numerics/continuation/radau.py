@@ -82,4 +82,4 @@ def adapted(mesh: Floats, values: Floats, units: Floats) -> Floats:
     if needs.max() < 1.15 and len(widths) < 1.5 * count:
         return mesh
     total = np.r_[0, np.cumsum(needs)]
-    return np.interp(np.linspace(0, total[-1], count + 1), total, mesh)
+    return np.asarray(np.interp(np.linspace(0, total[-1], count + 1), total, mesh))
