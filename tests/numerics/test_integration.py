@@ -42,4 +42,4 @@ def test_the_first_run_says_that_it_compiles_and_the_second_does_not(tmp_path):
     )
     assert "Compiling" in first.stderr
     assert (second.stderr, second.stdout) == ("", first.stdout)
-    assert list(tmp_path.rglob("*.nbi"))
+    assert list(tmp_path.rglob("*.kernel"))

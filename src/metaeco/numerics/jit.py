@@ -1,47 +1,21 @@
 """Numba kernels: compiled once, cached on disk, and generic over the model they run."""
 
 import functools
-import hashlib
 import logging
-import os
-import tempfile
 from collections.abc import Callable
-from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
-import platformdirs
 from llvmlite import ir
 from numba.core import event
 from numba.extending import intrinsic
 
-# Modules with no kernels of their own, whose constants are compiled into kernels.
-_CONSTANTS = ("dop853_tableau", "radau", "records", "rows")
-_OPTIONS = {"error_model": "numpy", "_nrt": False}
+from metaeco.numerics.kernel_cache import WITHOUT_COUNTING, cache_root, cached, hook, writable
+
+_OPTIONS: dict[str, Any] = {"error_model": "numpy"}
+if hook(WITHOUT_COUNTING):
+    _OPTIONS["_nrt"] = False
 F = TypeVar("F", bound=Callable[..., Any])
-
-
-@functools.cache
-def _cache_folder() -> str | None:
-    """A writable folder named after the kernels' source, or None.
-
-    Numba notices a change only in a kernel's own file, not in the kernels that it calls.
-    """
-    digest = hashlib.sha256()
-    for path in sorted(Path(__file__).parent.rglob("*.py")):
-        source = path.read_bytes()
-        if b"numerics.jit" in source or path.stem in _CONSTANTS:
-            digest.update(source)
-    for root in (os.environ.get("METAECO_CACHE"), platformdirs.user_cache_dir("metaeco")):
-        if root:
-            folder = Path(root, digest.hexdigest()[:16])
-            try:
-                folder.mkdir(parents=True, exist_ok=True)
-                tempfile.TemporaryFile(dir=folder).close()
-            except OSError:
-                continue
-            return str(folder)
-    return None
 
 
 def kernel(function: F) -> F:
@@ -50,17 +24,7 @@ def kernel(function: F) -> F:
     A kernel cannot create arrays. That spares it Numba's reference counting, which costs
     more than the arithmetic in functions this short.
     """
-    folder, usual = _cache_folder(), numba.config.CACHE_DIR
-    numba.config.CACHE_DIR = folder or usual
-    try:
-        compiled = numba.njit(cache=bool(folder), nogil=True, **_OPTIONS)(function)
-    finally:
-        numba.config.CACHE_DIR = usual
-    # Before it reads its cache, Numba spends 0.7 s loading what only compiling needs.
-    cache = getattr(compiled, "_cache", None)
-    if cache is not None and hasattr(cache, "_load_overload"):
-        cache.load_overload = cache._load_overload
-    return cast(F, compiled)
+    return cast(F, cached(function, {"nogil": True, **_OPTIONS}))
 
 
 def inner(function: F) -> F:
@@ -94,7 +58,7 @@ call: Callable[[int, float, Any, Any, Any], None] = intrinsic(_call)
 def _announce() -> None:
     afterwards = (
         "later runs reuse them"
-        if _cache_folder()
+        if writable(cache_root())
         else "set METAECO_CACHE to a writable folder to keep them"
     )
     logging.getLogger("metaeco").warning(
