@@ -1,16 +1,15 @@
 """Expressions, models and tables as LaTeX, with terms in the order that their author wrote."""
 
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
+from functools import partial
 
-from metaeco.formats.spelling import in_ascii, one_line
+from metaeco.formats.spelling import one_line
 from metaeco.model.model import Model, system_of
 from metaeco.numerics.expression import Expr, fold, number
+from metaeco.numerics.lettering import latex_symbol, latex_symbols, portable
 from metaeco.numerics.notation import ATOM, POWER, PRODUCT, SUM, exact_decimal
 
-_SMALL = "alpha beta gamma delta epsilon zeta eta theta iota kappa lambda mu nu xi pi rho sigma tau"
-_CAPITAL = "Gamma Delta Theta Lambda Xi Pi Sigma Upsilon Phi Psi Omega"
-_GREEK = frozenset(f"{_SMALL} upsilon phi chi psi omega {_CAPITAL}".split())
 _SPECIAL = {c: "\\" + c for c in "#$%&_{}"} | {
     "\\": r"\textbackslash{}",
     "^": r"\textasciicircum{}",
@@ -21,7 +20,12 @@ _SPECIAL = {c: "\\" + c for c in "#$%&_{}"} | {
     "[": "{[}",
     "*": "{*}",
 }
-_NOT_IN_FONT = "\u0126\u0127\u0138\u013f\u0140\u0149\u0166\u0167\u017f"
+# Cyrillic is set in its own letters where pdfLaTeX has them, and in Latin ones elsewhere.
+_CYRILLIC_MACRO = r"""\DeclareRobustCommand{\cyrillic}[2]{\textsf{#2}}
+\ifPDFTeX\IfFileExists{t2aenc.def}{\usepackage[T2A,T1]{fontenc}}{}\fi
+\ifdefined\CYRA
+  \DeclareRobustCommand{\cyrillic}[2]{{\fontencoding{T2A}\selectfont #1}}
+\fi"""
 # Operations in one line of an equation.
 _LINE = 34
 _Piece = tuple[str, int]
@@ -29,41 +33,32 @@ _Piece = tuple[str, int]
 
 def text(words: str) -> str:
     """A user's text, which stays text."""
-
-    def character(c: str) -> str:
-        if c in _SPECIAL or ord(c) < 0x7F or (0xC0 <= ord(c) < 0x180 and c not in _NOT_IN_FONT):
-            return _SPECIAL.get(c, c)
-        return f"$\\{in_ascii(c)}$" if in_ascii(c) in _GREEK else f"{{[}}U+{ord(c):04X}]"
-
-    return "".join(map(character, one_line(words)))
+    return portable(_escaped(words))
 
 
-def name(word: str) -> str:
-    """S_field and S1 have subscripts. A Greek letter and its name are set alike."""
-
-    def part(letters: str, face: str) -> str:
-        plain = in_ascii(letters) if not letters.isascii() else letters
-        if plain in _GREEK:
-            return "\\" + plain
-        return plain if len(plain) == 1 or plain.isdigit() else rf"\{face}{{{plain}}}"
-
-    head, *rest = word.split("_")
-    if not head or not all(rest):
-        return r"\mathit{" + in_ascii(word).replace("_", r"\_") + "}"
-    stem = head.rstrip("0123456789")
-    marks = [part(x, "mathrm") for x in (head[len(stem) :], *rest) if x]
-    return part(stem, "mathit") + (f"_{{{','.join(marks)}}}" if marks else "")
+def _escaped(words: str) -> str:
+    return "".join(_SPECIAL.get(c, c) for c in one_line(words))
 
 
-def formula(expression: Expr) -> str:
-    return fold([expression], _piece)[0][0]
+def symbols_of(model: Model) -> dict[str, str]:
+    """A distinct symbol for each name that the model's formulas can hold."""
+    return latex_symbols([*model.equations, *model.parameters])
+
+
+def name(word: str, symbols: Mapping[str, str]) -> str:
+    return symbols.get(word) or latex_symbol(word)
+
+
+def formula(expression: Expr, symbols: Mapping[str, str]) -> str:
+    pieces: list[_Piece] = fold([expression], partial(_piece, symbols))
+    return pieces[0][0]
 
 
 def _within(piece: _Piece, binding: int) -> str:
     return piece[0] if piece[1] >= binding else rf"\left({piece[0]}\right)"
 
 
-def _piece(node: Expr, args: list[_Piece]) -> _Piece:
+def _piece(symbols: Mapping[str, str], node: Expr, args: list[_Piece]) -> _Piece:
     texts = [piece for piece, _ in args]
     if node.value is not None:
         size, sign = abs(node.value), "-" * (node.value < 0)
@@ -72,7 +67,7 @@ def _piece(node: Expr, args: list[_Piece]) -> _Piece:
         return sign + digits, SUM if sign else PRODUCT if "\\" in digits else ATOM
     match node.op:
         case "symbol" | "time" | "pi":
-            return name(node.name or node.op.replace("time", "t")), ATOM
+            return name(node.name or node.op.replace("time", "t"), symbols), ATOM
         case "add":
             return (
                 f"{texts[0]} {'- ' + texts[1][1:] if texts[1][0] == '-' else '+ ' + texts[1]}",
@@ -101,16 +96,16 @@ def _piece(node: Expr, args: list[_Piece]) -> _Piece:
     return rf"\{node.op.replace('log', 'ln')}\left({', '.join(texts)}\right)", POWER
 
 
-def lines(expression: Expr) -> list[str]:
+def lines(expression: Expr, symbols: Mapping[str, str]) -> list[str]:
     """A long sum in several lines, each after the first beginning with its sign."""
     terms = []
     while expression.op in ("add", "sub"):
         terms.append((expression.op, expression.args[1]))
         expression = expression.args[0]
-    found, size = [formula(expression)], expression.size
+    found, size = [formula(expression, symbols)], expression.size
     for op, term in reversed(terms):
-        piece = fold([term], _piece)[0]
-        signed = _piece(Expr(op, (term, term), "", None), [("", SUM), piece])[0]
+        piece = fold([term], partial(_piece, symbols))[0]
+        signed = _piece(symbols, Expr(op, (term, term), "", None), [("", SUM), piece])[0]
         if (size := size + term.size) > _LINE:
             found, size = [*found, ""], term.size
         found[-1] += signed
@@ -126,21 +121,33 @@ def table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
 
 
 def to_latex(model: Model) -> str:
-    system = system_of(model)
+    system, symbols = system_of(model), symbols_of(model)
     equations = [
-        rf"\frac{{d{name(x)}}}{{dt}} &= " + "\\\\\n  &\\quad ".join(lines(rate))
+        rf"\frac{{d{name(x, symbols)}}}{{dt}} &= " + "\\\\\n  &\\quad ".join(lines(rate, symbols))
         for x, rate in zip(system.names, system.symbolic_rates)
     ]
-    values = [f"${name(p)} = {formula(number(x))}$" for p, x in system.values.items()]
-    starts = [f"${name(x)}(0) = {formula(number(system.start.get(x, 1)))}$" for x in system.names]
-    parts = [
+    values = [
+        f"${name(p, symbols)} = {formula(number(x), symbols)}$" for p, x in system.values.items()
+    ]
+    starts = [
+        f"${name(x, symbols)}(0) = {formula(number(system.start.get(x, 1)), symbols)}$"
+        for x in system.names
+    ]
+    parts = [rf"\section*{{{_escaped(model.name)}}}"] if model.name else []
+    parts += [r"\begin{align*}", " \\\\\n".join(equations), r"\end{align*}"]
+    if values:
+        parts.append(f"Parameters: {', '.join(values)}.\n")
+    parts.append(f"Initial values: {', '.join(starts)}.")
+    body = portable("\n".join(parts), cyrillic_macro=True)
+    # Upright, a Cyrillic Ze would pass for a 3.
+    body = body.replace(r"\text{\cyrillic", r"\text{\slshape\cyrillic")
+    preamble = [
         r"\documentclass{article}",
-        r"\usepackage[T1]{fontenc}",
+        r"\usepackage{iftex}",
+        r"\ifPDFTeX\usepackage[T1]{fontenc}\fi",
         r"\usepackage{amsmath}",
         r"\allowdisplaybreaks",
-        r"\begin{document}",
     ]
-    parts += [rf"\section*{{{text(model.name)}}}"] * bool(model.name)
-    parts += [r"\begin{align*}", " \\\\\n".join(equations), r"\end{align*}"]
-    parts += [f"Parameters: {', '.join(values)}.\n"] * bool(values)
-    return "\n".join([*parts, f"Initial values: {', '.join(starts)}.", r"\end{document}", ""])
+    if r"\cyrillic{" in body:
+        preamble.append(_CYRILLIC_MACRO)
+    return "\n".join([*preamble, r"\begin{document}", body, r"\end{document}", ""])

@@ -113,4 +113,18 @@ def to_toml(model: Model, folder: Path = Path()) -> str:
             document[key] = {name: table(entry, tomlkit.table()) for name, entry in item.items()}
         else:
             document[key] = table(item, tomlkit.table()) if isinstance(item, Mapping) else item
-    return tomlkit.dumps(document)
+    return _visible(tomlkit.dumps(document))
+
+
+def _visible(toml: str) -> str:
+    """With escapes for control and direction characters, which can stand only inside quotes."""
+
+    def escape(found: re.Match[str]) -> str:
+        piece = found[0]
+        if piece == r"\e":  # tomlkit writes it, but TOML 1.0 lacks it
+            return r"\u001b"
+        if piece.isprintable():
+            return piece
+        return rf"\u{ord(piece):04x}" if ord(piece) <= 0xFFFF else rf"\U{ord(piece):08x}"
+
+    return re.sub(r"\\.|[^\n -~]", escape, toml)

@@ -2,14 +2,13 @@
 
 import itertools
 import json
-import re
-import unicodedata
 from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 
 from metaeco.errors import ModelError, printable
 from metaeco.model.system import System
 from metaeco.numerics.expression import Expr, fold, rebuild, substitute, symbol
+from metaeco.numerics.lettering import in_ascii
 from metaeco.numerics.notation import write
 
 
@@ -20,22 +19,6 @@ def unused(name: str, taken: Collection[str]) -> str:
 
 def one_line(text: str) -> str:
     return printable(" ".join(text.split()))
-
-
-def in_ascii(name: str) -> str:
-    """Greek letters are spelled out, and accents dropped."""
-
-    def letter(character: str) -> str:
-        words = unicodedata.name(character, "").split()
-        if words[:1] != ["GREEK"]:
-            return character
-        word = words[-1].lower().replace("lamda", "lambda")
-        return word.capitalize() if "CAPITAL" in words else word
-
-    plain = re.sub(
-        r"\W", "", "".join(map(letter, unicodedata.normalize("NFKD", name))), flags=re.ASCII
-    )
-    return plain if plain[:1].isalpha() else f"x{plain}"
 
 
 class Spelling:

@@ -13,7 +13,9 @@ from matplotlib.figure import Figure
 
 from metaeco.errors import printable
 from metaeco.formats import latex
+from metaeco.numerics.lettering import portable
 from metaeco.present.document import Block, Table
+from metaeco.present.plots.fonts import make_legible
 
 _TYPES = {"svg": "image/svg+xml", "pdf": "application/pdf", "png": "image/png"}
 
@@ -57,6 +59,7 @@ class Section(NamedTuple):
 def picture(
     figure: Figure, name: str, caption: str, suffixes: Sequence[str] = ("svg", "pdf")
 ) -> Picture:
+    make_legible(figure)
     files = {}
     for suffix in dict.fromkeys(suffixes):
         figure.savefig(content := io.BytesIO(), format=suffix, dpi=130)
@@ -75,6 +78,10 @@ def page(title: str, lead: Sequence[str], sections: Sequence[Section]) -> str:
         finalize=lambda x: printable(x) if type(x) is str and not x.isprintable() else x,
     )
     # The LaTeX is metaeco's own: a name in it has only letters and digits.
-    environment.filters |= {"latex": as_latex, "mathml": lambda line: Markup(convert(line))}
+    environment.filters |= {
+        "latex": as_latex,
+        "portable": portable,
+        "mathml": lambda line: Markup(convert(line)),
+    }
     template = environment.from_string(Path(__file__).with_suffix(".html").read_text("utf-8"))
     return template.render(title=title, lead=lead, sections=sections)

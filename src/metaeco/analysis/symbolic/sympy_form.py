@@ -9,6 +9,7 @@ import sympy
 
 from metaeco.model.parser import parse
 from metaeco.numerics.expression import Expr, fold
+from metaeco.numerics.lettering import latex_symbol, latex_symbols, portable
 
 if TYPE_CHECKING:
     from metaeco.analysis.symbolic.conditions import Formulas
@@ -57,11 +58,24 @@ def converted(item: Any, names: Collection[str]) -> Any:
 
 
 def paragraph(entry: "Formulas", names: Collection[str]) -> str:
+    # SymPy sets plain names well, but knows neither other alphabets nor which names look alike.
+    symbols = {
+        sympy.Symbol(name, real=True): symbol
+        for name, symbol in latex_symbols([*names, *entry.definitions]).items()
+        if not name.isascii() or symbol != latex_symbol(name)
+    }
+
+    def typeset(item: Any) -> str:
+        return portable(sympy.latex(item, symbol_names=symbols))
+
     def display(lead: str, texts: Collection[str]) -> list[str]:
-        lines = " \\\\\n".join(sympy.latex(converted(text, names)) for text in texts)
+        lines = " \\\\\n".join(typeset(converted(text, names)) for text in texts)
         return [f"{lead}\n\\begin{{gather*}}\n{lines}\n\\end{{gather*}}"] if texts else []
 
-    who = ", ".join(f"${sympy.latex(sympy.Symbol(name))}$" for name in entry.present) or "nobody"
+    who = (
+        ", ".join(f"${typeset(sympy.Symbol(name, real=True))}$" for name in entry.present)
+        or "nobody"
+    )
     values = [f"{name} = {text}" for name, text in entry.short.get("formulas", {}).items()]
     parts = [f"\\paragraph{{Present: {who}.}}"]
     parts += display("It is given by", [*(f"{p} = 0" for p in entry.implicit), *values])

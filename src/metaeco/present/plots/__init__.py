@@ -21,6 +21,7 @@ from metaeco.errors import ModelError
 from metaeco.model.model import large
 from metaeco.present.plots import maps
 from metaeco.present.plots.diagram import diagram
+from metaeco.present.plots.fonts import make_legible
 from metaeco.present.plots.invasion_graph import invasion_graph
 from metaeco.present.plots.levels import equilibrium_levels
 from metaeco.present.plots.long_run import attractors
@@ -65,7 +66,9 @@ def plot(result: Result, ax: Axes | None = None, **options: Any) -> Axes:
         from matplotlib import pyplot
 
         _, ax = pyplot.subplots(figsize=SIZE, layout="constrained")
-    return painters[type(result)](result, ax, **options) or ax
+    ax = painters[type(result)](result, ax, **options) or ax
+    make_legible(ax.figure)
+    return ax
 
 
 def save_plot(result: Result, path: Path, overwrite: bool, **options: Any) -> None:

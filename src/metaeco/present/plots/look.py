@@ -1,5 +1,6 @@
 """The one look of every figure. It is safe for colour-blind readers."""
 
+import re
 from collections.abc import Sequence
 from typing import Any
 
@@ -39,6 +40,10 @@ def finish(ax: Axes, x: str, y: str, title: str = "", keys: Sequence[Artist] = (
     ax.set(xlabel=literal(x), ylabel=literal(y))
     ax.set_title(literal(title), fontsize="medium", loc="left")
     ax.spines[["top", "right"]].set_visible(False)
+    for line in ax.lines:
+        # A legend leaves out what begins with an underscore, as Matplotlib's own labels do.
+        if re.match(r"_(?!child\d|nolegend_)", label := str(line.get_label())):
+            line.set_label(f" {label}")
     if handles := [*ax.get_legend_handles_labels()[0], *keys]:
         ax.legend(
             handles=handles,

@@ -2,7 +2,7 @@
 
 import re
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 from matplotlib.figure import Figure
@@ -43,31 +43,32 @@ def _drawn(result: Result, name: str, caption: str, **options: Any) -> Picture:
     return picture(canvas, name, caption)
 
 
-def _typeset(text: str) -> list[str]:
+def _typeset(text: str, symbols: Mapping[str, str]) -> list[str]:
     """A formula, an equation or an inequality, in lines."""
     first, *rest = _RELATION.split(text)
-    lines = latex.lines(parse(first))
+    lines = latex.lines(parse(first), symbols)
     for mark, side in zip(rest[::2], rest[1::2]):
-        head, *tail = latex.lines(parse(side))
+        head, *tail = latex.lines(parse(side), symbols)
         lines[-1] += f" {_MARKS.get(mark, mark)} {head}"
         lines += tail
     return [lines[0], *(rf"\qquad {line}" for line in lines[1:])]
 
 
-def _as_formula(title: str, text: str) -> Sequence[str] | str:
+def _as_formula(title: str, text: str, symbols: Mapping[str, str]) -> Sequence[str] | str:
     """Words stay words."""
     if title in ("because", "meets") or len(text) > _LONGEST_TYPESET or not _RELATION.search(text):
         return text
     if text.startswith("number of "):
         group, _, formula = text.removeprefix("number of ").partition(" = ")
-        first, *others = _typeset(formula)
+        first, *others = _typeset(formula, symbols)
+        members = ",".join(latex.name(name, symbols) for name in group.split(", "))
         return [
-            rf"\mathcal{{R}}_{{{','.join(map(latex.name, group.split(', ')))}}} = {first}",
+            rf"\mathcal{{R}}_{{{members}}} = {first}",
             *others,
         ]
     if title == "Hopf" and not _RELATION.search(text.partition(" with ")[0]):
         return text
-    lines = [line for part in text.split(" with ") for line in _typeset(part)]
+    lines = [line for part in text.split(" with ") for line in _typeset(part, symbols)]
     return lines if max(map(len, lines)) <= _WIDEST else text
 
 
@@ -87,13 +88,13 @@ def landscape(model: Model) -> Section:
 
 def equations(model: Model) -> Section:
     parts: list[Part] = ["In each patch, without the corridors:"] * bool(large(model))
-    rows = []
+    rows, symbols = [], latex.symbols_of(model)
     for name, text in model.equations.items():
         if len(text) > _LONGEST_TYPESET:
             parts.append(Code(f"{name}' = {text}"))
         else:
-            first, *others = _typeset(text)
-            rows.append(("", [rf"\frac{{d{latex.name(name)}}}{{dt}} = {first}", *others]))
+            first, *others = _typeset(text, symbols)
+            rows.append(("", [rf"\frac{{d{latex.name(name, symbols)}}}{{dt}} = {first}", *others]))
     values = {
         "Parameters": model.parameters,
         "Initial values": {} if large(model) else model.initial,
@@ -149,7 +150,7 @@ def closures(model: Model, time_limit: float) -> Section:
 
 
 def formulas(model: Model, time_limit: float) -> Section:
-    found = conditions(model, time_limit=time_limit)
+    found, symbols = conditions(model, time_limit=time_limit), latex.symbols_of(model)
     parts: list[Part] = [next(describe(found))]
     if any(entry.definitions for entry in found):
         parts.append(
@@ -158,7 +159,7 @@ def formulas(model: Model, time_limit: float) -> Section:
         )
     for entry in found:
         rows = [
-            (title * (k == 0), _as_formula(title, text))
+            (title * (k == 0), _as_formula(title, text, symbols))
             for title, texts in lines_of(model, entry)
             for k, text in enumerate(texts)
         ]
