@@ -35,7 +35,7 @@ def assembled(
         return free(name + "_") if name in taken else name
 
     outer = names if design.grid else [free("point")]
-    coordinates = {
+    coordinates: dict[str, Any] = {
         name: (
             name if design.grid else outer[0],
             values,
@@ -49,6 +49,11 @@ def assembled(
         about = {"long_name": meaning} | ({"labels": "\n".join(words)} if words else {})
         shaped = values.reshape(*design.shape, *values.shape[1:])
         data[free(name) if name in names else name] = ([*outer, *inner], shaped, about)
+    taken |= {*outer, *data, *(dimension for entry in data.values() for dimension in entry[0])}
+    for column, texts in design.labels.items():
+        name = free(column.replace("/", "_"))  # NetCDF has no slash in a name
+        taken.add(name)
+        coordinates[name] = (outer[0], np.array(texts, object))
     history = {
         "metaeco_format": FORMAT,
         "metaeco_version": __version__,

@@ -3,9 +3,10 @@
 import hashlib
 import math
 import os
+import re
 import warnings
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -16,6 +17,8 @@ from metaeco.model.description import exact
 from metaeco.numerics.arrays import Floats
 
 METHODS = ("sobol", "lhs")
+# Columns that hold labels even if those are numbers.
+_LABEL_COLUMNS = ("label", "id", "name")
 _MOST_POINTS = 10**18
 _FORMS = "Write LO:HI:N, LO:HI:N:log, or (LO, HI, N) in Python; with samples, leave out N."
 
@@ -45,6 +48,8 @@ class Design:
     """The ticks of each axis of a grid, or else the value at each point."""
     grid: bool
     logarithmic: frozenset[str] = frozenset()
+    labels: Mapping[str, Sequence[str]] = field(default_factory=dict)
+    """The columns of a table that name its rows."""
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -153,17 +158,41 @@ def table(source: Any, known: Sequence[str]) -> Design:
         content = read_table(path or source)
         starts = {f"initial_{name}": name for name in known if f"initial_{name}" not in known}
         content = replace(content, frame=content.frame.rename(columns=starts)).spelled(known)
-        for note in content.notes:
+        others = [column for column in content.columns if column not in (*known, "")]
+        for column in others:
+            if not _holds_labels(str(column), content.texts(column)):
+                raise ModelError(
+                    f"{unknown('column', column, known)} "
+                    'Remove other columns of numbers, or call one "label".'
+                )
+        labelled = read_table(path, others, verbatim=True) if path and others else content
+        labels = {str(column): labelled.texts(column) for column in others}
+        for note in dict.fromkeys([*content.notes, *labelled.notes]):
             warnings.warn(note, ModelWarning, stacklevel=2)
         columns = {}
         for column in content.columns:
-            if column == "":  # row names, as R and pandas write them
+            if column not in known:  # labels, or row names as R and pandas write them
                 continue
-            if column not in known:
-                raise ModelError(f"{unknown('column', column, known)} Remove other columns.")
             columns[column] = values = content.numbers(column)
             if (bad := ~np.isfinite(values)).any():
                 raise ModelError(f"column {quoted(column)} has no number in {content.places(bad)}.")
         if not columns or not len(content):
-            raise ModelError("it needs a named column and a row.")
-    return Design(columns, False)
+            raise ModelError("it needs a column named after a parameter or a variable, and a row.")
+        for *_, last in labels.values():
+            if last.lower() in ("total", "totals", "sum") and _ends_in_sums(columns):
+                raise ModelError(f"the last row, {quoted(last)}, looks like a sum. Remove it.")
+    return Design(columns, False, labels=labels)
+
+
+def _ends_in_sums(columns: Mapping[str, Floats]) -> bool:
+    """To within what a spreadsheet's rounding leaves."""
+    return any(math.isclose(x[-1], x[:-1].sum(), rel_tol=0.01) for x in columns.values())
+
+
+def _holds_labels(column: str, cells: Sequence[str]) -> bool:
+    """A column that is mostly numbers is more likely a parameter with a slip in its name."""
+    filled = [cell for cell in cells if cell]
+    numbers = sum(
+        bool(re.fullmatch(r"[-+\u2212]?[.,]?\d[\d.,\s]*([eE][-+]?\d+)?", x)) for x in filled
+    )
+    return column.lower() in _LABEL_COLUMNS or 2 * numbers <= len(filled)

@@ -35,6 +35,11 @@ class Sweep(Result):
         """The coordinates, in the order in which they were given."""
         return tuple(self._dataset.attrs["varied"].split(","))
 
+    @property
+    def label_columns(self) -> tuple[str, ...]:
+        """The coordinates that hold the labels of a table's rows."""
+        return tuple(str(name) for name in self._dataset.coords if name not in self.varied)
+
     def to_xarray(self) -> "xarray.Dataset":
         """Codes, such as `regime`, have their words in the attribute `labels`, a line each."""
         return self._dataset.copy()
@@ -52,7 +57,7 @@ class Sweep(Result):
         for inner in order[len(self._outer) :]:
             listed = [name for name in data.data_vars if inner in data[name].dims]
             table = table[table[listed].notna().any(axis=1) | (table[inner] == 0)]
-        columns = [*self.varied, *order[len(self._outer) :], *data.data_vars]
+        columns = [*self.label_columns, *self.varied, *order[len(self._outer) :], *data.data_vars]
         return table[columns].reset_index(drop=True)
 
     def _table(self) -> dict[str, Any]:

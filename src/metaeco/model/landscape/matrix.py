@@ -2,45 +2,44 @@
 
 import itertools
 import re
+import warnings
 from collections.abc import Sequence
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas
 
-from metaeco.errors import ModelError
+from metaeco.errors import ModelError, ModelWarning
 from metaeco.model.landscape.tables import (
-    LARGEST_TABLE,
     MISSING,
     MOST_TITLES,
     cells_of,
     doubtful_marks,
+    doubts_of_encoding,
     is_content,
+    read_lines,
     separator_of,
     with_points,
 )
 from metaeco.numerics.arrays import Floats
-from metaeco.textfiles import read_text
+
+# What a plain number such as 1234.5 does not hold.
+_MARKED = re.compile(r"[^\w.|+-]")
 
 
 def read_matrix(source: str | Sequence[Sequence[float]]) -> tuple[Floats, list[str] | None]:
     """A square matrix, and the labels of its columns if it has them."""
-    rows: list[list[Any]] = [list(row) for row in source] if not isinstance(source, str) else []
+    rows: list[list[Any]]
+    guessed, doubtful = False, None
     if isinstance(source, str):
-        lines = list(filter(is_content, read_text(Path(source), LARGEST_TABLE).split("\n")))
+        lines, guessed = read_lines(source)
+        lines = list(filter(is_content, lines))
         lines = lines[_titles(lines) :]
         mark = separator_of(lines[:2])
-        rows = _squared([cells_of(line, mark) for line in lines])
-        if (doubtful := doubtful_marks(lines, mark)) != "," or (
-            mark != "," and any("," in x for x in lines)
-        ):
-            cells = iter(
-                with_points(
-                    pandas.Series([x for row in rows for x in row], dtype="string"), doubtful
-                )
-            )
-            rows = [[next(cells) for _ in row] for row in rows]
+        rows = _squared([cells_of(line.replace("\u2212", "-"), mark) for line in lines])
+        doubtful = doubtful_marks(lines, mark)
+    else:
+        rows = [list(row) for row in source]
     labels = None
     if _is_labelled(rows):
         labels = [str(label) for label in rows[0][1 - len(rows) :]]
@@ -52,6 +51,13 @@ def read_matrix(source: str | Sequence[Sequence[float]]) -> tuple[Floats, list[s
                 raise ModelError("the rows and the columns must have the same labels.")
             order, labels = [above.index(x) for x in beside], sides
             rows = [[row[k] for k in order] for row in rows]
+    if guessed:
+        for note in doubts_of_encoding(str(source), labels or ()):
+            warnings.warn(note, ModelWarning, stacklevel=2)
+    if doubtful and (doubtful != "," or any(_MARKED.search("|".join(row)) for row in rows)):
+        texts = pandas.Series([x for row in rows for x in row], dtype="string")
+        cells = iter(with_points(texts, doubtful))
+        rows = [[next(cells) for _ in row] for row in rows]
     matrix = np.empty((len(rows), len(rows)))
     for k, row in enumerate(rows):
         if len(row) != len(rows):
@@ -88,7 +94,7 @@ def _is_labelled(rows: list[list[Any]]) -> bool:
     if len(rows) < 2 or min(map(len, rows[:2])) < 2:
         return False
     first = [str(cell) for cell in rows[0]]
-    numeric = [bool(re.fullmatch(r"[-+.\d][-+.\deE]*|inf", x)) or x in MISSING for x in first]
+    numeric = [bool(re.fullmatch(r"[-+.,\d][-+.,'\s\deE]*|inf", x)) or x in MISSING for x in first]
     if not all(numeric[1:]):
         return True
     if not all(x.isdigit() for x in first[1:]):

@@ -3,7 +3,8 @@
 import csv
 import io
 import re
-from collections.abc import Collection, Mapping, Sequence
+import unicodedata
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -13,13 +14,19 @@ import pandas
 
 from metaeco.errors import ModelError, located, quoted, unknown
 from metaeco.numerics.arrays import Floats
-from metaeco.textfiles import read_text
+from metaeco.textfiles import encoding_note, read_text_and_doubt
 from metaeco.wording import listed
 
 LARGEST_TABLE = 500_000_000
 MISSING = ["", "NA", "N/A", "#N/A", "n/a", "NaN", "nan", "NULL", "null", "None", "-", "."]
+# The minus of typeset text, and the full-width forms of East Asian keyboards.
+_PLAIN_DIGITS = {0x2212: "-"} | {ord(c) + 0xFEE0: c for c in "0123456789+-.,"}
 _BLANKS = r"\s+"
 _GROUPED = r"[-+]?[1-9]\d{0,2}%s\d{3}"
+# Blanks and apostrophes, which set off nothing but thousands.
+_SPACERS = "[ '\u2019\u00a0\u2009\u202f]"
+# Letters stored apart from their accents, kana from their voicing, and Hangul in pieces.
+_DECOMPOSED = re.compile(r".[\u0300-\u036f\u3099\u309a]+|[\u1100-\u11ff]+")
 # In lines.
 MOST_TITLES = 12
 _LONGEST_VALUE = 50
@@ -64,7 +71,7 @@ class Table:
             if len(alike) == len(rivals) == 1 and alike[0] not in (column, *settled):
                 changes[column] = alike[0]
         notes = tuple(f"The column {quoted(a)} is read as {quoted(b)}." for a, b in changes.items())
-        return replace(self, frame=self.frame.rename(columns=changes), notes=notes)
+        return replace(self, frame=self.frame.rename(columns=changes), notes=self.notes + notes)
 
     def labels(self, name: str) -> tuple[Any, list[str]]:
         """For each row the number of its label, and the distinct labels."""
@@ -74,11 +81,15 @@ class Table:
         whole = (int(x) if isinstance(x, float) and x.is_integer() else x for x in distinct)
         return codes, [re.sub(r"^(\d+)\.0$", r"\1", str(x).strip()) for x in whole]
 
+    def texts(self, name: str) -> list[str]:
+        """A missing value is empty."""
+        return list(self._column(name).astype("string").fillna("").str.strip())
+
     def numbers(self, name: str) -> Floats:
         """NaN stands for a missing value."""
         column = self._column(name)
         if column.dtype.kind not in "fiub":
-            text = column.astype("string").str.strip().str.replace("\u2212", "-")
+            text = column.astype("string").str.strip().str.translate(_PLAIN_DIGITS)
             text = text.mask(text.isin(MISSING))
             with located(f"column {quoted(name)}"):
                 text = with_points(text, self.doubtful)
@@ -105,8 +116,25 @@ def doubtful_marks(lines: Sequence[str], separator: str) -> str:
     return "," * (points or not european) + "." * european
 
 
+def _in_thousands(mark: str, decimal: str) -> str:
+    return rf"[-+]?[1-9]\d{{0,2}}(?:{mark}\d{{3}})+(?:{decimal}\d*)?"
+
+
+def _sets_off_thousands(cells: Any, mark: str, decimal: str) -> bool:
+    """Whether a number such as 2,250.5 or 1,000,000 proves it, and no other speaks against it."""
+    marked = cells[cells.str.contains(mark, regex=False, na=False)]
+    if not marked.str.fullmatch(_in_thousands(re.escape(mark), re.escape(decimal))).all():
+        return False
+    return not marked.str.fullmatch(_GROUPED % re.escape(mark)).all()
+
+
 def with_points(cells: Any, doubtful: str) -> Any:
-    """A series of text, with decimal commas made points."""
+    """A series of text, with no marks for thousands and with decimal commas made points."""
+    spaced = cells.str.fullmatch(_in_thousands(_SPACERS, "[.,]"), na=False)
+    cells = cells.mask(spaced, cells[spaced].str.replace(_SPACERS, "", regex=True))
+    for mark, decimal in (",.", ".,"):
+        if _sets_off_thousands(cells, mark, decimal):
+            return cells.str.replace(mark, "", regex=False).str.replace(",", ".")
     beside_points = "," in doubtful and cells.str.contains(".", regex=False).any()
     for mark in doubtful:
         marked = cells[cells.str.contains(mark, regex=False, na=False)]
@@ -163,12 +191,23 @@ def _header(lines: Sequence[str]) -> int:
     return counts.index(max(counts)) if counts else 0
 
 
-def read_table(source: str | Mapping[str, Sequence[Any]], labels: Collection[str] = ()) -> Table:
-    """Columns named in `labels` stay text, so that 007 is not 7."""
+def read_lines(source: str) -> tuple[list[str], bool]:
+    """The lines of a table, and whether their encoding is only assumed."""
+    text, guessed = read_text_and_doubt(Path(source), LARGEST_TABLE)
+    if not text.isascii():
+        text = _DECOMPOSED.sub(lambda found: unicodedata.normalize("NFC", found[0]), text)
+    return text.split("\n"), guessed
+
+
+def read_table(
+    source: str | Mapping[str, Sequence[Any]], labels: Collection[str] = (), verbatim: bool = False
+) -> Table:
+    """Columns named in `labels` stay text, so that 007 is not 7. If `verbatim`, so does NA."""
     if not isinstance(source, str):
         frame = pandas.DataFrame(source)
         return Table(frame.set_axis(frame.index + 1))
-    lines = _joined(read_text(Path(source), LARGEST_TABLE).split("\n"))
+    lines, guessed = read_lines(source)
+    lines = _joined(lines)
     kept = [k for k, line in enumerate(lines) if is_content(line)]
     if len(kept) < 2:
         raise ModelError("the table needs a line of column names, and at least one row.")
@@ -186,7 +225,7 @@ def read_table(source: str | Mapping[str, Sequence[Any]], labels: Collection[str
         doubtful = doubtful_marks([lines[k] for k in kept[1:]], separator)
         as_labels = [k for k, name in enumerate(names) if _folded(name) in map(_folded, labels)]
         # R writes a missing value without quotes, so "NA" is a name.
-        missing = [""] if any('"NA"' in line for line in lines) else MISSING
+        missing = [""] if verbatim or any('"NA"' in line for line in lines) else MISSING
         frame = pandas.read_csv(
             io.BytesIO("\n".join(lines[k] for k in kept[1:]).encode()),
             sep=separator,
@@ -210,4 +249,15 @@ def read_table(source: str | Mapping[str, Sequence[Any]], labels: Collection[str
             "Start the file with a line that names every column."
         )
     frame = frame.reindex(columns=range(len(names))).set_axis(names, axis=1)
-    return Table(frame.set_axis(np.array(kept[1:]) + 1), "line", doubtful)
+    notes: tuple[str, ...] = ()
+    if guessed:
+        notes = doubts_of_encoding(source, [*names, *frame.iloc[:, as_labels].to_numpy().ravel()])
+    return Table(frame.set_axis(np.array(kept[1:]) + 1), "line", doubtful, notes)
+
+
+def doubts_of_encoding(source: str, names: Iterable[object]) -> tuple[str, ...]:
+    """A note if one of the names depends on the encoding that was assumed."""
+    for name in map(str, names):
+        if not name.isascii():
+            return (encoding_note(Path(source), name),)
+    return ()

@@ -6,6 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from metaeco.analysis.sweep.result import Sweep, labels
+from metaeco.errors import printable
 from metaeco.present.document import Block, Heading, Table
 from metaeco.wording import counted, figure, listed
 
@@ -32,8 +33,10 @@ def sweep(result: Sweep) -> Iterator[Block]:
         name for name, x in data.items() if x.dtype.kind == "f" and x.ndim == len(result.shape)
     ]
     if result.measure in ("final", "invasion") and size <= _MOST_ROWS:
-        table = result.to_pandas()[[*result.varied, *numbers]]
-        yield Table(list(table), [[figure(x) for x in row] for row in table.to_numpy()])
+        table, named = result.to_pandas(), result.label_columns
+        shown = [[printable(x) for x in table[name]] for name in named]
+        shown += [[figure(x) for x in table[name]] for name in (*result.varied, *numbers)]
+        yield Table([*named, *result.varied, *map(str, numbers)], [*map(list, zip(*shown))])
     elif result.measure in ("final", "invasion"):
         known = {str(name): data[name].values[np.isfinite(data[name].values)] for name in numbers}
         yield Table(
