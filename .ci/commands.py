@@ -1,0 +1,127 @@
+"""Run every command once on the metaeco that this Python has, and check a fact of each answer.
+
+Usage: python .ci/commands.py [CHECK ...]. Some need the extras `sbml` and `cluster`.
+"""
+
+import contextlib
+import csv
+import json
+import subprocess
+import sys
+import tempfile
+from pathlib import Path
+
+STIFF = """
+[equations]
+S = "r*S*(1 - S/K) - a*S*P/(1 + S) - m*S + m*R"
+R = "m*S - m*R"
+P = "e*a*S*P/(1 + S) - b*P"
+[parameters]
+r = 1
+K = 6
+a = 1
+e = 0.5
+b = 0.2
+m = 1e6
+"""
+SWEEP = "sweep bulai-reduced-contacts --vary lam=0.1:12:12,q=0:1:5"
+commands_run: set[str] = set()
+
+
+def metaeco(line: str) -> str:
+    print("metaeco", line, flush=True)
+    commands_run.add(line.split()[0])
+    program = Path(sys.executable).with_name("metaeco")
+    done = subprocess.run([program, *line.split()], capture_output=True, text=True)
+    assert done.returncode == 0, done.stderr
+    assert "Warning:" not in done.stderr and "Traceback" not in done.stderr, done.stderr
+    return done.stdout
+
+
+def answer(line: str) -> dict:
+    return json.loads(metaeco(f"{line} --json"))
+
+
+def first_run() -> None:
+    metaeco("analyze venturino-sp-si --scenario fig2 --report first.html")
+    page = Path("first.html").read_text("utf-8")
+    assert "There is a stable equilibrium" in page
+    assert 'class="missing"' not in page, "a part of the report failed"
+
+
+def report() -> None:
+    metaeco("analyze sil-aggregated --report report.html --vary lam=0.1:3 --time-limit 300")
+    page = Path("report.html").read_text("utf-8")
+    assert "1.729" in page, "the Hopf point is not in the report"
+    assert 'class="missing"' not in page, "a part of the report failed"
+
+
+def cycles() -> None:
+    diagram = answer("bifurcate sil-aggregated --vary lam=0.1:3 --plot diagram.pdf")
+    assert "cycle" in [branch["kind"] for branch in diagram["branches"]], diagram["notes"]
+
+
+def stiff() -> None:
+    """Several runs of LSODA are open at once: in turns for `attractors`, on threads in a sweep."""
+    Path("stiff.toml").write_text(STIFF)
+    found = answer("attractors stiff.toml --starts 8")["attractors"]
+    assert any(abs((each["period"] or 0) - 57.23) < 0.01 for each in found), found
+    metaeco("sweep stiff.toml --vary K=5:6:16 --until 200 --threads 4 --chunk 2 --out stiff.csv")
+    with Path("stiff.csv").open(encoding="utf-8") as file:
+        assert [float(row["P"]) > 0 for row in csv.DictReader(file)] == [True] * 16
+
+
+def netcdf() -> None:
+    import xarray
+
+    metaeco(f"{SWEEP} --measure equilibria --out map.nc --plot map.png")
+    saved = xarray.load_dataset("map.nc")
+    assert (saved.sizes["lam"], saved.sizes["q"]) == (12, 5)
+
+
+def cluster() -> None:
+    import xarray
+    from distributed import LocalCluster
+
+    metaeco(f"{SWEEP} --out here.nc")
+    with LocalCluster(n_workers=1, host="127.0.0.1", dashboard_address=None) as local:
+        metaeco(f"{SWEEP} --out there.nc --scheduler {local.scheduler_address}")
+    xarray.testing.assert_identical(xarray.load_dataset("here.nc"), xarray.load_dataset("there.nc"))
+
+
+def formats() -> None:
+    expected = answer("simulate venturino-sp --until 5 --out run.csv --plot run.svg")["final"]
+    for name, file in [("sbml", "copy.xml"), ("xpp", "copy.ode"), ("toml", "copy.toml")]:
+        metaeco(f"convert venturino-sp --to {name} --out {file}")
+        final = answer(f"simulate {file} --until 5")["final"]
+        assert all(abs(final[x] / expected[x] - 1) < 1e-6 for x in expected), final
+
+
+def the_rest() -> None:
+    assert "venturino-sp" in metaeco("list")
+    metaeco("new model.toml")
+    assert answer("show model.toml --plot flows.png")["equations"]
+    assert answer("equilibria venturino-sp-si --scenario fig2 --out equilibria.tex")["complete"]
+    assert answer("invasion venturino-sp-si --scenario fig2 --plot invasions.png")["invasions"]
+    assert "\\frac" in metaeco("conditions venturino-sp --latex --time-limit 300")
+    claim = "--present S,P --claim stable --iff S2<(mu+nu)/gamma --time-limit 300"
+    assert answer(f"check venturino-sp-si-type1 {claim}")["verdict"] == "proved"
+    layouts = answer("corridors venturino-sip-s-type1 --scenario fig5 --plot layouts.png")
+    assert len(layouts["layouts"]) == 4
+    assert answer("aggregate sil-two-patches --out reduced.toml")["stable"]
+    metaeco("reproduce gazzola --out papers")
+
+
+def none_left_out() -> None:
+    listing = metaeco("--help").partition("Commands:\n")[2]
+    left_out = {line.split()[0] for line in listing.splitlines()} - commands_run
+    assert listing and not left_out, f"add these commands to {__file__}: {left_out}"
+
+
+CHECKS = [first_run, report, cycles, stiff, netcdf, cluster, formats, the_rest, none_left_out]
+
+if __name__ == "__main__":
+    by_name = {check.__name__: check for check in CHECKS}
+    with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):
+        for name in sys.argv[1:] or by_name:
+            by_name[name]()
