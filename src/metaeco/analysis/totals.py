@@ -7,7 +7,7 @@ from fractions import Fraction
 from metaeco.analysis.dynamics import time_scale
 from metaeco.model.model import Model, system_of
 from metaeco.model.system import System
-from metaeco.numerics.expression import ONE, Expr, number, total
+from metaeco.numerics.expression import ONE, Expr, number, symbols_in, total
 from metaeco.numerics.notation import write
 from metaeco.numerics.roots.conservation import Weights, conserved_sums
 
@@ -32,6 +32,15 @@ def conserved_totals(system: System) -> list[Total]:
         value = sum((w * system.start[x.name] for w, x in members), Fraction(0)) if fixed else None
         totals.append(Total(weights, formula, value))
     return totals
+
+
+def parameters_of_totals(system: System) -> set[str]:
+    """Those that set a conserved total, through the initial values."""
+    if not system.start_formulas:
+        return set()
+    sums = conserved_sums(system.rates, system.variables)
+    starts = [x for weights in sums for w, x in zip(weights, system.symbolic_start) if w]
+    return {leaf.name for leaf in symbols_in(*starts)}
 
 
 def with_fixed_totals(model: Model) -> tuple[Model, list[str]]:

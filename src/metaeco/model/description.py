@@ -23,10 +23,14 @@ Description = dict[str, Any]
 _Check = Callable[[Any], Any]
 
 
+def is_not_finite(text: str) -> bool:
+    return text.strip().lstrip("+-").lower() in ("nan", "inf", "infinity")
+
+
 def exact(value: object) -> Fraction:
     """A number as its author wrote it: 0.1 is 1/10, and the text "8/75" is that fraction."""
     if isinstance(value, str):
-        if value.strip().lstrip("+-").lower() in ("nan", "inf", "infinity"):
+        if is_not_finite(value):
             return exact(float(value))
         result = parse(value).value
         if result is None:
@@ -163,12 +167,20 @@ def _record(fields: Mapping[str, _Check], required: tuple[str, ...] = ()) -> _Ch
     return checked_record
 
 
-def _value(value: object) -> Any:
-    return _table_of("patch", _patch, exact)(value) if isinstance(value, Mapping) else exact(value)
+def _number_or_formula(value: object) -> Fraction | str:
+    if isinstance(value, str) and parse(value).value is None:
+        return value
+    return exact(value)
 
 
-checked_parameters = _table_of("parameter", _name, _value)
-checked_initial = _table_of("initial value", _name, _value)
+def _by_patch(check: _Check) -> _Check:
+    """One value, or a table with one for each patch."""
+    table = _table_of("patch", _patch, check)
+    return lambda value: table(value) if isinstance(value, Mapping) else check(value)
+
+
+checked_parameters = _table_of("parameter", _name, _by_patch(exact))
+checked_initial = _table_of("initial value", _name, _by_patch(_number_or_formula))
 
 _PROCESS = {"from": _name, "to": _name, "rate": _formula, "yield": _formula}
 _CORRIDOR = {"moves": _name, "from": _patch, "to": _patch, "rate": _formula}

@@ -44,7 +44,12 @@ def resolve(description: Description, names: Names) -> tuple[tuple[Flow, ...], t
             flows.append(_corridor(name, corridor, names, scope))
     if flows:
         rates = net_rates(rates, flows)
-    used = {leaf.name for leaf in symbols_in(*rates.values())}
+    return tuple(flows), tuple(rates.values())
+
+
+def require_none_ignored(names: Names, expressions: Iterable[Expr]) -> None:
+    """Refuse a parameter such as K_north, where the expressions read one K for all patches."""
+    used = {leaf.name for leaf in symbols_in(*expressions)}
     for name in names.parameters.full.keys() - used:
         bare, _, patch = name.rpartition("_")
         if patch and patch in names.patches and bare in used and bare in names.parameters.full:
@@ -52,7 +57,6 @@ def resolve(description: Description, names: Names) -> tuple[tuple[Flow, ...], t
                 f"parameter {quoted(name)} would be ignored, since {bare} has one value for all "
                 f"patches.\nWrite {bare} = {{ {patch} = ..., ... }} with a value for each patch."
             )
-    return tuple(flows), tuple(rates.values())
 
 
 def net_rates(variables: Iterable[str], flows: Iterable[Flow]) -> dict[str, Expr]:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import copy
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from fractions import Fraction
 from functools import cached_property
 from types import MappingProxyType
@@ -11,7 +11,8 @@ from typing import TYPE_CHECKING, Any, cast
 
 from metaeco.errors import ModelError, located, quoted, unknown
 from metaeco.model.description import Description, checked, checked_initial, checked_parameters
-from metaeco.model.flows import resolve
+from metaeco.model.flows import require_none_ignored, resolve
+from metaeco.model.initial import read_formula, value_at
 from metaeco.model.names import EVERYWHERE, Names
 from metaeco.model.scope import Scope
 from metaeco.model.system import System
@@ -53,11 +54,16 @@ class Model:
             self._signed = frozenset(full for name in listed for full in variables.expand(name))
         self._values = self._names.parameters.spread(self._description.get("parameters", {}))
         with located("[initial]"):
-            self._start = self._spread_initial(self._description.get("initial", {}))
+            self._given = variables.spread(self._description.get("initial", {}))
+            self._formulas = self._read_formulas(self._given)
+            self._start = self._worked_out(self._given, self._formulas)
+        require_none_ignored(self._names, [*self._rates, *self._formulas.values()])
         for name, scenario in self._description.get("scenarios", {}).items():
             with located(f"scenario {quoted(name)}"):
                 self._names.parameters.spread(scenario.get("parameters", {}))
-                self._spread_initial(scenario.get("initial", {}))
+                given = variables.spread(scenario.get("initial", {}))
+                formulas = self._read_formulas(given)
+                self._worked_out({x: given[x] for x in given if x not in formulas}, {})
         with located('"outputs"'):
             scope = Scope(self._names)
             self._outputs = {
@@ -108,6 +114,7 @@ class Model:
         """A copy with the values of a scenario, and then with these parameters and initial values.
 
         A bare name such as `S` or `r` means that population or parameter in every patch.
+        An initial value that is a formula follows the parameters, until a number replaces it.
         """
         if scenario is not None:
             if scenario not in self.scenarios:
@@ -125,14 +132,28 @@ class Model:
         changes = {}
         if parameters:
             family = self._names.parameters
+            self._require_no_definition(parameters)
             model.__dict__["_values"] = self._values | family.spread(checked_parameters(parameters))
             changes["parameters"] = family.gather(model._values)
         if initial:
-            model.__dict__["_start"] = self._start | self._spread_initial(checked_initial(initial))
-            changes["initial"] = self._names.variables.gather(model._start)
+            given = self._names.variables.spread(checked_initial(initial))
+            kept = {name: x for name, x in self._formulas.items() if name not in given}
+            model.__dict__["_given"] = self._given | given
+            model.__dict__["_formulas"] = kept | self._read_formulas(given)
+            changes["initial"] = self._names.variables.gather(model._given)
+        if initial or model._formulas:
+            model.__dict__["_start"] = model._worked_out(model._given, model._formulas)
         model.__dict__["_description"] = self._description | changes
         model._system.require_defined()
         return model
+
+    def _require_no_definition(self, names: Iterable[str]) -> None:
+        for name in names:
+            if name in self._names.definitions:
+                raise ModelError(
+                    f"{quoted(name)} is not a parameter: it is worked out as "
+                    f"{quoted(self._names.definitions[name])}.\nSet the parameters behind it."
+                )
 
     def to_dict(self) -> Description:
         """The description, with exact numbers: `Model(**model.to_dict()) == model`."""
@@ -147,16 +168,40 @@ class Model:
         populations = {full: bare for full, (bare, _) in self._names.variables.full.items()}
         patches = {full: patch for full, (_, patch) in self._names.variables.full.items()}
         return System(
-            populations, patches, self._rates, self._values, self._start, self._signed, self._flows
+            populations=populations,
+            patches=patches,
+            symbolic_rates=self._rates,
+            values=self._values,
+            start=self._start,
+            signed=self._signed,
+            flows=self._flows,
+            start_formulas=self._formulas,
         )
 
-    def _spread_initial(self, values: Mapping[str, Any]) -> dict[str, Fraction]:
-        start = self._names.variables.spread(values)
+    def _read_formulas(self, given: Mapping[str, Fraction | str]) -> dict[str, Expr]:
+        texts = {name: text for name, text in given.items() if isinstance(text, str)}
+        if not texts:
+            return {}
+        scope, formulas = Scope(self._names), {}
+        for name, text in texts.items():
+            with located(f"initial value {quoted(name)}"):
+                patch = self._names.variables.full[name][1]
+                formulas[name] = read_formula(text, scope, patch, self._values)
+        return formulas
+
+    def _worked_out(
+        self, given: Mapping[str, Any], formulas: Mapping[str, Expr]
+    ) -> dict[str, Fraction]:
+        start = dict(given)
+        for name, formula in formulas.items():
+            with located(f"initial value {quoted(name)}"):
+                start[name] = value_at(formula, self._values)
         for name, value in start.items():
             if value < 0 and name not in self._signed:
+                origin = f"{given[name]} = " if name in formulas else ""
                 raise ModelError(
-                    f"{quoted(name)} starts at {float(value):g}, but a population cannot be "
-                    f'negative.\nGive 0 or more, or declare signed = ["{name}"].'
+                    f"{quoted(name)} starts at {origin}{float(value):g}, but a population cannot "
+                    f'be negative.\nGive 0 or more, or declare signed = ["{name}"].'
                 )
         return start
 
@@ -206,6 +251,12 @@ def outputs_of(model: Model) -> Mapping[str, Expr]:
 def parameter_names(model: Model, name: str) -> list[str]:
     """The full names that a parameter's bare or full name stands for."""
     return written_out(model)._names.parameters.expand(name)
+
+
+def with_fixed_start(model: Model) -> Model:
+    """With its present number in place of each initial value that follows the parameters."""
+    system = system_of(model)
+    return model.using(initial={name: system.start[name] for name in system.start_formulas})
 
 
 def large(model: object) -> LandscapeModel | None:

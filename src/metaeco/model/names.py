@@ -2,7 +2,6 @@
 
 from collections import Counter
 from collections.abc import Mapping
-from fractions import Fraction
 from typing import Any
 
 from metaeco.errors import ModelError, located, quoted, unknown
@@ -38,7 +37,7 @@ class Family:
             raise unknown(self.kind, name, self.names)
         return list(self.members[name].values())
 
-    def spread(self, values: Mapping[str, Any]) -> dict[str, Fraction]:
+    def spread(self, values: Mapping[str, Any]) -> dict[str, Any]:
         """Values by full name. A value for one patch overrides a value for all of them."""
         result = {}
         for name in sorted(values, key=lambda name: name in self.full):
@@ -56,7 +55,7 @@ class Family:
                     result[patches[patch]] = number
         return result
 
-    def gather(self, values: Mapping[str, Fraction]) -> Description:
+    def gather(self, values: Mapping[str, Any]) -> Description:
         """The inverse of `spread`: values by full name as the tables of a description."""
         tables: Description = {}
         for full, (bare, patch) in self.full.items():

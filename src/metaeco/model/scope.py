@@ -47,6 +47,9 @@ class Scope:
             with located(f"definition {quoted(name)}"):
                 self._parse(text)
 
+    def declares(self, name: str) -> bool:
+        return name in self._names.declared
+
     def read(self, text: str, patch: str, destination: str | None = None) -> Expr:
         """The expression in full names, as seen from a patch or a corridor that leaves it."""
 

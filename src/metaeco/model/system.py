@@ -2,7 +2,7 @@
 
 import random
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from fractions import Fraction
 from functools import cached_property
 
@@ -41,6 +41,15 @@ class System:
     """The initial values that were given."""
     signed: frozenset[str]
     flows: tuple[Flow, ...]
+    start_formulas: Mapping[str, Expr] = field(default_factory=dict)
+    """Those of the initial values that were given as formulas of the parameters."""
+
+    @cached_property
+    def symbolic_start(self) -> tuple[Expr, ...]:
+        """Each variable's initial value, as a formula where it has one."""
+        return tuple(
+            self.start_formulas.get(name) or number(self.start.get(name, 1)) for name in self.names
+        )
 
     @cached_property
     def names(self) -> tuple[str, ...]:

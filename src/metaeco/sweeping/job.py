@@ -15,7 +15,7 @@ from metaeco.analysis.sweep.design import Design
 from metaeco.analysis.sweep.measure import Columns, Measure
 from metaeco.analysis.sweep.varied import Varied, at_point
 from metaeco.errors import ModelError
-from metaeco.model.model import Model, geography_of, large
+from metaeco.model.model import Model, geography_of, large, with_fixed_start
 from metaeco.numerics.arrays import Floats
 from metaeco.numerics.ensemble.ensemble import EXCLUSIVE
 from metaeco.numerics.signs import Signs
@@ -66,6 +66,8 @@ class Job:
             return fate.Fate(varied, with_peaks=len(names) == 1)
         if self.measure == "invasion":
             return invasion.InvasionMeasure(varied, options["invader"])
+        if not varied.totals:  # then the initial values play no part
+            varied = Varied(with_fixed_start(model), self.signs)
         return equilibria.EquilibriaMeasure(varied, self.size)
 
     def fingerprint(self, design: Design) -> str:

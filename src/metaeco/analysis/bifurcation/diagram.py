@@ -11,9 +11,9 @@ from typing import TYPE_CHECKING
 from metaeco.analysis.bifurcation.intervals import intervals
 from metaeco.analysis.bifurcation.results import Branch, Diagram, Interval, SpecialPoint
 from metaeco.analysis.options import positive, warn_of_negatives
-from metaeco.analysis.totals import with_fixed_totals
+from metaeco.analysis.totals import conserved_totals, parameters_of_totals, with_fixed_totals
 from metaeco.errors import ModelError, quoted
-from metaeco.model.model import Model, parameter_names, system_of, written_out
+from metaeco.model.model import Model, parameter_names, system_of, with_fixed_start, written_out
 from metaeco.numerics.continuation.axis import LENGTH, Axis
 from metaeco.numerics.expression import symbols_in
 from metaeco.wording import figure, listed
@@ -67,6 +67,8 @@ def bifurcate(
     levelled = [
         name for name, full in members.items() if len({model.parameters[p] for p in full}) > 1
     ]
+    if not conserved_totals(system_of(model)):  # then the initial values play no part
+        model = with_fixed_start(model)
     # A value such as 0 may give the model a structure that it has nowhere else in the range.
     model = model.using(parameters={name: f"{axis.value(1.3):.6g}" for name, axis in axes.items()})
     model, notes = with_fixed_totals(model)
@@ -99,6 +101,7 @@ def _axes(model: Model, vary: Mapping[str, Sequence[float]]) -> dict[str, Axis]:
             "one or two parameters must vary.\nWrite --vary K=1:10, or vary={'K': (1, 10)}."
         )
     used, taken = {leaf.name for leaf in symbols_in(*system_of(model).symbolic_rates)}, set[str]()
+    used |= parameters_of_totals(system_of(model))
     for name, ends in vary.items():
         members = parameter_names(model, name)
         pair = (

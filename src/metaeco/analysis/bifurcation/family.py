@@ -26,6 +26,7 @@ from metaeco.numerics.expression import (
     number,
     substitute,
     symbol,
+    total,
 )
 from metaeco.numerics.graphs import components
 from metaeco.numerics.integration.logarithmic import in_logarithms, plain_values
@@ -47,6 +48,7 @@ class Family:
         self.parameters = [symbol(f"#{name}") for name in axes]
         free = {symbol(full): p for name, p in zip(axes, self.parameters) for full in members[name]}
         rates = substitute(system.symbolic_rates, system.numbers | free)
+        self._start = substitute(system.symbolic_start, system.numbers | free)
         self.rates = without_idle_kinks(rates, system.signs)
         self.totals = conserved_sums(self.rates, system.variables, self.parameters)
         if len(self.totals) < len(conserved_sums(system.rates, system.variables)):
@@ -71,8 +73,7 @@ class Family:
         return self._sheets[absent, sides]
 
     def restored(self, absent: Absent) -> list[Expr]:
-        start = [self.system.start.get(name, 1) for name in self.system.names]
-        totals = {ws: number(sum(w * x for w, x in zip(ws, start))) for ws in self.totals}
+        totals = {ws: total(number(w) * x for w, x in zip(ws, self._start)) for ws in self.totals}
         return restored(self.system, self.rates, totals, absent)
 
     def on_face(self, absent: Absent) -> list[Expr]:

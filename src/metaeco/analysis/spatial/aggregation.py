@@ -21,7 +21,7 @@ from metaeco.model.system import System
 from metaeco.numerics.arrays import Floats
 from metaeco.numerics.balls import BallFunction
 from metaeco.numerics.calculus import jacobian
-from metaeco.numerics.expression import TIME, Expr, substitute, symbol, symbols_in, walk
+from metaeco.numerics.expression import TIME, Expr, substitute, symbol, symbols_in, total, walk
 from metaeco.numerics.graphs import components
 from metaeco.numerics.notation import write
 from metaeco.wording import figure
@@ -126,6 +126,7 @@ def _pools(model: Model, fast: Sequence[Flow]) -> list[Pool]:
 def _description(model: Model, pools: Sequence[Pool], solved: Mapping[Expr, Expr]) -> Description:
     """The slow flows between totals, with each patch's share as a definition."""
     system, processes = system_of(model), {}
+    start = dict(zip(system.variables, system.symbolic_start))
     home = {x.name: pool.total.name for pool in pools for x in pool.members}
     for flow in system.flows:
         ends = {end: home[x] for end, x in (("from", flow.source), ("to", flow.target)) if x}
@@ -146,8 +147,7 @@ def _description(model: Model, pools: Sequence[Pool], solved: Mapping[Expr, Expr
         "processes": processes,
         "parameters": dict(system.values),
         "initial": {
-            pool.total.name: sum(system.start.get(x.name, 1) for x in pool.members)
-            for pool in pools
+            pool.total.name: write(total(start[x] for x in pool.members)) for pool in pools
         },
     }
 

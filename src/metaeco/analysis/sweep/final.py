@@ -61,6 +61,8 @@ class Final(Measure):
         return {"final": final, "solver": solver}, causes
 
     def _single(self, row: Floats, values: Floats, start: Floats) -> Floats:
+        if np.isnan(start).any():
+            self.varied.at(row)  # says which initial value is at fault
         # The pace of a forcing may be known only at this point.
         step = longest_step(system_of(self.varied.at(row)).rates) if self._pulsed else np.inf
         levels = self.dynamics.levels(start)

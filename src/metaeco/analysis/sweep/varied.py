@@ -8,6 +8,7 @@ import numpy as np
 from metaeco.analysis.dynamics import dynamics_of, time_scale
 from metaeco.analysis.totals import restored
 from metaeco.errors import ModelError, quoted, unknown
+from metaeco.model.array_values import values_along
 from metaeco.model.model import (
     Model,
     large,
@@ -17,7 +18,7 @@ from metaeco.model.model import (
     written_out,
 )
 from metaeco.numerics.arrays import Floats
-from metaeco.numerics.expression import TIME, Expr, substitute, symbol, walk
+from metaeco.numerics.expression import TIME, Expr, substitute, symbol, symbols_in, walk
 from metaeco.numerics.integration.coordinates import Dynamics
 from metaeco.numerics.orbits.forcing import longest_step
 from metaeco.numerics.roots.conservation import conserved_sums
@@ -69,6 +70,12 @@ class Varied:
                     raise ModelError(
                         f"{quoted(name)} and {quoted(taken[member])} both set {member}. Remove one."
                     )
+        self._following = {
+            i: formula
+            for i, formula in enumerate(system.symbolic_start)
+            if i not in self._starts and any(x.name in self.free for x in symbols_in(formula))
+        }
+        """The initial values that read a varied parameter."""
         self._signs = {symbol(name): signs[names[k]] for name, k in self.free.items()}
         self.rates = self.with_values(system.symbolic_rates)
         self._symbols = [symbol(name) for name in self.free]
@@ -106,8 +113,14 @@ class Varied:
         return restored(self.system, self.rates, dict(zip(self.totals, self._amounts)), frozenset())
 
     def starts(self, rows: Floats) -> Floats:
+        """NaN where a formula has no value, or would make a population negative."""
         starts = np.tile(list(self.model.initial.values()), (len(rows), 1))
         starts[:, list(self._starts)] = rows[:, list(self._starts.values())]
+        values = {**self.system.values, **{name: rows[:, k] for name, k in self.free.items()}}
+        for i, formula in self._following.items():
+            start = values_along(formula, values)
+            signed = self.system.names[i] in self.system.signed
+            starts[:, i] = np.where(np.isfinite(start) & (signed | (start >= 0)), start, np.nan)
         return starts
 
     def values(self, rows: Floats, starts: Floats) -> Floats:

@@ -7,7 +7,7 @@ from fractions import Fraction
 from functools import cached_property
 
 from metaeco.analysis.options import names_in
-from metaeco.analysis.totals import with_fixed_totals
+from metaeco.analysis.totals import parameters_of_totals, with_fixed_totals
 from metaeco.errors import ModelError
 from metaeco.model.model import Model, parameter_names, system_of
 from metaeco.numerics.expression import (
@@ -35,7 +35,7 @@ class General:
 
     @staticmethod
     def of(model: Model, fixed: Collection[str]) -> "General":
-        """A parameter stays fixed if it is named, or is not positive."""
+        """A parameter stays fixed if it is named, is not positive, or sets a conserved total."""
         system_of(model).require_autonomous("a symbolic analysis")
         if system_of(model).signed or len(model.variables) > MOST_VARIABLES:
             raise ModelError(
@@ -43,6 +43,7 @@ class General:
             )
         held = {full for name in names_in(fixed) for full in parameter_names(model, name)}
         model, notes = with_fixed_totals(model)
+        held |= parameters_of_totals(system_of(model))
         values = model.parameters
         free = tuple(
             symbol(name) for name, value in values.items() if value > 0 and name not in held

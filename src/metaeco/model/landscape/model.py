@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 
 from metaeco.errors import ModelError, located, quoted, unknown
+from metaeco.model.array_values import values_along
 from metaeco.model.description import (
     Description,
     checked,
@@ -20,9 +21,12 @@ from metaeco.model.description import (
     exact,
 )
 from metaeco.model.flows import Flow, net_rates
+from metaeco.model.initial import read_formula, value_at
 from metaeco.model.landscape.geography import Geography, survey
 from metaeco.model.model import Model, system_of
+from metaeco.model.names import EVERYWHERE, Names
 from metaeco.model.parser import FUNCTIONS
+from metaeco.model.scope import Scope
 from metaeco.model.system import System
 from metaeco.numerics.arrays import Floats
 from metaeco.numerics.expression import Expr, number, substitute, symbol, symbols_in
@@ -40,6 +44,11 @@ def at(name: str, end: str) -> Expr:
     return symbol(f"{name}_{end}")
 
 
+def _formulas_in(initial: Mapping[str, Any]) -> list[str]:
+    tables = [x if isinstance(x, Mapping) else {EVERYWHERE: x} for x in initial.values()]
+    return [x for table in tables for x in table.values() if isinstance(x, str)]
+
+
 class LandscapeModel(Model):
     """What `Model(landscape=...)` gives. Variables are in order of patch, then of population."""
 
@@ -50,6 +59,8 @@ class LandscapeModel(Model):
         self._populations: list[str] = stored["landscape"]["populations"]
         flows = [*stored.get("processes", {}).values(), *stored.get("corridors", {}).values()]
         formulas = [flow.get(key, "") for flow in flows for key in ("rate", "yield")]
+        for part in (stored, *stored.get("scenarios", {}).values()):
+            formulas += _formulas_in(part.get("initial", {}))
         mentioned = set(
             _NAME.findall(" ".join([*formulas, *stored.get("definitions", {}).values()]))
         )
@@ -71,16 +82,42 @@ class LandscapeModel(Model):
         starts = {name: land.columns.get(name, Fraction(1)) for name in self._populations}
         with located("[initial]"):
             self._starts = self._spread("population", stored.get("initial", {}), starts)
-            if negative := [
-                name for name, x in self._starts.items() if np.min(np.array(x, float)) < 0
-            ]:
-                raise ModelError(f"{quoted(negative[0])} starts below 0. Give 0 or more.")
+            for name, start in self._starts.items():
+                self._require_feasible(name, np.array(start, float))
         self._masks: dict[str, Floats] = {}
         self._template = self._two_patches()
         for name, scenario in stored.get("scenarios", {}).items():
             with located(f"scenario {quoted(name)}"):
                 self._require_known(scenario.get("parameters", {}))
                 self._spread("population", scenario.get("initial", {}), starts)
+
+    def _require_feasible(self, name: str, start: Floats) -> None:
+        for wrong, cause in (
+            (~np.isfinite(start), "has no value{}. Correct its formula."),
+            (start < 0, "starts below 0{}. Give 0 or more."),
+        ):
+            if wrong.any():
+                place = f" in patch {self._land.ids[wrong.argmax()]}" if start.ndim else ""
+                raise ModelError(f"{quoted(name)} {cause.format(place)}")
+
+    @cached_property
+    def _scope(self) -> Scope:
+        """That of one patch, in bare names."""
+        patch = {
+            "populations": self._populations,
+            "parameters": dict.fromkeys([*self._levels, *self._links], 1),
+            "definitions": self._description.get("definitions", {}),
+        }
+        return Scope(Names(patch))
+
+    def _level(self, value: Any) -> Any:
+        """A formula as one exact number, or as an array if it differs between patches."""
+        if not isinstance(value, str):
+            return value
+        formula = read_formula(value, self._scope, EVERYWHERE, self._levels)
+        if any(isinstance(self._levels[x.name], np.ndarray) for x in symbols_in(formula)):
+            return values_along(formula, self._levels)
+        return value_at(formula, self._levels)
 
     def _split(self, name: str, known: Mapping[str, Any]) -> tuple[str, str] | None:
         """A name such as K_12, as a bare name and a patch."""
@@ -99,14 +136,15 @@ class LandscapeModel(Model):
             elif kind == "population" and name not in base:
                 raise unknown(kind, name, base)
             if not isinstance(value, Mapping):
-                result[name] = value
+                result[name] = self._level(value)
                 continue
             levels = np.array(np.broadcast_to(np.array(result.get(name, np.nan), float), size))
             for patch, level in value.items():
                 if patch not in self._places or isinstance(level, Mapping):
                     raise unknown("patch", patch, self._places)
-                levels[self._places[patch]] = level
-            if np.isnan(levels).any():
+                place, level = self._places[patch], self._level(level)
+                levels[place] = level[place] if isinstance(level, np.ndarray) else level
+            if kind == "parameter" and np.isnan(levels).any():
                 raise ModelError(
                     f"{kind} {quoted(name)} lacks a value for some patches.\nGive {name} one "
                     f"number, and each exception as {name}_{next(iter(value), 'ID')} = ..."
@@ -243,7 +281,13 @@ class LandscapeModel(Model):
                 if not self._split(name, replaced)
             }
             changes |= {key: kept | whole | parts} if given else {}
-        return LandscapeModel(self._land, **self._description | changes)
+        read = _NAME.findall(" ".join(_formulas_in(initial)))
+        unread = [name for name in read if not self._declares(name)]
+        # A new formula may name a column that has not been read yet.
+        return LandscapeModel(None if unread else self._land, **self._description | changes)
+
+    def _declares(self, name: str) -> bool:
+        return name in ("t", "pi") or self._scope.declares(name)
 
     @cached_property
     def _written_out(self) -> Model:
@@ -283,8 +327,25 @@ class LandscapeModel(Model):
             patches=dict.fromkeys(land.ids, self._populations),
             corridors=corridors,
             parameters=tables(self._levels),
-            initial=tables(given),
+            initial=self._with_formulas(tables(given)),
         )
+
+    def _with_formulas(self, numbers: Description) -> Description:
+        """The initial values by population, with the formulas put back for their results."""
+        stored, ids = self._description.get("initial", {}), self._land.ids
+        if not _formulas_in(stored):
+            return numbers
+        tables = {
+            k: x if isinstance(x, dict) else dict.fromkeys(ids, x) for k, x in numbers.items()
+        }
+        for name in sorted(stored, key=lambda name: name not in self._populations):
+            value = stored[name]
+            if name not in self._populations and (pair := self._split(name, tables)):
+                tables[pair[0]][pair[1]] = value
+            else:
+                by_patch = value if isinstance(value, Mapping) else dict.fromkeys(ids, value)
+                tables[name].update(by_patch)
+        return tables
 
     def _identity(self) -> tuple[tuple[str, ...], tuple[Expr, ...]]:
         return self.variables, self._template.symbolic_rates
