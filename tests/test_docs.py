@@ -27,7 +27,8 @@ def test_examples_run_and_links_lead_somewhere(page, command):
             code, out, _ = command(line.removeprefix("$ metaeco "))
             assert code == 0
             assert out.startswith(shown)
-    for link in re.findall(r"\]\(([^)#]+)", text):
+    prose = re.sub(r"`[^`\n]+`", "", text)
+    for link in re.findall(r"\]\(([^)#]+)", prose):
         assert (page.parent / link).exists()
 
 

@@ -115,6 +115,10 @@ def test_the_sbml_test_suite(case, suite, record_property):
 @needs_sbml_files
 @pytest.mark.parametrize("path", sorted(SBML_FILES.glob("BIOMD*.xml")), ids=lambda p: p.name[:15])
 def test_biomodels(path, command):
+    if not path.with_suffix(".roadrunner.csv").exists():
+        with pytest.raises(ModelError, match="it uses events"):
+            loaded(path)
+        return
     expected = pandas.read_csv(path.with_suffix(".roadrunner.csv"))
     model = loaded(path)
     found = {**model.parameters, **metaeco.simulate(model, until=100, points=101).to_pandas()}

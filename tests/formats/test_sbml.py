@@ -117,6 +117,85 @@ def test_pieces_that_cover_everything_need_no_otherwise(load):
     )
 
 
+def assignment(name, formula):
+    return f"""<listOfInitialAssignments><initialAssignment symbol="{name}">{math_of(formula)}
+      </initialAssignment></listOfInitialAssignments>"""
+
+
+def test_an_initial_assignment_that_reads_a_rule_follows(load):
+    rules = f"""<listOfRules><assignmentRule variable="seen">{math_of("2*t")}</assignmentRule>
+      <rateRule variable="B">{math_of("k - B")}</rateRule></listOfRules>"""
+    model = load(PARTS + assignment("k", "seen") + rules).using(parameters={"t": 5})
+    assert metaeco.simulate(model, until=30).final["B"] == pytest.approx(10)
+    with pytest.raises(ModelError, match="worked out as"):
+        model.using(parameters={"k": 1})
+
+
+def test_a_fixed_amount_is_diluted_by_a_larger_compartment_and_can_still_be_set(load):
+    parts = PARTS.replace('initialConcentration="3"', 'initialAmount="12"')
+    model = load(parts + reaction("food*pond"))
+    assert model.parameters["food"] == 3
+    for changes, gain in (({}, 12), ({"pond": 8}, 12), ({"food": 1}, 4)):
+        run = metaeco.simulate(changed := model.using(parameters=changes), until=0.1)
+        assert run.final["B"] - changed.initial["B"] == pytest.approx(gain / 10)
+
+
+def level_3(model_text):
+    """With the reactant A's stoichiometry called n."""
+    converted = libsbml.readSBMLFromString(document(model_text))
+    assert converted.setLevelAndVersion(3, 2, False)
+    reference = converted.getModel().getReaction(0).getReactant("A")
+    reference.setId("n"), reference.setConstant(False)
+    return converted
+
+
+@pytest.mark.parametrize("formula", ["0", "t - 2", "piecewise(0, time < 5, 1)"])
+def test_a_stoichiometry_of_0_takes_nothing_and_the_product_is_made(load, formula):
+    converted = level_3(PARTS + reaction("A"))
+    rule = converted.getModel().createAssignmentRule()
+    rule.setVariable("n"), rule.setMath(libsbml.parseL3Formula(formula))
+    model = load(libsbml.writeSBMLToString(converted), whole=True)
+    assert metaeco.simulate(model, until=1).final == pytest.approx({"A": 2, "B": 6})
+
+
+def test_a_stoichiometry_that_a_formula_reads_is_one_parameter(load):
+    model = load(libsbml.writeSBMLToString(level_3(PARTS + reaction("n*A"))), whole=True)
+    run = metaeco.simulate(model.using(parameters={"n": 4}), until=1)
+    assert run.final["A"] == pytest.approx(2 * math.exp(-4))
+
+
+LAYOUT = "http://www.sbml.org/sbml/level3/version1/layout/version1"
+RENDER = "http://www.sbml.org/sbml/level3/version1/render/version1"
+
+
+@pytest.mark.parametrize("level", [2, 3])
+@pytest.mark.parametrize(
+    ("root", "inside"),
+    [
+        (f'xmlns:layout="{LAYOUT}" layout:required="false"', ""),
+        (f'xmlns:l="{LAYOUT}" l:required="true" xmlns:r="{RENDER}"', "<l:nonsense r:x='1'/>"),
+        (
+            "",
+            f'<listOfLayouts xmlns="{LAYOUT}"><layout id="k"/></listOfLayouts>',
+        ),
+        ("", '<listOfLayouts xmlns="http://projects.eml.org/bcb/sbml/level2"/>'),
+        ("", "<annotation><undeclared:picture/>words<plain/></annotation><annotation/>"),
+        ("", f'<annotation><x xmlns="{LAYOUT.replace("layout", "fbc")}"/></annotation>'),
+        ("", "<notes>not XHTML</notes>"),
+    ],
+)
+def test_drawings_and_annotations_change_nothing(load, level, root, inside):
+    plain = libsbml.writeSBMLToString(level_3(DECAY)) if level == 3 else document(DECAY)
+    drawn = plain.replace("<sbml ", f"<sbml {root} ").replace("</model>", f"{inside}</model>")
+    assert load(drawn, whole=True) == load(plain, whole=True)
+
+
+def test_lines_are_counted_with_the_annotations(load):
+    body = "<annotation>\n<a>\n</a>\n</annotation><listOfParameters>\n<parameter id='a' valu='1'/>"
+    with pytest.raises(ModelError, match="line 5 is not valid"):
+        load(body + "</listOfParameters>")
+
+
 def test_entities_are_refused(load):
     with pytest.raises(ModelError, match="entities"):
         load('<!DOCTYPE sbml [<!ENTITY a "aaaa">]>' + document(DECAY), whole=True)

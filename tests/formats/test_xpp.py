@@ -1,4 +1,7 @@
+import itertools
 import math
+import operator
+from fractions import Fraction
 from pathlib import Path
 
 import pytest
@@ -96,6 +99,44 @@ def test_switches_in_time(text, until, value):
     assert (run.stopped, run.final["x"]) == (None, pytest.approx(value, rel=1e-8))
 
 
+COMPARED = {"<": operator.lt, "<=": operator.le, ">": operator.gt, ">=": operator.ge}
+COMPARED |= {"==": operator.eq, "!=": operator.ne}
+
+
+@pytest.mark.parametrize("period", ["2", "0.3", "365"])
+def test_mod_is_exact_at_its_boundaries(period):
+    """As a parameter, as a variable at rest, and as a time at which outputs are read."""
+    lines = [f"x{k}'=mod(a,{period}){mark}c" for k, mark in enumerate(COMPARED)]
+    lines += [f"y{k}'=mod(z,{period}){mark}c" for k, mark in enumerate(COMPARED)]
+    lines += [f"aux w{k}=mod(t+a,{period}){mark}c" for k, mark in enumerate(COMPARED)]
+    model = from_xpp("\n".join([*lines, "z'=0", "init z=-1", "par a=0,c=0"]))
+    half = Fraction(period) / 2
+    for a, c in itertools.product([-3, -2, 0, 1, 4, 2 * 10**7, 2 * 10**7 + 1], range(-1, 4)):
+        changed = model.using(parameters={"a": a * half, "c": c * half}, initial={"z": a * half})
+        run = metaeco.simulate(changed, until=1, points=2)
+        expected = [float(holds(a % 2, c)) for holds in COMPARED.values()]
+        assert list(run.final.values())[:-1] == pytest.approx(expected * 2), (a, c)
+        assert [column[0] for column in run.outputs.values()] == expected, (a, c)
+
+
+def test_a_season_by_mod_is_read_on_its_boundaries():
+    model = from_xpp("x'=mod(t,1)>0\ny'=mod(t,1)<=0\naux on=mod(t,1)<0.5")
+    run = metaeco.simulate(model, until=50, points=101)
+    assert run.final == pytest.approx({"x": 50, "y": 0}, abs=1e-9)
+    assert list(run.outputs["on"]) == [1, 0] * 50 + [1]
+
+
+def test_a_season_by_mod_has_its_period():
+    model = from_xpp("x'=heav(c-mod(t,10))+1-x\npar c=4")
+    assert metaeco.attractors(model, initial={})[0].period == pytest.approx(10)
+    swept = metaeco.sweep(model, vary={"c": [-1, 0, 10, 11]}, measure="final", until=35)
+    assert list(swept.to_pandas()["x"]) == pytest.approx([1, 1, 2, 2])
+
+
+def test_a_line_end_ends_nothing():
+    assert from_xpp("x'=1\nEND\ny'=2\ndone\nz'=3").variables == ("x", "y")
+
+
 def test_sliding_along_a_switch_is_named():
     model = from_xpp("x'=x*(1-x)-.5*heav(x-.4)\ninit x=.1")
     run = metaeco.simulate(model, until=20)
@@ -132,6 +173,15 @@ def test_whatever_can_go_negative_is_signed():
         ("x'=int{exp(-t)#x}", "Volterra"),
         ("x'=y\n0=y-x", "algebraic"),
         ("x'=mod(t,1)", "the function mod"),
+        ("x'=mod(t,T0)<1\npar T0=-2", "undefined at T0 = -2"),
+        ("x'=7%4", "neither for a comment nor for a remainder"),
+        ("x'=1\nx(0)=2 % why", "line 2: .* has a %"),
+        ("x'=1\naux y=x%2", "has a %"),
+        ("x'=a\npar a=2 % b=3", "has a %"),
+        ("x'=w(t)\ntable w % 3 0 1 t", "a table"),
+        ("%[1..2]\nx[j]'=0\nx[j](0)=[j]/4\n%", "leading number"),
+        ("1\nv n=0.1\np r=2\non r*n*(1-n)\nd", "old syntax"),
+        ("# two\n\n2 equations\r\nv x,y\no y\no -x\nd", "old syntax"),
         ("x[1..2]'=0\ninit x[1..2]=1/3", "leading number"),
         ('x\'=x\n@ meth="discrete"', "discrete time"),
         ("x'=a\npar a=1/3", "reads only a leading number"),

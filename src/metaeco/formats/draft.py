@@ -1,5 +1,6 @@
 """A model as an importer gathers it, and its way to a checked `Model`."""
 
+import contextlib
 import warnings
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
@@ -8,13 +9,11 @@ from functools import partial
 from typing import Any, NamedTuple
 
 from metaeco.errors import ModelError, ModelWarning, located, quoted
-from metaeco.formats.functions import without_remainders
+from metaeco.formats.remainders import without_remainders
 from metaeco.formats.spelling import Remarks, unused
-from metaeco.model.description import exact
 from metaeco.model.model import Model, system_of
 from metaeco.model.parser import combined
 from metaeco.model.scope import entering, require_modest
-from metaeco.numerics.balls import BallFunction
 from metaeco.numerics.expression import (
     ONE,
     TIME,
@@ -99,18 +98,11 @@ def _filled(expression: Expr, parts: Mapping[Expr, Expr]) -> Expr:
     return fold([expression], visit)[0]
 
 
-def value_of(expression: Expr) -> Fraction:
-    """Of an expression in numbers alone."""
-    if expression.value is not None:
-        return expression.value
-    return exact(float(BallFunction([expression])({})[0]))
-
-
 @dataclass
 class Draft:
     name: str = ""
-    initial: dict[str, Fraction] = field(default_factory=dict)
-    """It names every variable."""
+    initial: dict[str, Expr] = field(default_factory=dict)
+    """It names every variable, and reads only parameters and definitions that are constant."""
     equations: dict[str, Expr] = field(default_factory=dict)
     processes: dict[str, Process] = field(default_factory=dict)
     parameters: dict[str, Fraction] = field(default_factory=dict)
@@ -125,19 +117,20 @@ class Draft:
         description = {key: part for key, part in self._description().items() if part}
         if self.remarks.signed is not None:
             return _with_signed(description, self.remarks.signed)
-        signed = [name for name, value in description["initial"].items() if value < 0]
-        for scenario in description.get("scenarios", {}).values():
-            signed += [
-                x for x, value in scenario["initial"].items() if value < 0 and x not in signed
-            ]
+        signed = _starting_negative(description)
         while more := _going_negative(model := _with_signed(description, signed)):
             signed += more
         return model
 
     def expressions(self) -> list[Expr]:
-        """The rates and outputs, and the definitions that they use."""
+        """The rates, outputs and initial values, and the definitions that they use."""
         parts = [x for process in self.processes.values() for x in (process.rate, process.gain)]
-        roots = [*self.equations.values(), *parts, *map(symbol, self.outputs)]
+        roots = [
+            *self.equations.values(),
+            *parts,
+            *map(symbol, self.outputs),
+            *self.initial.values(),
+        ]
         return [*roots, *self.definitions.used_by(roots).values()]
 
     def _description(self) -> dict[str, Any]:
@@ -159,8 +152,8 @@ class Draft:
         new = self._spellings(expressions, [*self.initial, *self.parameters, *definitions])
         renamed = {symbol(old): symbol(name) for old, name in new.items() if name != old}
 
-        def text(expression: Expr) -> str:
-            plain = without_remainders(substitute([expression], remainders)[0])
+        def text(expression: Expr, *, sampled: bool = False) -> str:
+            plain = without_remainders(substitute([expression], remainders)[0], sampled=sampled)
             return write(substitute([require_modest(plain, "a rate")], renamed)[0])
 
         def part(values: Mapping[str, Fraction], among: Mapping[str, Any]) -> dict[str, Fraction]:
@@ -168,10 +161,10 @@ class Draft:
 
         description: dict[str, Any] = {
             "name": self.name,
-            "definitions": {new[name]: text(x) for name, x in definitions.items()},
+            "definitions": {new[name]: text(x, sampled=True) for name, x in definitions.items()},
             "outputs": [new[name] for name in self.outputs],
             "parameters": part(self.parameters, self.parameters),
-            "initial": part(self.initial, self.initial),
+            "initial": {new[name]: text(x, sampled=True) for name, x in self.initial.items()},
             "scenarios": {
                 name: {
                     "parameters": part(values, self.parameters),
@@ -216,7 +209,7 @@ class Draft:
         hidden = {
             "t" if node is TIME else node.op for node in walk(expressions) if node.op != "symbol"
         }
-        hidden |= {"min", "max", "sin", "pi"} if "mod" in hidden else set()
+        hidden |= {"abs", "max", "sin", "pi"} if "mod" in hidden else set()
         hidden -= {"add", "sub", "mul", "div", "neg", "pow", "number"}
         wanted = {name: self.remarks.names.get(name, name) for name in names}
         taken, spellings = {*hidden, *wanted.values()}, {}
@@ -230,6 +223,19 @@ class Draft:
 
 def _with_signed(description: dict[str, Any], signed: list[str]) -> Model:
     return Model(**description, **{"signed": signed} if signed else {})
+
+
+def _starting_negative(description: dict[str, Any]) -> list[str]:
+    """The variables that start below 0, in the file or in one of its scenarios."""
+    names = list(description["initial"])
+    keys = ("definitions", "parameters", "initial", "scenarios")
+    still = {key: description[key] for key in keys if key in description}
+    model = Model(equations=dict.fromkeys(names, "0"), signed=names, **still)
+    starts = [model.initial]
+    for scenario in model.scenarios:
+        with contextlib.suppress(ModelError):  # it is refused when it is asked for
+            starts.append(model.using(scenario).initial)
+    return list(dict.fromkeys(x for start in starts for x, value in start.items() if value < 0))
 
 
 def _going_negative(model: Model) -> list[str]:

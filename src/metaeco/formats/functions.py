@@ -6,22 +6,14 @@ from functools import partial, reduce
 
 from metaeco.errors import ModelError
 from metaeco.model.description import exact
-from metaeco.numerics.calculus import along
 from metaeco.numerics.expression import (
-    KINKS,
     ONE,
-    PI,
     TWO,
     ZERO,
     Expr,
     apply,
     choose,
-    fold,
     number,
-    rebuild,
-    substitute,
-    symbol,
-    walk,
 )
 
 _exp, _log, _sqrt, _sin, _cos, _tanh = (
@@ -30,7 +22,6 @@ _exp, _log, _sqrt, _sin, _cos, _tanh = (
 
 
 _LONGEST_NESTED = 30
-_REMAINDER = symbol("#remainder")
 
 
 def unsupported(feature: str) -> ModelError:
@@ -62,31 +53,6 @@ def _joined(op: str, a: Expr, b: Expr) -> Expr:
     if a.size + b.size > _LONGEST_NESTED:  # nesting would double the size with each term
         return apply(op, a, b)
     return when(a, b, ZERO) if op == "min" else when(a, ONE, b)
-
-
-def without_remainders(expression: Expr) -> Expr:
-    """A comparison of mod(a, T) with c becomes the sign of sin(pi a/T) sin(pi (a - c)/T)."""
-
-    def visit(node: Expr, args: list[Expr]) -> Expr:
-        node = rebuild(node, args)
-        found = [x for x in walk(node.args[:1]) if x.op == "mod"] if node.op == "choose" else []
-        if len(found) != 1:
-            return node
-        [test] = substitute(node.args[:1], {found[0]: _REMAINDER})
-        [slope] = along([test], {_REMAINDER: ONE})
-        if not slope.value or any(x.op in KINKS and _REMAINDER in walk([x]) for x in walk([test])):
-            return node
-        a, period = found[0].args
-        level = -substitute([test], {_REMAINDER: ZERO})[0] / slope
-        level = apply("min", apply("max", level, ZERO), period)
-        return choose(
-            slope * _sin(PI * a / period) * _sin(PI * (a - level) / period), *node.args[1:]
-        )
-
-    [result] = fold([expression], visit)
-    if any(node.op == "mod" for node in walk([result])):
-        raise unsupported("the function mod, other than in a comparison")
-    return result
 
 
 def _asinh(x: Expr) -> Expr:

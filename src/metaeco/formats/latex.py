@@ -130,8 +130,8 @@ def to_latex(model: Model) -> str:
         f"${name(p, symbols)} = {formula(number(x), symbols)}$" for p, x in system.values.items()
     ]
     starts = [
-        f"${name(x, symbols)}(0) = {formula(number(system.start.get(x, 1)), symbols)}$"
-        for x in system.names
+        f"${name(x, symbols)}(0) = {formula(start, symbols)}$"
+        for x, start in zip(system.names, system.symbolic_start)
     ]
     parts = [rf"\section*{{{_escaped(model.name)}}}"] if model.name else []
     parts += [r"\begin{align*}", " \\\\\n".join(equations), r"\end{align*}"]

@@ -2,13 +2,14 @@
 
 import keyword
 import re
+from collections.abc import Iterable
 
 from metaeco.formats.spelling import Spelling, one_line
 from metaeco.model.model import Model, system_of
-from metaeco.numerics.expression import TIME, walk
+from metaeco.numerics.expression import TIME, symbols_in, walk
 
 _FUNCTIONS = ("cos", "exp", "log", "pi", "sin", "sqrt", "tanh")
-_OWN = ("t", "state", "parameters", "choose", "abs", "min", "max")
+_OWN = ("t", "state", "parameters", "initial", "choose", "abs", "min", "max")
 _LONGEST_FORMULA = 120
 _SCRIPT = """\
 # {title}
@@ -18,12 +19,18 @@ from scipy.integrate import solve_ivp
 
 PARAMETERS = {{
 {parameters}}}
-INITIAL = {{
-{initial}}}
 
 
 def choose(test, positive, otherwise):
     return positive if test > 0 else otherwise
+
+
+def initial(parameters=PARAMETERS):
+{start}    return {{
+{initial}    }}
+
+
+INITIAL = initial()
 
 
 def rates(t, state, parameters=PARAMETERS):
@@ -51,18 +58,29 @@ def to_script(model: Model) -> str:
     spelling = Spelling([*system.names, *system.values], (*keyword.kwlist, *_FUNCTIONS, *_OWN))
     parts, texts = spelling.in_lines(system.symbolic_rates, _LONGEST_FORMULA)
     body = [f"[{', '.join(spelling.names[name] for name in system.names)}] = state"]
-    body += [f"{spelling.names[name]} = _float(parameters[{name!a}])" for name in model.parameters]
-    body += [f"{name} = {text}" for name, text in parts.items()]
+    body += _assignments(spelling, model.parameters, parts)
+    formulas = system.start_formulas
+    start_parts, start_texts = spelling.in_lines(list(formulas.values()), _LONGEST_FORMULA)
+    start = _assignments(spelling, [x.name for x in symbols_in(*formulas.values())], start_parts)
+    initial = {name: repr(x) for name, x in model.initial.items()} | dict(
+        zip(formulas, start_texts)
+    )
     return _SCRIPT.format(
         title="Model: " + ascii(one_line(model.name)).replace("coding", "Coding"),
         absolute=absolute_tolerance(model),
         step=", max_step=0.05" * (TIME in walk(system.symbolic_rates)),
         functions=", ".join(_FUNCTIONS),
         parameters="".join(f"    {name!a}: {x!r},\n" for name, x in model.parameters.items()),
-        initial="".join(f"    {name!a}: {x!r},\n" for name, x in model.initial.items()),
+        start=_in_floats("".join(f"    {line}\n" for line in start)),
+        initial="".join(f"        {name!a}: {_in_floats(x)},\n" for name, x in initial.items()),
         body=_in_floats("\n".join(f"    {line}" for line in body)),
         rates=_in_floats("".join(f"        {text},\n" for text in texts)),
     )
+
+
+def _assignments(spelling: Spelling, parameters: Iterable[str], parts: dict[str, str]) -> list[str]:
+    lines = [f"{spelling.names[name]} = _float(parameters[{name!a}])" for name in parameters]
+    return lines + [f"{name} = {text}" for name, text in parts.items()]
 
 
 def _in_floats(code: str) -> str:

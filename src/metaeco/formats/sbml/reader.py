@@ -4,17 +4,18 @@ import math
 import re
 from collections.abc import Callable, Mapping
 from fractions import Fraction
-from functools import cache, partial
+from functools import cache, cached_property, partial
 from typing import Any
 from xml.sax.saxutils import unescape
 
 from metaeco.errors import ModelError, located, quoted
-from metaeco.formats.draft import MOST_NAMES, Definitions, Draft, Process, value_of
+from metaeco.formats.draft import MOST_NAMES, Definitions, Draft, Process
 from metaeco.formats.functions import unsupported
 from metaeco.formats.sbml import mathml
 from metaeco.formats.sbml.writer import NAMESPACE
 from metaeco.formats.spelling import Remarks, unused
 from metaeco.model.description import exact
+from metaeco.model.initial import value_at
 from metaeco.numerics.calculus import along
 from metaeco.numerics.expression import (
     ONE,
@@ -22,6 +23,7 @@ from metaeco.numerics.expression import (
     ZERO,
     Expr,
     cancelled_product,
+    divisors_in,
     number,
     substitute,
     symbol,
@@ -59,8 +61,12 @@ class _Reader:
             reference.getSpecies() for each in self.reactions for reference, _ in _references(each)
         }
         self.starts = Definitions()
+        """Every name as it is at time 0."""
+        self._moving = Definitions()
+        """The same for variables and rules alone, so that constants keep their names."""
         self._laws = cache(self._law)
         self._rates: dict[str, str] = {}
+        self._rescaled: dict[str, str] = {}
         self.variables: dict[str, None] = {}
 
     def _stated_values(self) -> dict[str, Callable[[], Expr]]:
@@ -140,14 +146,39 @@ class _Reader:
             self.taken.add(name)
             local[each.getId()] = symbol(name)
             value = each.getValue() if each.isSetValue() else math.nan
-            self.draft.parameters[name] = value_of(_given(value, name))
+            self.draft.parameters[name] = value_at(_given(value, name), {})
             self.starts.readers[name] = partial(_given, value, name)
         return self._read(law and law.getMath(), f"the rate of reaction {quoted(label)}", local)
 
     def quantity(self, name: str) -> Expr:
         if name not in self.taken:
             raise ModelError(f"{quoted(name)} is not declared.")
-        return symbol(name)
+        return self._in_present_size(name) if self._is_scaled_constant(name) else symbol(name)
+
+    def _is_scaled_constant(self, name: str) -> bool:
+        """Whether it is a fixed concentration that the file gives as an amount, or the reverse."""
+        species = self.species.get(name)
+        if species is None or name in self.rules or name in self.assigned:
+            return False
+        if not species.isSetInitialAmount() and not species.isSetInitialConcentration():
+            return False
+        return bool(symbols_in(self.stated[name]())) and not self._moves(name)
+
+    def _in_present_size(self, name: str) -> Expr:
+        """The species stays a parameter, with its value for the size that the file gives."""
+
+        def rescaled() -> Expr:
+            stated, value = self._at_start(self.stated[name]()), self._initial(name)
+            if not value:  # the compartment has no size
+                return symbol(name) + stated
+            return symbol(name) * (stated / number(value))
+
+        if name not in self._rescaled:
+            label = unused(f"{name}_in_{self.species[name].getCompartment()}", self.taken)
+            self._rescaled[name] = label
+            self.taken.add(label)
+            self._define(label, rescaled)
+        return symbol(self._rescaled[name])
 
     def call(self, name: str, args: list[Expr]) -> Expr:
         own = self.model.getFunctionDefinition(name)
@@ -169,7 +200,8 @@ class _Reader:
         return symbol(self._rates[quantity.name])
 
     def _define(self, name: str, read: Callable[[], Expr]) -> None:
-        self.draft.definitions.readers[name] = self.starts.readers[name] = read
+        for definitions in (self.draft.definitions, self.starts, self._moving):
+            definitions.readers[name] = read
 
     def _change(self, quantity: Expr) -> Expr:
         """Its derivative along the trajectory."""
@@ -199,6 +231,11 @@ class _Reader:
             node is TIME or node.name in self.rules or node.name in self.species for node in nodes
         )
 
+    @cached_property
+    def _mentioned(self) -> set[str]:
+        """The names that the file's formulas read."""
+        return set(re.findall(r"<ci[^>]*>\s*(\w+)", self.model.toSBML()))
+
     def _shares(self, reaction: Any) -> dict[str, Expr]:
         """The change of each species for one unit of the reaction."""
         shares: dict[str, Expr] = {}
@@ -209,8 +246,10 @@ class _Reader:
             if not self.species[name].getBoundaryCondition():
                 if name in self.rules or self.species[name].getConstant():
                     raise ModelError(f"{quoted(name)} reacts, but is constant or set by a rule.")
-                ruled = own in self.rules or own in self.assigned
-                share = symbol(own) if ruled else self._stated_share(reference)
+                named = (
+                    own in self.rules or own in self.assigned or (own and own in self._mentioned)
+                )
+                share = symbol(own) if named else self._stated_share(reference)
                 shares[name] = shares.get(name, ZERO) + (share if sign > 0 else -share)
         for name, share in shares.items():
             factor = self.species[name].getConversionFactor() or self.model.getConversionFactor()
@@ -231,19 +270,25 @@ class _Reader:
             else:
                 gains.append((name, share))
         law, flows = self._laws(index), []
-        for (source, loss), (target, gain) in zip(losses, gains):
+        while losses and gains:
+            (source, loss), (target, gain) = losses[0], gains[0]
             ratio = cancelled_product(gain, ONE / loss)
+            if self._may_divide_by_zero(ratio):
+                break
             flows.append(Process(source, target, cancelled_product(loss, law), ratio))
-        flows += [
-            Process(x, None, cancelled_product(loss, law)) for x, loss in losses[len(gains) :]
-        ]
-        flows += [
-            Process(None, x, cancelled_product(gain, law)) for x, gain in gains[len(losses) :]
-        ]
+            del losses[0], gains[0]
+        flows += [Process(x, None, cancelled_product(loss, law)) for x, loss in losses]
+        flows += [Process(None, x, cancelled_product(gain, law)) for x, gain in gains]
         for flow in flows:
             self.draft.processes[unused(reaction.getId() or "reaction", self.draft.processes)] = (
                 flow
             )
+
+    def _may_divide_by_zero(self, ratio: Expr) -> bool:
+        """A stoichiometry that is a formula can be 0, and the products are made all the same."""
+        below = symbols_in(*divisors_in([ratio]))
+        in_time = TIME in walk(divisors_in([ratio]))
+        return in_time or any(self.model.getCompartment(x.name) is None for x in below)
 
     def _moves(self, name: str) -> bool:
         if name in self.rules:
@@ -264,6 +309,8 @@ class _Reader:
             else:
                 self.starts.readers[name] = partial(self._start, name)
         self.variables = dict.fromkeys(filter(self._moves, self.stated))
+        for name in self.variables:
+            self._moving.readers[name] = partial(self._start, name)
         for index in range(len(self.reactions)):
             self._add_flows(index)
         for name in self.variables:
@@ -272,7 +319,8 @@ class _Reader:
             elif self._diluted(name):
                 label = unused(f"dilution_of_{name}", draft.processes)
                 draft.processes[label] = Process(name, None, self._dilution(name))
-            draft.initial[name] = self._initial(name)
+            self._initial(name)  # refuses a circle, or a missing value
+            draft.initial[name] = self._at_start(symbol(name))
         self._add_constants()
         if found := re.search(f'"{NAMESPACE}">([^<]*)<', self.model.getAnnotationString()):
             draft.remarks = Remarks.read(unescape(found[1], {"&quot;": '"'}))
@@ -280,7 +328,11 @@ class _Reader:
 
     def _initial(self, name: str) -> Fraction:
         with located(f"the initial value of {quoted(name)}"):
-            return value_of(substitute([self.starts.whole(symbol(name))], {TIME: ZERO})[0])
+            return value_at(substitute([self.starts.whole(symbol(name))], {TIME: ZERO})[0], {})
+
+    def _at_start(self, expression: Expr) -> Expr:
+        """Its value at time 0, as a formula of the constants."""
+        return substitute([self._moving.whole(expression)], {TIME: ZERO})[0]
 
     def _add_constants(self) -> None:
         """One that is worked out from other constants follows them when they are changed."""
@@ -290,18 +342,14 @@ class _Reader:
         )
         for name in (name for name in constants if name in self.assigned):
             self._initial(name)  # refuses a circle
-            nodes = walk([self._start(name)])
-            leaves = [node.name for node in nodes if node.op == "symbol"]
-            if leaves and TIME not in nodes and all(leaf in constants for leaf in leaves):
-                rules[name] = partial(self._start, name)
+            if symbols_in(self._at_start(self._start(name))):
+                rules[name] = partial(self._at_start, self._start(name))
         draft.keep_readable_outputs()
         used = {leaf.name for leaf in symbols_in(*draft.expressions())}
-        # One that sets only an initial value is left out, since changing it would do nothing.
-        starting = {leaf.name for name in self.assigned for leaf in symbols_in(self._start(name))}
         for name in (name for name in constants if name not in rules):
             own = self.model.getParameter(name)
             spare = name in self.species or (own is not None and math.isfinite(own.getValue()))
-            if name in used or (spare and name not in starting and self._has_value(name)):
+            if name in used or (spare and self._has_value(name)):
                 draft.parameters[name] = self._initial(name)
 
     def _has_value(self, name: str) -> bool:

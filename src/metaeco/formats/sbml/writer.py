@@ -67,6 +67,10 @@ def to_sbml(model: Model) -> str:
         f'<assignmentRule variable="{ids[x]}">{math(f)}</assignmentRule>'
         for x, f in outputs.items()
     ]
+    assignments = [
+        f'<initialAssignment symbol="{ids[x]}">{math(f)}</initialAssignment>'
+        for x, f in system.start_formulas.items()
+    ]
     moved = {end for flow in system.flows for end in (flow.source, flow.target)}
     rates = [(x, rate) for x, rate in zip(system.names, system.symbolic_rates) if x not in moved]
     rules += [f'<rateRule variable="{ids[x]}">{math(rate)}</rateRule>' for x, rate in rates]
@@ -80,6 +84,7 @@ def to_sbml(model: Model) -> str:
         + _list("Compartments", [compartment])
         + _list("Species", species)
         + _list("Parameters", parameters)
+        + _list("InitialAssignments", assignments)
         + _list("Rules", rules)
         + _list("Reactions", [text for flow in system.flows for text in reactions(flow)])
         + "</model>\n</sbml>\n"

@@ -13,17 +13,18 @@ from metaeco.textfiles import LARGEST_FILE
 
 _RANGE = re.compile(r"\[\s*(-?\d+)\s*\.\.\s*(-?\d+)\s*\]")
 _INDEX = re.compile(r"\[\s*(?:j\s*(?:([-+*])\s*(\d{1,9})\s*)?|(\d{1,9})\s*)\]", re.IGNORECASE)
-_END = re.compile(r"(d|do|don|end)\s*;?|done\b[^=']*", re.IGNORECASE)
+_END = re.compile(r"(d|do|don)\s*;?\s*(%.*)?|done\b[^=']*", re.IGNORECASE)
 
 
-# After # or %, unless the % opens or closes a block of arrays.
-_REMARK = re.compile(r"#.*|(?<=.)%.*|^%(?!\s*(\[|$|#)).*")
+# After #, or a line that begins with % and does not open or close a block of arrays.
+_REMARK = re.compile(r"#.*|^%(?!\s*(\[|$|#)).*")
 
 
 class Line(NamedTuple):
     number: int
     text: str
     in_array: bool = False
+    """Whether it had a range of its own, as in x[1..9](0), and so is not from a block."""
 
 
 def statements(text: str) -> Iterator[Line]:
@@ -39,6 +40,7 @@ def statements(text: str) -> Iterator[Line]:
                 if found:
                     block, span = [], _span(found)
                 continue
+            in_array = block is None
             if block is not None:
                 lines, block = block, None
             elif found:
@@ -51,7 +53,7 @@ def statements(text: str) -> Iterator[Line]:
             if count > MOST_NAMES or size > LARGEST_FILE:
                 raise ModelError(f"the arrays make more than {MOST_NAMES} lines, or too much text.")
             for j in span:
-                yield from (Line(each.number, _indexed(each.text, j), True) for each in lines)
+                yield from (Line(each.number, _indexed(each.text, j), in_array) for each in lines)
     if block is not None:
         raise ModelError("a block of arrays has no closing line with %.")
 
@@ -102,6 +104,7 @@ def _joined(text: str) -> Iterator[Line]:
         if not code.endswith("\\"):
             if _END.fullmatch(pending):
                 return
-            if pending := pending.strip(" \t;,"):
+            pending = pending.strip(" \t;,")
+            if pending and pending.lower() != "end":  # XPPAUT passes over that, and reads on
                 yield Line(first, pending)
             pending = ""

@@ -7,7 +7,7 @@ from fractions import Fraction
 from functools import partial
 
 from metaeco.errors import ModelError, ModelWarning, located, nearest, quoted
-from metaeco.formats.draft import MOST_NAMES, Draft, value_of
+from metaeco.formats.draft import MOST_NAMES, Draft
 from metaeco.formats.functions import unsupported
 from metaeco.formats.spelling import Remarks, unused
 from metaeco.formats.xpp.expressions import XppParser
@@ -15,12 +15,23 @@ from metaeco.formats.xpp.lines import Line, statements
 from metaeco.model.description import exact
 from metaeco.model.model import Model
 from metaeco.model.parser import NAME, NUMBER, unpasted
-from metaeco.numerics.expression import PI, TIME, Expr, number, substitute, symbol, symbols_in, walk
+from metaeco.numerics.expression import (
+    PI,
+    TIME,
+    ZERO,
+    Expr,
+    number,
+    substitute,
+    symbol,
+    symbols_in,
+    walk,
+)
 
 REMARKS = "# metaeco: "
 _COMMAND = re.compile(r"([a-z]+)(?:\s+|\s*,\s*)(?![\s=('/])(.*)", re.IGNORECASE)
 _EQUATION = re.compile(rf"({NAME})\s*'|[dD]({NAME})\s*/\s*[dD][tT]")
 _CALL = re.compile(rf"({NAME})\s*\((.*)\)")
+_OLD_SYNTAX = re.compile(r"\s*(?:#.*\n\s*)*[0-9]+(?:[ \t]+[^\s=][^=\n]*)?[ \t]*(?:\r?\n|\Z)")
 # A command is known by its first letters, as in XPPAUT.
 _KEPT = {
     "parameters": "parameters",
@@ -45,6 +56,11 @@ _REFUSED = {
 
 
 def from_xpp(text: str) -> Model:
+    if _OLD_SYNTAX.match(text):
+        raise ModelError(
+            "it begins with the number of equations, as in XPP's old syntax, which metaeco does "
+            "not read.\nWrite each equation as x'=formula, with par and init lines for the values."
+        )
     reader = _Reader()
     for line in statements(unpasted(text)):
         with located(f"line {line.number}"):
@@ -64,6 +80,14 @@ def _items(text: str) -> Iterator[tuple[str, str]]:
                 f"{quoted(item)} is not of the form name=value, with a point in decimals."
             )
         yield name, value or "0"
+
+
+def _require_no_percent(text: str) -> None:
+    if "%" in text:
+        raise ModelError(
+            f"{quoted(text)} has a %, which XPPAUT takes neither for a comment nor for a "
+            "remainder.\nPut a comment on a line of its own, after #. For a remainder use mod(a,b)."
+        )
 
 
 def _plain(name: str, value: str) -> Fraction:
@@ -94,6 +118,7 @@ class _Reader:
         elif found := _COMMAND.fullmatch(line.text):
             self._command(found[1].lower(), found[2], line)
         else:
+            _require_no_percent(line.text)
             left, mark, right = (part.strip() for part in line.text.partition("="))
             if not mark:
                 raise ModelError(f"{quoted(line.text)} is not a statement. Begin a comment with #.")
@@ -135,6 +160,9 @@ class _Reader:
         if kind is None:
             raise unsupported(refusal or f"the unknown command {quoted(word)}")
         if kind == "parameters":
+            rest = re.sub("%[^=]*$", "", rest)  # XPPAUT takes these words for idle parameters
+        _require_no_percent(rest)
+        if kind == "parameters":
             for name, value in _items(rest):
                 self.draft.parameters[self._declare(name)] = _plain(name, value)
         elif kind == "initial":
@@ -150,7 +178,7 @@ class _Reader:
         if found := _EQUATION.fullmatch(left):
             name = self._declare(found[1] or found[2])
             self._equations[name] = self._formula(right, line)
-            self.draft.initial[name] = Fraction(0)
+            self.draft.initial[name] = ZERO
         elif left == "0":
             raise unsupported("algebraic equations (0=)")
         elif inside == "t+1":
@@ -176,19 +204,18 @@ class _Reader:
         return own
 
     def _start(self, name: str, value: str) -> None:
-        self.draft.initial[self._variable(name)] = _plain(name, value)
+        self.draft.initial[self._variable(name)] = number(_plain(name, value))
         self._started.add(self._variable(name))
 
     def _start_by_formula(self, name: str, value: str) -> None:
         """XPPAUT works out a formula only for x[..](0), and does that last."""
-        values = {symbol(name): number(x) for name, x in self.draft.parameters.items()}
         formula = self.draft.definitions.whole(XppParser(value, self, {}).whole())
-        [start] = substitute([formula], values | {TIME: number(0)})
-        if symbols_in(start):
+        [start] = substitute([formula], {TIME: ZERO})
+        if any(leaf.name not in self.draft.parameters for leaf in symbols_in(start)):
             raise unsupported("an initial value that depends on a variable")
         if self._variable(name) in self._started:
             _warn(f"as in XPPAUT, the array's initial value replaces the one given for {name}.")
-        self.draft.initial[self._variable(name)] = value_of(start)
+        self.draft.initial[self._variable(name)] = start
 
     def _output(self, text: str, line: Line) -> None:
         label, _, formula = (part.strip() for part in text.partition("="))

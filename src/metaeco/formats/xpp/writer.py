@@ -9,7 +9,7 @@ from metaeco.formats.spelling import Spelling, one_line
 from metaeco.formats.xpp.expressions import RESERVED
 from metaeco.formats.xpp.reader import REMARKS
 from metaeco.model.model import Model, outputs_of, system_of
-from metaeco.numerics.expression import TIME, walk
+from metaeco.numerics.expression import TIME, Expr, walk
 
 _LONGEST_NAME = 9
 # XPPAUT has room for about 250 symbols in a formula, and 1000 characters in a line.
@@ -22,6 +22,8 @@ def to_xpp(model: Model) -> str:
     system, outputs = system_of(model), outputs_of(model)
     names = [*system.names, *system.values, *outputs]
     spelling = Spelling(names, {*RESERVED, "choose"}, _LONGEST_NAME, str.lower)
+    for name in system.start_formulas:
+        spelling.names[name] = _as_member(spelling.names[name], spelling)
     parts, texts = spelling.in_lines([*system.symbolic_rates, *outputs.values()], _LONGEST_FORMULA)
 
     def items(values: Mapping[str, float]) -> list[str]:
@@ -32,6 +34,7 @@ def to_xpp(model: Model) -> str:
     formulas += [
         f"aux {spelling.names[x]}={text}" for x, text in zip(outputs, texts[len(system.names) :])
     ]
+    formulas += _initial_formulas(system.start_formulas, spelling)
     if any("choose(" in text for text in formulas):
         formulas.insert(0, "choose(a,b,c)=if(a>0)then(b)else(c)")
     # Its adaptive methods can step over a pulse.
@@ -41,14 +44,29 @@ def to_xpp(model: Model) -> str:
     if len(system.values) > _MOST_PARAMETERS:
         message = f"XPPAUT has room for only about {_MOST_PARAMETERS} parameters."
         warnings.warn(message, ModelWarning, stacklevel=2)
+    numbers = {name: x for name, x in model.initial.items() if name not in system.start_formulas}
     lines = [
         f"# {one_line(model.name).replace(chr(92), '/')[:200]}",
         *(f"par {item}" for item in items(model.parameters)),
         *(text.replace("**", "^") for text in formulas),
-        *(f"init {item}" for item in items(model.initial)),
+        *(f"init {item}" for item in items(numbers)),
         f"@ total=100, {stepping}, bound=1e30, maxstor=1000000",
         "done",
         # After the end, where XPPAUT does not read it.
         REMARKS + spelling.remarks(system),
     ]
     return "\n".join(lines) + "\n"
+
+
+def _as_member(name: str, spelling: Spelling) -> str:
+    """XPPAUT works out an initial value only for a member of an array, which ends in a digit."""
+    return name if name[-1].isdigit() else spelling.fresh(name[: _LONGEST_NAME - 2] + "_1")
+
+
+def _initial_formulas(formulas: Mapping[str, Expr], spelling: Spelling) -> list[str]:
+    parts, texts = spelling.in_lines(list(formulas.values()), _LONGEST_FORMULA)
+    lines = [f"!{name}={text}" for name, text in parts.items()]
+    for name, text in zip(formulas, texts):
+        stem, digit = spelling.names[name][:-1], spelling.names[name][-1]
+        lines.append(f"{stem}[{digit}..{digit}](0)={text}")
+    return lines
