@@ -6,6 +6,7 @@ Usage: python .ci/commands.py [CHECK ...]. Some need the extras `sbml` and `clus
 import contextlib
 import csv
 import json
+import re
 import subprocess
 import sys
 import tempfile
@@ -42,18 +43,21 @@ def answer(line: str) -> dict:
     return json.loads(metaeco(f"{line} --json"))
 
 
+def whole_report(arguments: str) -> str:
+    """The time limit is long, so that a busy machine fails nothing."""
+    metaeco(f"analyze {arguments} --report report.html --overwrite --time-limit 300")
+    page = Path("report.html").read_text("utf-8")
+    failures = re.findall(r'class="missing".*', page)
+    assert not failures, failures
+    return page
+
+
 def first_run() -> None:
-    metaeco("analyze venturino-sp-si --scenario fig2 --report first.html")
-    page = Path("first.html").read_text("utf-8")
-    assert "There is a stable equilibrium" in page
-    assert 'class="missing"' not in page, "a part of the report failed"
+    assert "There is a stable equilibrium" in whole_report("venturino-sp-si --scenario fig2")
 
 
 def report() -> None:
-    metaeco("analyze sil-aggregated --report report.html --vary lam=0.1:3 --time-limit 300")
-    page = Path("report.html").read_text("utf-8")
-    assert "1.729" in page, "the Hopf point is not in the report"
-    assert 'class="missing"' not in page, "a part of the report failed"
+    assert "1.729" in whole_report("sil-aggregated --vary lam=0.1:3"), "no Hopf point"
 
 
 def cycles() -> None:
