@@ -29,14 +29,15 @@ SWEEP = "sweep bulai-reduced-contacts --vary lam=0.1:12:12,q=0:1:5"
 commands_run: set[str] = set()
 
 
-def metaeco(line: str) -> str:
+def metaeco(line: str, exit_code: int = 0) -> str:
+    """The output, or the message if the line is to be refused."""
     print("metaeco", line, flush=True)
     commands_run.add(line.split()[0])
     program = Path(sys.executable).with_name("metaeco")
     done = subprocess.run([program, *line.split()], capture_output=True, text=True)
-    assert done.returncode == 0, done.stderr
+    assert done.returncode == exit_code, done.stderr
     assert "Warning:" not in done.stderr and "Traceback" not in done.stderr, done.stderr
-    return done.stdout
+    return done.stderr if exit_code else done.stdout
 
 
 def answer(line: str) -> dict:
@@ -101,6 +102,10 @@ def formats() -> None:
         assert all(abs(final[x] / expected[x] - 1) < 1e-6 for x in expected), final
 
 
+def refusal() -> None:
+    assert "--until" in metaeco("simulate venturino-sp", exit_code=2)
+
+
 def the_rest() -> None:
     assert "venturino-sp" in metaeco("list")
     metaeco("new model.toml")
@@ -122,7 +127,18 @@ def none_left_out() -> None:
     assert listing and not left_out, f"add these commands to {__file__}: {left_out}"
 
 
-CHECKS = [first_run, report, cycles, stiff, netcdf, cluster, formats, the_rest, none_left_out]
+CHECKS = [
+    first_run,
+    report,
+    cycles,
+    stiff,
+    netcdf,
+    cluster,
+    formats,
+    refusal,
+    the_rest,
+    none_left_out,
+]
 
 if __name__ == "__main__":
     by_name = {check.__name__: check for check in CHECKS}
