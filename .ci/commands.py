@@ -70,7 +70,7 @@ def stiff() -> None:
     """Several runs of LSODA are open at once: in turns for `attractors`, on threads in a sweep."""
     Path("stiff.toml").write_text(STIFF)
     found = answer("attractors stiff.toml --starts 8")["attractors"]
-    assert any(abs((each["period"] or 0) - 57.23) < 0.01 for each in found), found
+    assert [round(each["period"] or 0, 2) for each in found] == [57.23], found
     metaeco("sweep stiff.toml --vary K=5:6:16 --until 200 --threads 4 --chunk 2 --out stiff.csv")
     with Path("stiff.csv").open(encoding="utf-8") as file:
         assert [float(row["P"]) > 0 for row in csv.DictReader(file)] == [True] * 16

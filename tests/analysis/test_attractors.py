@@ -238,3 +238,17 @@ def test_extinction_at_an_empty_patch_with_no_jacobian():
 def test_a_conserved_total_is_a_bound():
     model = Model(equations={"S": "I - S*I", "I": "S*I - I"}, initial={"S": 9, "I": 1})
     assert attractors(model, starts=2).bound.ceiling == 10
+
+
+@pytest.mark.parametrize(("mixing", "period"), [(1e4, 57.2232), (1e6, 57.2257)])
+def test_a_stiff_cycle_is_recognised_after_a_deep_trough(mixing, period):
+    model = Model(
+        equations={
+            "S": "S*(1 - S/6) - S*P/(1 + S) - m*S + m*R",
+            "R": "m*S - m*R",
+            "P": "0.5*S*P/(1 + S) - 0.2*P",
+        },
+        parameters={"m": mixing},
+    )
+    [cycle] = attractors(model, starts=8)
+    assert (cycle.kind, cycle.period) == ("cycle", pytest.approx(period, abs=1e-4))

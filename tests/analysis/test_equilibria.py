@@ -12,7 +12,6 @@ from reference import LITERATURE, PAPERS, assert_same_states, model_of, states
 import metaeco
 from metaeco import Model, ModelError, ModelWarning, equilibria
 from metaeco.model.model import system_of
-from metaeco.numerics.roots.problem import Deadline
 from metaeco.numerics.roots.regimes import Equations
 from metaeco.numerics.roots.search import Search
 
@@ -47,7 +46,7 @@ def test_unseen_models_are_proved_complete_and_newton_agrees(kind, identical):
     result, system = equilibria(model, time_limit=300), system_of(model)
     assert result.complete
     search = Search(Equations(system.rates, system.variables, list(system.signs.values())))
-    inside = search.on((1,) * len(system.names), [], Deadline(300))
+    inside = search.on((1,) * len(system.names), [])
     assert_same_states(
         [tuple(map(float, root.point)) for root in inside],
         [state for state in states(result) if all(state)],

@@ -33,13 +33,12 @@ def test_crossings_and_extremes_are_found_between_steps(stiff):
 
 
 @pytest.mark.slow
-def test_the_first_run_says_that_it_compiles_and_the_second_does_not(tmp_path):
+def test_the_first_run_keeps_its_kernels_and_tells_a_pipe_nothing(tmp_path):
     command = [sys.executable, "-m", "metaeco", "simulate", "venturino-sis", "--until", "1"]
     environment = os.environ | {"METAECO_CACHE": str(tmp_path)}
     first, second = (
         subprocess.run(command, env=environment, capture_output=True, text=True, check=True)
         for _ in range(2)
     )
-    assert "Compiling" in first.stderr
-    assert (second.stderr, second.stdout) == ("", first.stdout)
+    assert (first.stderr, second.stderr, second.stdout) == ("", "", first.stdout)
     assert list(tmp_path.rglob("*.kernel"))

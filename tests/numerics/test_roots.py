@@ -9,13 +9,16 @@ import pytest
 from flint import arb, fmpq_mpoly_ctx
 from reference import assert_same_states
 
+from metaeco import Model
+from metaeco.model.model import system_of
 from metaeco.model.parser import parse
 from metaeco.numerics.bounding import ultimate_bound
 from metaeco.numerics.expression import symbol
 from metaeco.numerics.hurwitz import is_stable
+from metaeco.numerics.roots.conservation import conserved_sums
 from metaeco.numerics.roots.elimination import eliminate
 from metaeco.numerics.roots.polynomials import OutOfReach
-from metaeco.numerics.roots.problem import Deadline, Problem
+from metaeco.numerics.roots.problem import Problem
 from metaeco.numerics.roots.subdivision import subdivide
 from metaeco.numerics.simplex import minimise
 
@@ -34,7 +37,7 @@ def points(solutions):
 
 def by_intervals(problem):
     found = []
-    subdivide(problem, {}, Deadline(120), found)
+    subdivide(problem, {}, found)
     return points(found)
 
 
@@ -48,7 +51,7 @@ def test_the_provers_agree_on_random_systems_with_a_planted_root(seed):
         p = RING.from_dict({m: draw.randint(-999, 999) for m in monomials})
         equations.append(p - p(*planted))
     problem = problem_of(*equations)
-    exact = points(eliminate(problem, Deadline(120), 1e7))
+    exact = points(eliminate(problem, 1e7))
     assert tuple(planted) in exact
     assert_same_states(by_intervals(problem), exact, rel=1e-14)
 
@@ -100,3 +103,15 @@ def test_a_bound_weighs_predators_by_their_efficiency():
 def test_no_bound_is_claimed_for_growth_without_limit():
     assert bound_of(S="S - S*P", P="P*(S - 1)") is None
     assert bound_of(x="x*(1 - x + 2*y)", y="y*(1 - y + 2*x)") is None
+
+
+@pytest.mark.parametrize("share", ["0.3", "0.123456789123456789"])
+def test_totals_of_a_large_system_are_found_with_short_or_long_weights(share):
+    count, equations = 10, {}
+    for k in range(count):
+        meeting = f"S{k}*I{k}/(S{k} + I{k})"
+        equations[f"S{k}"] = f"I{k} - {meeting} + S{(k + 1) % count} - S{k}"
+        equations[f"I{k}"] = f"{share}*({meeting} - I{k})"
+    system = system_of(Model(equations=equations))
+    assert conserved_sums(system.rates, system.variables) == [(1, 1 / Fraction(share)) * count]
+    assert conserved_sums([*system.rates[1:], system.variables[0]], system.variables) == []

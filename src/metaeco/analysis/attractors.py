@@ -1,5 +1,6 @@
 """What happens in the long run: from one start, or from many."""
 
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
@@ -8,14 +9,16 @@ import numpy as np
 
 from metaeco.analysis.boundedness import UltimateBound
 from metaeco.analysis.dynamics import initial_levels
-from metaeco.analysis.equilibria import TIME_LIMIT, Equilibria
+from metaeco.analysis.equilibria import Equilibria
 from metaeco.analysis.fate.attractor import Attractor
 from metaeco.analysis.fate.basins import Basins, basins_of
-from metaeco.analysis.options import checked_seed, warn_of_negatives, whole
+from metaeco.analysis.options import checked_seed, seconds_for, step, warn_of_negatives, whole
 from metaeco.analysis.result import Listed, beside, plain
 from metaeco.errors import ModelError
 from metaeco.model.model import Model, system_of
 from metaeco.numerics.arrays import Floats
+from metaeco.waiting.clock import time_left
+from metaeco.waiting.progress import doing
 
 if TYPE_CHECKING:
     from metaeco.analysis.fate.follower import Follower
@@ -24,6 +27,7 @@ if TYPE_CHECKING:
 STARTS = 128
 _WORK = {32: 900_000, 12: 4_000_000}
 _MOST_STARTS = 100_000
+SEARCHING = "Searching for attractors"
 
 
 @dataclass(frozen=True, repr=False)
@@ -73,13 +77,15 @@ def attractors(
     starts: int | None = None,
     seed: int = 0,
     basins: Sequence[str] | str | None = None,
-    time_limit: float = TIME_LIMIT,
+    time_limit: float | None = None,
 ) -> Attractors:
     """The attractors that a seeded spread of starts leads to, or the one reached from `initial`.
 
     By default there are up to 128 starts, by their cost, and some beside unstable equilibria.
     Variables that `initial` leaves out start at the model's own values. `basins=("S", "P")` also
-    maps the fates over a plane of starts through that state. `time_limit` is for the equilibria.
+    maps the fates over a plane of starts through that state.
+    The equilibria and the search have `time_limit` seconds each. By default that is 30, and a
+    search that you spell out, by `initial`, `starts` or `basins`, has no limit.
     """
     from metaeco.analysis.fate.follower import Follower  # loads the compiler
     from metaeco.analysis.fate.setting import Setting
@@ -91,8 +97,12 @@ def attractors(
     plane = None if basins is None else system_of(model).plane(basins)
     model = model.using(initial=initial)
     warn_of_negatives(system_of(model))
-    follower = Follower(Setting(model, time_limit))
-    return survey(follower, count, seed if initial is None else None, plane, in_lanes=True)
+    seconds = seconds_for(model, time_limit)
+    follower = Follower(Setting(model, seconds))
+    if time_limit is None and (initial is not None or count or plane):
+        seconds = math.inf
+    with step(SEARCHING, seconds):
+        return survey(follower, count, seed if initial is None else None, plane, in_lanes=True)
 
 
 def survey(
@@ -117,15 +127,21 @@ def survey(
     else:
         starts = np.array([*spread(setting, frozenset(), count or STARTS, seed)])
         settled = crowd.fates(starts) if in_lanes and len(starts) else [None] * len(starts)
-        for k, (start, fate) in enumerate(zip(starts, settled)):
-            if count is None and any(k >= n and follower.work > work for n, work in _WORK.items()):
-                break
-            reached.setdefault(fate or follower.fate(start), []).append(start)
+        with doing("Following starts", len(starts)) as task:
+            for k, (start, fate) in enumerate(zip(starts, settled)):
+                if count is None and any(k >= n and follower.work > x for n, x in _WORK.items()):
+                    break
+                if k and not fate and not time_left():
+                    break
+                reached.setdefault(fate or follower.fate(start), []).append(start)
+                task.done += 1
         for k, equilibrium in enumerate(setting.equilibria or ()):
             if equilibrium.stable:
                 reached.setdefault(follower.rests.listed(k), [])
     order = sorted(reached, key=lambda attractor: -len(reached[attractor]))
     basins = plane and basins_of(crowd, plane, order)
+    if not time_left():
+        notes.append("The time limit cut the search short. Raise it to follow more starts.")
     bound = UltimateBound.of(setting.system, setting.bound) if setting.bound else None
     tried = sum(map(len, reached.values()))
     found = []

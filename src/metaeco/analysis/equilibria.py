@@ -1,17 +1,20 @@
 """Every non-negative equilibrium, with its stability."""
 
+import contextlib
+import math
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
+from functools import partial
 from types import MappingProxyType
 from typing import Any
 
 import numpy as np
 
 from metaeco.analysis.dynamics import dynamics_of, initial_levels, time_scale
-from metaeco.analysis.options import positive, warn_of_negatives
+from metaeco.analysis.options import seconds_for, step, warn_of_negatives
 from metaeco.analysis.result import Listed, beside, by_name, plain
 from metaeco.analysis.spatial import cooperative
-from metaeco.analysis.stability import Judge
+from metaeco.analysis.stability import Judge, Stability
 from metaeco.analysis.totals import Total, conserved_totals
 from metaeco.model.model import Model, large, system_of
 from metaeco.model.system import System
@@ -22,10 +25,13 @@ from metaeco.numerics.roots.faces import Face
 from metaeco.numerics.roots.orthant import Census, census
 from metaeco.numerics.roots.regimes import Equations
 from metaeco.numerics.roots.root import Root
-from metaeco.wording import listed
+from metaeco.waiting.clock import OutOfTime, check_time, share_of_time
+from metaeco.wording import listed, power_of_ten
 
-TIME_LIMIT = 30.0
+# Shares of the time: for the proof, and for it and the search together. The rest is for judging.
+PROVING, _FINDING = 0.7, 0.9
 _HINT_RUNS = 12
+_UNJUDGED = Stability(None, "the time limit was reached before it was judged", ())
 # In a guess, a population below this share of its typical size is taken to be absent.
 _VANISHED = 1e-9
 
@@ -85,12 +91,19 @@ class Equilibria(Listed[Equilibrium]):
         ]
 
 
-def equilibria(model: Model, *, time_limit: float = TIME_LIMIT) -> Equilibria:
+def equilibria(model: Model, *, time_limit: float | None = None) -> Equilibria:
     """Find every equilibrium at which no population is negative, and judge its stability.
 
-    After about `time_limit` seconds the proof gives way to a numerical search, and the result
-    says that it is not proved complete.
+    It returns after about `time_limit` seconds at the latest (30). A proof that is out of reach
+    gives way to a numerical search, and the result says that it is not proved complete.
     """
+    seconds = seconds_for(model, time_limit)
+    with step("Listing the equilibria", seconds):
+        return list_equilibria(model, PROVING * seconds)
+
+
+def list_equilibria(model: Model, proving: float) -> Equilibria:
+    """Within the time limit that holds, of which the proof may take `proving` seconds."""
     if landscape := large(model):
         from metaeco.analysis.spatial import large as sparse
         from metaeco.analysis.spatial.landscape import Landscape
@@ -99,18 +112,24 @@ def equilibria(model: Model, *, time_limit: float = TIME_LIMIT) -> Equilibria:
     system = system_of(model)
     system.require_autonomous("a list of equilibria")
     warn_of_negatives(system)
+    try:
+        return _listed(model, system, proving)
+    except OutOfTime:
+        note = "The time limit is too short to list the equilibria of so large a system."
+        return Equilibria(model, (), False, MappingProxyType({}), (note,))
+
+
+def _listed(model: Model, system: System, proving: float) -> Equilibria:
     totals = conserved_totals(system)
     fixed = [(total, total.value) for total in totals if total.value is not None]
-    found = census(
-        Equations(
-            system.rates,
-            system.variables,
-            list(system.signs.values()),
-            [(total.weights, value) for total, value in fixed],
-        ),
-        positive("time_limit", time_limit),
-        lambda: _resting_places(system),
+    equations = Equations(
+        system.rates,
+        system.variables,
+        list(system.signs.values()),
+        [(total.weights, value) for total, value in fixed],
     )
+    with share_of_time(_FINDING):
+        found = census(equations, proving, partial(_resting_places, system))
     judge = Judge(system, [total for total, _ in fixed])
     listing = [_equilibrium(system, root, judge) for root in found.roots]
     listing.sort(
@@ -118,13 +137,18 @@ def equilibria(model: Model, *, time_limit: float = TIME_LIMIT) -> Equilibria:
     )
     values = MappingProxyType({total.formula: float(value) for total, value in fixed})
     notes = tuple(_notes(system, found, totals))
-    if any(e.stable for e in listing) and cooperative.holds(system):
-        notes += (cooperative.GUARANTEE,)
+    with contextlib.suppress(OutOfTime):
+        if any(e.stable for e in listing) and cooperative.holds(system):
+            notes += (cooperative.GUARANTEE,)
     return Equilibria(model, tuple(listing), not found.doubts, values, notes)
 
 
 def _equilibrium(system: System, root: Root, judge: Judge) -> Equilibrium:
-    stability = judge(root)
+    try:
+        check_time()
+        stability = judge(root)
+    except OutOfTime:
+        stability = _UNJUDGED
     return Equilibrium(
         by_name(system.names, root.point),
         _present(system, root.face),
@@ -155,6 +179,13 @@ def _notes(system: System, found: Census, totals: list[Total]) -> Iterator[str]:
     reasons: dict[str, list[Face]] = {}
     for face, reason in found.doubts:
         reasons.setdefault(reason, []).extend([] if face is None else [face])
+    if found.too_many:
+        reasons = {}
+        yield (
+            f"There are about {power_of_ten(math.log10(found.too_many), 1)} possible communities, "
+            "too many for the time limit. Listed are the equilibria that were reached from starts "
+            "with all populations, or with all but one. Others are missing, and some may be stable."
+        )
     for reason, faces in reasons.items():
         places = f" with {_communities(system, faces)} present" if faces else ""
         yield f"Searched numerically{places}, because {reason}. Equilibria may be missing."
@@ -171,14 +202,20 @@ def _communities(system: System, faces: list[Face]) -> str:
     return listed([f"({label})" for label in dict.fromkeys(labels)], most=4)
 
 
-def _resting_places(system: System) -> Iterator[Floats]:
-    """Where trajectories end up, as guesses for a numerical search."""
+def _resting_places(system: System, widely: bool) -> Iterator[Floats]:
+    """Where trajectories end up, as guesses for a numerical search.
+
+    `widely` adds a start without each population, which leads to the state that it would invade.
+    """
     from metaeco.numerics.integration.run import Run  # loads the compiler
 
     dynamics, draw, span = dynamics_of(system), np.random.default_rng(0), time_scale(system)
-    for k in range(_HINT_RUNS):
-        values = dynamics.sizes * np.exp(draw.normal(0, 2, len(dynamics.sizes)))
-        start = dynamics.levels(values) if k else initial_levels(system)
+    scattered = dynamics.sizes * np.exp(draw.normal(0, 2, (_HINT_RUNS, len(dynamics.sizes))))
+    starts = [initial_levels(system), *dynamics.levels(scattered[1:])]
+    for population in dict.fromkeys(system.populations.values()) if widely else ():
+        lacking = np.isin(range(len(system.names)), system.positions(population))
+        starts.append(dynamics.levels(np.where(lacking, 0, dynamics.sizes)))
+    for start in starts:
         run = Run(dynamics, start, tolerance=1e-7, most_steps=200_000)
         run.advance(1000 * span)
         if not run.stop:

@@ -1,20 +1,21 @@
 """Who can invade whom, how fast, and with what result."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
 from metaeco.analysis.dynamics import initial_levels
-from metaeco.analysis.equilibria import TIME_LIMIT
 from metaeco.analysis.fate.attractor import Attractor
-from metaeco.analysis.options import checked_seed, names_in, warn_of_negatives
+from metaeco.analysis.options import checked_seed, names_in, seconds_for, step, warn_of_negatives
 from metaeco.analysis.result import Listed, beside, plain
 from metaeco.errors import ModelError, quoted
 from metaeco.model.model import Model, large, system_of
 from metaeco.model.system import System
 from metaeco.numerics.arrays import Floats
+from metaeco.waiting.clock import OutOfTime, check_time, share_of_time, time_left
+from metaeco.waiting.progress import doing
 from metaeco.wording import listed
 
 if TYPE_CHECKING:
@@ -25,6 +26,9 @@ if TYPE_CHECKING:
 _STARTS = 24
 _FEWEST_STARTS = 6
 _WORK = 400_000
+# The share of the time that the search for resident cycles may take.
+_SEEKING = 0.5
+INVADING = "Testing who can invade"
 _ANY_POINT = "the resident is an arbitrary point of a continuum"
 _OWN_POINT = "the resident is the point of a continuum that the initial values lead to"
 
@@ -95,30 +99,42 @@ class _Resident(NamedTuple):
     remark: str = ""
 
 
+class _Trial(NamedTuple):
+    invasion: Invasion
+    levels: Floats
+    """Of the resident."""
+    group: list[int]
+
+
 def invasion(
     model: Model,
     *,
     invader: Sequence[str] | str | None = None,
     seed: int = 0,
-    time_limit: float = TIME_LIMIT,
+    time_limit: float | None = None,
 ) -> Invasions:
     """The growth rate and reproduction number of a rare group, at each community that lacks it.
 
     `invader` names variables or populations, such as `"I"` for R0. By default every group that is
-    absent somewhere is tried. `seed` is for the search for resident cycles.
+    absent somewhere is tried. `seed` is for the search for resident cycles. The equilibria and the
+    invasions have `time_limit` seconds each (30).
     """
+    seconds = seconds_for(model, time_limit)
     if landscape := large(model):
         from metaeco.analysis.spatial import large as sparse
         from metaeco.analysis.spatial.landscape import Landscape
 
-        return sparse.invasion(Landscape(landscape), invader)
+        with step(INVADING, seconds):
+            return sparse.invasion(Landscape(landscape), invader)
     from metaeco.analysis.fate.follower import Follower  # loads the compiler
     from metaeco.analysis.fate.setting import Setting
 
     chosen = None if invader is None else chosen_invader(system_of(model), invader)
     seed = checked_seed(seed)
     warn_of_negatives(system_of(model))
-    return invade(Follower(Setting(model, time_limit)), chosen, seed)
+    follower = Follower(Setting(model, seconds))
+    with step(INVADING, seconds):
+        return invade(follower, chosen, seed)
 
 
 def chosen_invader(system: System, invader: Sequence[str] | str) -> frozenset[int]:
@@ -135,39 +151,32 @@ def chosen_invader(system: System, invader: Sequence[str] | str) -> frozenset[in
 def invade(
     follower: "Follower", chosen: frozenset[int] | None, seed: int, elasticities: bool = True
 ) -> Invasions:
+    """The numbers come first, so that a time limit costs only where the invasions lead."""
     from metaeco.analysis.fate.setting import MOST_FACES
-    from metaeco.analysis.invading.measures import Invader
 
-    setting, notes, found = follower.setting, list(follower.setting.notes), []
-    for kind, levels, state, period, remark in _residents(follower, chosen or frozenset(), seed):
-        zero = frozenset(np.flatnonzero(levels == -np.inf).tolist())
-        absent = setting.staying_absent(zero)
-        groups = setting.groups(absent)
-        if chosen:
-            groups = [sorted(i for g in groups if chosen.intersection(g) for i in g)] * (
-                chosen <= absent
-            )
-        for group in groups:
-            rare = Invader(setting, group, absent, elasticities)
-            measures = rare.over_cycle(levels, period) if period else rare.at_equilibrium(state)
-            growing = (measures.growth_rate or 0) > 0
-            found.append(
-                Invasion(
-                    tuple(rare.names),
-                    kind,
-                    setting.present(zero),
-                    setting.named(state),
-                    period if kind == "cycle" else None,
-                    measures.growth_rate,
-                    measures.number,
-                    measures.distribution,
-                    measures.elasticities,
-                    measures.new_terms,
-                    _outcome(follower, levels, group) if growing else None,
-                    "; ".join(filter(None, [remark, measures.remark])),
-                )
-            )
-    if chosen and not found:
+    setting, notes = follower.setting, list(follower.setting.notes)
+    trials: list[_Trial] = []
+    late = False
+    try:
+        for resident in _equilibria(setting):
+            trials += _trials(setting, resident, chosen, elasticities)
+        with share_of_time(_SEEKING):
+            cycles = list(_cycles(follower, chosen or frozenset(), seed))
+            if not time_left():
+                notes.append("The time limit cut short the search for resident cycles.")
+        for resident in cycles:
+            trials += _trials(setting, resident, chosen, elasticities)
+    except OutOfTime:
+        late = True
+        notes.append("The time limit was reached, so some residents were not tried.")
+    found = []
+    with doing("Following the invasions", len(trials)) as task:
+        for each, levels, group in trials:
+            if (each.growth_rate or 0) > 0:
+                each = replace(each, becomes=_outcome(follower, levels, group))
+            found.append(each)
+            task.done += 1
+    if chosen and not found and not late:
         names = listed(setting.system.label(setting.names[i] for i in chosen))
         notes.append(f"No equilibrium or cycle was found from which {names} can be absent.")
     if setting.equilibria is not None and not setting.equilibria.complete:
@@ -178,16 +187,54 @@ def invade(
     return Invasions(setting.model, tuple(found), tuple(notes))
 
 
-def _residents(follower: "Follower", lacking: frozenset[int], seed: int) -> Iterator[_Resident]:
-    from metaeco.analysis.fate.starts import spread
+def _trials(
+    setting: "Setting", resident: _Resident, chosen: frozenset[int] | None, elasticities: bool
+) -> Iterator[_Trial]:
+    from metaeco.analysis.invading.measures import Invader
 
-    setting = follower.setting
+    kind, levels, state, period, remark = resident
+    zero = frozenset(np.flatnonzero(levels == -np.inf).tolist())
+    absent = setting.staying_absent(zero)
+    groups = setting.groups(absent)
+    if chosen:
+        if not chosen <= absent:
+            return
+        groups = [sorted(i for group in groups if chosen.intersection(group) for i in group)]
+    for group in groups:
+        check_time()
+        rare = Invader(setting, group, absent, elasticities)
+        measures = rare.over_cycle(levels, period) if period else rare.at_equilibrium(state)
+        found = Invasion(
+            invader=tuple(rare.names),
+            kind=kind,
+            present=setting.present(zero),
+            resident=setting.named(state),
+            period=period if kind == "cycle" else None,
+            growth_rate=measures.growth_rate,
+            number=measures.number,
+            distribution=measures.distribution,
+            elasticities=measures.elasticities,
+            new_terms=measures.new_terms,
+            becomes=None,
+            remark="; ".join(filter(None, [remark, measures.remark])),
+        )
+        yield _Trial(found, levels, group)
+
+
+def _equilibria(setting: "Setting") -> Iterator[_Resident]:
     for point, equilibrium in zip(setting.points, setting.equilibria or ()):
         remark = ""
         if equilibrium.dimension:
             own = _from_own_start(setting, point)
             point, remark = (point, _ANY_POINT) if own is None else (own, _OWN_POINT)
         yield _Resident("equilibrium", setting.dynamics.levels(point), point, None, remark)
+
+
+def _cycles(follower: "Follower", lacking: frozenset[int], seed: int) -> Iterator[_Resident]:
+    """Under seasons, states that stay at rest count too."""
+    from metaeco.analysis.fate.starts import spread
+
+    setting = follower.setting
     faces = [face for face in setting.faces if face and lacking <= face]
     if not setting.season:
         faces = [face for face in faces if setting.size - len(face) >= 2]
@@ -195,6 +242,8 @@ def _residents(follower: "Follower", lacking: frozenset[int], seed: int) -> Iter
     for face in faces:
         allowed = follower.work + _WORK / len(faces)
         for k, start in enumerate(spread(setting, face, _STARTS, seed)):
+            if not time_left():
+                return
             if k >= _FEWEST_STARTS and follower.work > allowed:
                 break
             fate = follower.fate(start)

@@ -3,10 +3,33 @@
 import math
 import numbers
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 
 from metaeco.errors import ModelError, ModelWarning, quoted
+from metaeco.model.model import Model
 from metaeco.model.system import System
+from metaeco.waiting.clock import limited
+from metaeco.waiting.progress import doing
+
+# The seconds that a step of an analysis has by default, and the variables that add one more.
+_USUAL_LIMIT, _VARIABLES_A_SECOND = 30.0, 200
+# However short the limit, a step has this long, since less would give no answer at all.
+LEAST_TIME = 2.0
+
+
+def seconds_for(model: Model, time_limit: float | None) -> float:
+    """The time limit that was given, or else the usual one for a model of this size."""
+    if time_limit is None:
+        return _USUAL_LIMIT + len(model.variables) // _VARIABLES_A_SECOND
+    return positive("time_limit", time_limit)
+
+
+@contextmanager
+def step(what: str, seconds: float) -> Iterator[None]:
+    """One step of an analysis, with its own time limit, named on the terminal."""
+    with limited(max(seconds, LEAST_TIME)), doing(what):
+        yield
 
 
 def positive(name: str, value: object) -> float:

@@ -15,6 +15,7 @@ from metaeco.model.model import Model, large, outputs_of, system_of
 from metaeco.model.system import System
 from metaeco.numerics.arrays import Floats
 from metaeco.numerics.expression import substitute
+from metaeco.waiting.progress import doing
 from metaeco.wording import figure
 
 if TYPE_CHECKING:
@@ -97,9 +98,10 @@ def simulate(model: Model, *, until: float, points: int | None = None) -> Simula
     warn_of_negatives(system)
     dynamics, start = dynamics_of(system), initial_levels(system)
     longest_step = math.inf if system.autonomous else until / FORCED_STEPS
-    run = Run(dynamics, start, longest_step=longest_step)
+    run = Run(dynamics, start, longest_step=longest_step, stops_when_late=True)
     times = np.linspace(0, until, count)
-    stretch = run.advance(until, times[1:])
+    with doing("Simulating", until, lambda: run.time):
+        stretch = run.advance(until, times[1:])
     stride = 1 if points else next((k for k in (20, 10, 4, 2) if 4 * k * run.steps <= count), 1)
     levels = np.vstack([start, stretch.samples])
     times, levels = times[: len(levels) : stride], levels[::stride]
@@ -132,6 +134,7 @@ def why_stopped(system: System, run: "Run") -> str | None:
         "sliding": f"it is held on a switch {at}, by rates that push towards it from both sides. "
         "Smooth the switch, as with tanh, to go on",
         "exhausted": f"the run has used all the steps that it is allowed {at}",
+        "late": f"the time limit was reached {at}",
     }[run.stop.cause]
 
 

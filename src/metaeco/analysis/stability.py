@@ -7,6 +7,7 @@ can invade; the others tell whether the residents return after a disturbance.
 import contextlib
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from flint import arb
@@ -59,8 +60,11 @@ class _Block:
 class Judge:
     def __init__(self, system: System, totals: Sequence[Total]) -> None:
         self.system, self.totals = system, totals
-        self.jacobian = BallFunction(jacobian(system.rates, system.variables))
         self.kinks = BallFunction(kink_tests(system.rates))
+
+    @cached_property
+    def jacobian(self) -> BallFunction:
+        return BallFunction(jacobian(self.system.rates, self.system.variables))
 
     def __call__(self, root: Root) -> Stability:
         point = dict(zip(self.system.variables, root.point))

@@ -25,6 +25,8 @@ from metaeco.cli import (
     symbolic,
 )
 from metaeco.errors import ModelError, ModelWarning, printable
+from metaeco.waiting import progress
+from metaeco.waiting.interruption import ending_on_ctrl_c
 
 app = typer.Typer(
     add_completion=False,
@@ -81,9 +83,10 @@ def main(arguments: Sequence[str] | None = None) -> None:
     def tell(message: object, *_: object, **__: object) -> None:
         if str(message) not in told:
             told.add(str(message))
+            progress.make_way()
             typer.echo(printable(f"warning: {message}"), err=True)
 
-    with warnings.catch_warnings():
+    with ending_on_ctrl_c(), warnings.catch_warnings():
         warnings.simplefilter("always", ModelWarning)
         warnings.showwarning = tell
         try:

@@ -38,7 +38,8 @@ def command(
             result = metaeco.report(
                 model, report, vary=shared.ranges(vary), overwrite=overwrite, **options
             )
-            typer.echo(f"Wrote {report}.", err=True)
         else:
             result = metaeco.analyze(model, **options)
+    if report:
+        typer.echo(f"Wrote {report}.", err=True)
     shared.report(result, as_json, plot, overwrite)

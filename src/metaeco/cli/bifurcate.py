@@ -14,7 +14,7 @@ def command(
     no_cycles: Annotated[bool, option("--no-cycles", None, "Follow equilibria only.")] = False,
     infeasible: Annotated[bool, option("--infeasible", None, "Admit negative states.")] = False,
     time_limit: Annotated[
-        float | None, option("--time-limit", "SECONDS", "For each list of equilibria (5).")
+        float | None, option("--time-limit", "SECONDS", "For the whole diagram (30).")
     ] = None,
     out: shared.Out = None,
     plot: shared.Plot = None,

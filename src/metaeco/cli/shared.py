@@ -11,6 +11,7 @@ import typer
 
 import metaeco
 from metaeco.errors import ModelError, located, quoted
+from metaeco.waiting.progress import doing
 
 if TYPE_CHECKING:
     from metaeco.analysis.result import Result
@@ -38,7 +39,7 @@ Seed = Annotated[int, option("--seed", "N", "For the random starts (0).")]
 Overwrite = Annotated[bool, option("--overwrite", None, "Replace output files that exist.")]
 TimeLimit = Annotated[
     float | None,
-    option("--time-limit", "SECONDS", "Time for the proof, before a numerical search (30)."),
+    option("--time-limit", "SECONDS", "For each step, which then gives what it knows (30)."),
 ]
 
 
@@ -47,13 +48,15 @@ def opened(
     source: str, scenario: str | None, changes: list[str] | None, initial: list[str] | None
 ) -> Iterator["Model"]:
     """The model that the options describe. An error in what follows names its file."""
-    model = metaeco.load(source, scenario)
-    with located(source):
-        with located("--set"):
-            model = model.using(parameters=assignments(changes))
-        with located("--initial"):
-            model = model.using(initial=assignments(initial))
-        yield model
+    with doing("Reading the model") as task:
+        model = metaeco.load(source, scenario)
+        with located(source):
+            with located("--set"):
+                model = model.using(parameters=assignments(changes))
+            with located("--initial"):
+                model = model.using(initial=assignments(initial))
+            task.what = "Preparing"
+            yield model
 
 
 def assignments(texts: list[str] | None, example: str = "a=1.5,b=2") -> dict[str, str]:
@@ -108,7 +111,8 @@ def draw(result: "Result", plot: Path | None, overwrite: bool, **looks: Any) -> 
     if plot:
         from metaeco.present.plots import save_plot
 
-        save_plot(result, plot, overwrite, **given(**looks))
+        with doing("Drawing"):
+            save_plot(result, plot, overwrite, **given(**looks))
 
 
 def report(
@@ -123,7 +127,8 @@ def report(
     from metaeco.present.document import as_text
 
     if out:
-        metaeco.save(result, out, overwrite=overwrite)
+        with doing(f"Writing {out}"):
+            metaeco.save(result, out, overwrite=overwrite)
     draw(result, plot, overwrite, **looks)
     if as_json:
         typer.echo(json.dumps(result.to_dict(), indent=2, allow_nan=False))

@@ -17,7 +17,7 @@ def corridors_command(
     changes: shared.Set = None,
     initial: shared.Initial = None,
     time_limit: Annotated[
-        float | None, option("--time-limit", "SECONDS", "For each list of equilibria (5).")
+        float | None, option("--time-limit", "SECONDS", "For all the layouts together.")
     ] = None,
     out: shared.Out = None,
     plot: shared.Plot = None,

@@ -9,8 +9,10 @@ import flint
 from flint import arb, fmpq
 
 from metaeco.numerics.expression import Expr, walk
+from metaeco.waiting.clock import require_time
 
 # Bits. Signs are settled far below any difference that parameters typed as decimals can make.
+_SECONDS_A_CUBE = 3e-7
 PRECISION = 256
 
 
@@ -25,6 +27,11 @@ def as_fmpq(value: Fraction | int) -> fmpq:
 
 def ball(value: Fraction) -> arb:
     return arb(as_fmpq(value))
+
+
+def require_time_for_matrix(size: int) -> None:
+    """Before inverting a matrix of balls, or the like, which cannot be stopped."""
+    require_time(_SECONDS_A_CUBE * size**3)
 
 
 def midpoint(value: arb) -> Fraction:

@@ -15,6 +15,9 @@ from metaeco.numerics.expression import (
     rebuild,
     walk,
 )
+from metaeco.waiting.clock import require_time
+
+_SECONDS_A_NODE = 2e-7
 
 
 def along(functions: Sequence[Expr], direction: Mapping[Expr, Expr]) -> list[Expr]:
@@ -43,6 +46,7 @@ def ahead(functions: Sequence[Expr], direction: Mapping[Expr, Expr]) -> list[Exp
 def jacobian(functions: Sequence[Expr], variables: Sequence[Expr]) -> list[Expr]:
     """The matrix of partial derivatives, row by row in one list."""
     nodes = walk(functions)
+    require_time(_SECONDS_A_NODE * len(variables) * (len(nodes) + len(functions)))
     columns = [_along(nodes, functions, {variable: ONE}) for variable in variables]
     return [column[row] for row in range(len(functions)) for column in columns]
 

@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 
 from metaeco.numerics.arrays import Floats
 from metaeco.numerics.exponential import constant, definition
-from metaeco.numerics.expression import KINKS, Expr, branches, walk, whole_exponent
+from metaeco.numerics.expression import KINKS, ZERO, Expr, branches, walk, whole_exponent
 
 _SIGNATURE = ctypes.CFUNCTYPE(None, ctypes.c_double, *[ctypes.c_void_p] * 3)
 _ARITHMETIC = {"add": "fadd", "sub": "fsub", "mul": "fmul"}
@@ -28,13 +28,19 @@ HEAD = (
 )
 _LARGEST_UNROLLED_POWER = 16
 _EXP_WIDTHS = (4, 8)
+# The optimiser's time grows with the square of the instructions. Beyond this many it is left out.
+_MOST_OPTIMISED = 3000
+# More outputs that are 0 than this, as in a sparse Jacobian, are cleared in one go.
+_MOST_ZEROS = 64
+_MEMSET = "@llvm.memset.p0i8.i64"
 
 
 class Native:
     """The function @evaluate of an LLVM module, compiled for this processor."""
 
-    def __init__(self, text: str) -> None:
-        self._engine = llvm.create_mcjit_compiler(llvm.parse_assembly(text), _target_machine())
+    def __init__(self, text: str, optimised: bool = True) -> None:
+        machine = _target_machine(optimised)
+        self._engine = llvm.create_mcjit_compiler(llvm.parse_assembly(text), machine)
         self._engine.finalize_object()
         self.address: int = self._engine.get_function_address("evaluate")
         self.raw = _SIGNATURE(self.address)
@@ -47,7 +53,11 @@ class Function(Native):
         self, outputs: Sequence[Expr], state: Sequence[Expr], parameters: Sequence[Expr] = ()
     ) -> None:
         self.size = len(outputs)
-        super().__init__(_Writer(state, parameters).module(outputs))
+        writer = _Writer(state, parameters)
+        text = writer.module(outputs)
+        self.cost = len(writer.lines)
+        """Its instructions."""
+        super().__init__(text, optimised=self.cost <= _MOST_OPTIMISED)
 
     def __call__(self, state: ArrayLike, parameters: ArrayLike = (), time: float = 0.0) -> Floats:
         x, p = np.ascontiguousarray(state, float), np.ascontiguousarray(parameters, float)
@@ -74,10 +84,10 @@ def register_width() -> int:
     return 8 if "+avx512f" in features else 4 if "+avx" in features else 2
 
 
-def _target_machine() -> Any:
+def _target_machine(optimised: bool) -> Any:
     """A new one each time, since an engine destroys the machine that it was given."""
     target, cpu, features = _host()
-    return target.create_target_machine(cpu=cpu, features=features, opt=1, jit=True)
+    return target.create_target_machine(cpu=cpu, features=features, opt=int(optimised), jit=True)
 
 
 class _Writer:
@@ -93,10 +103,21 @@ class _Writer:
     def module(self, outputs: Sequence[Expr]) -> str:
         self.exponentials(outputs)
         self.compute(outputs)
-        for i, output in enumerate(outputs):
+        stored = list(enumerate(outputs))
+        if outputs.count(ZERO) > _MOST_ZEROS:
+            stored = [(i, output) for i, output in stored if output is not ZERO]
+            start = self.emit("bitcast double* %out to i8*")
+            self.lines.append(
+                f"call void {_MEMSET}(i8* {start}, i8 0, i64 {8 * len(outputs)}, i1 0)"
+            )
+        for i, output in stored:
             place = self.emit(f"getelementptr double, double* %out, i64 {i}")
             self.lines.append(f"store double {self.values[output]}, double* {place}")
-        declarations = [LIBRARY_DECLARATIONS, "declare double @llvm.sqrt.f64(double)"]
+        declarations = [
+            LIBRARY_DECLARATIONS,
+            "declare double @llvm.sqrt.f64(double)",
+            f"declare void {_MEMSET}(i8*, i8, i64, i1)",
+        ]
         return "\n".join(
             [*declarations, *map(definition, self.widths), HEAD + " {", *self.lines, "ret void\n}"]
         )

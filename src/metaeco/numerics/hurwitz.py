@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 from flint import arb, arb_mat, arb_poly
 
-from metaeco.numerics.balls import precision
+from metaeco.numerics.balls import precision, require_time_for_matrix
 
 
 def is_stable(matrix: Sequence[Sequence[arb]], leading: float) -> bool | None:
@@ -13,6 +13,7 @@ def is_stable(matrix: Sequence[Sequence[arb]], leading: float) -> bool | None:
     `leading` estimates the largest real part. Routh's table breaks down on pairs such as +1 and
     -1; shifted by half of the estimate, it does not.
     """
+    require_time_for_matrix(len(matrix))
     with precision():
         polynomial = arb_mat(matrix).charpoly()
         verdict = _routh(polynomial)

@@ -11,6 +11,7 @@ from numba.core import event
 from numba.extending import intrinsic
 
 from metaeco.numerics.kernel_cache import WITHOUT_COUNTING, cache_root, cached, hook, writable
+from metaeco.waiting.clock import COMPILING
 
 _OPTIONS: dict[str, Any] = {"error_model": "numpy"}
 if hook(WITHOUT_COUNTING):
@@ -55,24 +56,29 @@ call: Callable[[int, float, Any, Any, Any], None] = intrinsic(_call)
 
 
 @functools.cache
-def _announce() -> None:
-    afterwards = (
-        "later runs reuse them"
-        if writable(cache_root())
-        else "set METAECO_CACHE to a writable folder to keep them"
-    )
-    logging.getLogger("metaeco").warning(
-        "Compiling the solvers for this machine, which takes up to 30 s; %s.", afterwards
-    )
+def _warn_if_not_kept() -> None:
+    if not writable(cache_root()):
+        logging.getLogger("metaeco").warning(
+            "Compiling the solvers takes up to 30 s in every run. "
+            "Set METAECO_CACHE to a writable folder to keep them."
+        )
 
 
-class _CompileNotice(event.Listener):  # type: ignore[misc]
+class _Compilations(event.Listener):  # type: ignore[misc]
+    """It stops the clock while a kernel is compiled."""
+
     def on_start(self, compilation: Any) -> None:
-        if compilation.data["dispatcher"].py_func.__module__.startswith("metaeco."):
-            _announce()
+        if _is_ours(compilation):
+            _warn_if_not_kept()
+            COMPILING.begin()
 
     def on_end(self, compilation: Any) -> None:
-        """The listener protocol requires this method; the notice is given at the start."""
+        if _is_ours(compilation):
+            COMPILING.end()
 
 
-event.register("numba:compile", _CompileNotice())
+def _is_ours(compilation: Any) -> bool:
+    return bool(compilation.data["dispatcher"].py_func.__module__.startswith("metaeco."))
+
+
+event.register("numba:compile", _Compilations())

@@ -40,9 +40,10 @@ def staying_zero(
 ) -> frozenset[int]:
     """The largest part of these variables whose rates are all 0 while that part is 0."""
     while zero:
-        restricted = substitute(rates, {variables[i]: ZERO for i in zero})
+        own = [rates[i] for i in zero]
+        restricted = substitute(own, {variables[i]: ZERO for i in zero})
         restricted = without_idle_kinks(restricted, known) if known else restricted
-        remaining = [i for i in zero if restricted[i] is ZERO]
+        remaining = [i for i, rate in zip(zero, restricted) if rate is ZERO]
         if len(remaining) == len(zero):
             break
         zero = remaining

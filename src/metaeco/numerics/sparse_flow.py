@@ -10,6 +10,7 @@ from metaeco.numerics.arrays import Floats
 from metaeco.numerics.integration.wide import WideDop853
 from metaeco.numerics.network import Network
 from metaeco.numerics.sparse_spectra import factorised
+from metaeco.waiting.clock import check_time
 
 TOLERANCE = 1e-8
 # Sizes below this share of a population's largest initial value are not resolved.
@@ -43,6 +44,7 @@ def steps(
         with np.errstate(all="ignore"):
             solver.step()
         yield solver
+        check_time()
         count += 1
         if count % _STIFFNESS_CHECKS == 0 and isinstance(solver, WideDop853):
             step = solver.step_size

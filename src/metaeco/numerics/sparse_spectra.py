@@ -1,6 +1,7 @@
 """The leading eigenvalues of large sparse matrices."""
 
 import contextlib
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -8,6 +9,7 @@ from scipy import sparse
 from scipy.sparse import csgraph, linalg
 
 from metaeco.numerics.arrays import Floats
+from metaeco.waiting.clock import check_time
 
 LARGEST_DENSE = 700
 _SMALLEST_ITERATED = 24
@@ -17,8 +19,19 @@ _RESTARTS = 300
 
 def factorised(matrix: Any, pivoting: float = 0.01) -> Any:
     """Links run both ways, or nearly, so an ordering for symmetric patterns fills in least."""
+    check_time()
     options = {"SymmetricMode": True}
     return linalg.splu(sparse.csc_array(matrix), "MMD_AT_PLUS_A", pivoting, options=options)
+
+
+def _operator(size: int, action: Callable[[Floats], Floats]) -> Any:
+    """For ARPACK, which looks at no clock itself."""
+
+    def timed(vector: Floats) -> Floats:
+        check_time()
+        return action(vector)
+
+    return linalg.LinearOperator((size, size), timed, dtype=float)
 
 
 def _above(shift: float, gains: Any, losses: Any) -> Any | None:
@@ -43,7 +56,7 @@ def _perron(gains: Any, losses: Any, low: float, high: float, scale: float) -> t
     solve = factorised(high * losses - gains).solve
     with contextlib.suppress(linalg.ArpackError), np.errstate(all="ignore"):
         if size > _SMALLEST_ITERATED and np.isfinite(solve(np.ones(size)).sum() ** 2):
-            action = linalg.LinearOperator((size, size), lambda v: solve(losses @ v), dtype=float)
+            action = _operator(size, lambda v: solve(losses @ v))
             [inverse], vectors = linalg.eigs(action, 1, v0=np.ones(size), tol=1e-10, maxiter=40)
             value, blur = high - 1 / inverse.real, 1e-8 * scale
             if _above(value + blur, gains, losses) and not _above(value - blur, gains, losses):
@@ -97,7 +110,8 @@ def _rightmost(block: Any) -> list[complex]:
         return list(np.linalg.eigvals(block.toarray()))
     start = np.random.default_rng(0).random(block.shape[0])
     options = {"which": "LR", "ncv": 40, "tol": 1e-6, "maxiter": _RESTARTS}
-    return list(linalg.eigs(block, 2, v0=start, return_eigenvectors=False, **options))
+    action = _operator(block.shape[0], block.dot)
+    return list(linalg.eigs(action, 2, v0=start, return_eigenvectors=False, **options))
 
 
 def _trusted(block: Any) -> list[complex]:
@@ -122,6 +136,7 @@ def leading(matrix: Any) -> tuple[list[complex], bool]:
     found, complete = list(matrix.diagonal()[sizes[labels] == 1]), True
     matrix, ends = matrix[order][:, order], np.cumsum(sizes)
     for end, size in zip(ends[sizes > 1], sizes[sizes > 1]):
+        check_time()
         values = _trusted(matrix[end - size : end, end - size : end])
         found, complete = found + values, complete and bool(values)
     return sorted(map(complex, found), key=lambda z: (-z.real, -z.imag)), complete

@@ -1,6 +1,5 @@
 """A page for each paper, and a file for each figure."""
 
-import logging
 import os
 from collections import Counter
 from pathlib import Path
@@ -12,6 +11,7 @@ from metaeco.present.document import Table
 from metaeco.present.page import Section, page, picture
 from metaeco.studies import bulai, gazzola, motto, sil, venturino
 from metaeco.textfiles import replacing, require_writable
+from metaeco.waiting.progress import doing
 
 _STUDIES = {"venturino": venturino, "sil": sil, "bulai": bulai, "motto": motto, "gazzola": gazzola}
 _FORMATS = ("png", "pdf", "svg")
@@ -50,11 +50,16 @@ def reproduce(
     for name in names:
         for path in (folder / f"{name}.html", *folder.glob(f"{name}-*.{to}")):
             require_writable(path, overwrite)
-    return Reproduction(tuple(_paper(name, folder, to, overwrite) for name in names))
+    papers = []
+    with doing("Recomputing", len(names)) as task:
+        for name in names:
+            task.what = f"Recomputing {name.capitalize()}"
+            papers.append(_paper(name, folder, to, overwrite))
+            task.done += 1
+    return Reproduction(tuple(papers))
 
 
 def _paper(name: str, folder: Path, suffix: str, overwrite: bool) -> Paper:
-    logging.getLogger("metaeco").warning("Recomputing %s.", name.capitalize())
     findings, pictures, files = [], [], []
     for item in _STUDIES[name].study():
         if isinstance(item, Finding):

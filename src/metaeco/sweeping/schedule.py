@@ -1,16 +1,15 @@
 """Handing out the points that are still missing, in chunks that take a moment each."""
 
-import sys
 import time
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import FIRST_COMPLETED, Future, wait
-
-from tqdm import tqdm
+from contextlib import nullcontext
 
 from metaeco.analysis.sweep.design import Design
 from metaeco.analysis.sweep.measure import Measure
 from metaeco.sweeping.job import Chunk
 from metaeco.sweeping.workers import Workers
+from metaeco.waiting.progress import doing, silently
 
 _FIRST_CHUNK = 8
 # Chunks grow while they take less than this many seconds, and shrink when they take far more.
@@ -42,15 +41,8 @@ def missing_chunks(
                 start = stop
 
     pending = spans()
-    with tqdm(
-        total=len(design),
-        initial=len(design) - left,
-        unit=" points",
-        disable=not progress,
-        leave=False,
-        delay=1,
-        mininterval=0.2 if sys.stderr and sys.stderr.isatty() else 5,
-    ) as bar:
+    shown = nullcontext() if progress else silently()
+    with shown, doing(f"Sweeping {len(design):,} points", left) as task:
         while left:
             count = workers.capacity()
             while len(running) < 2 * count and (span := next(pending, None)):
@@ -63,7 +55,7 @@ def missing_chunks(
                 keep(chunk)
                 length = chunk.stop - chunk.start
                 left -= length
-                bar.update(length)
+                task.done += length
                 size = int(
                     min(4 * size, measure.chunk, max(4, length * _MOMENT / (seconds + 1e-3)))
                 )

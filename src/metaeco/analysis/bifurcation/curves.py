@@ -25,10 +25,14 @@ from metaeco.numerics.continuation.axis import LENGTH
 from metaeco.numerics.continuation.engine import Trace
 from metaeco.numerics.continuation.loci import Kind, Locus
 from metaeco.numerics.continuation.problem import Point, reach
+from metaeco.waiting.clock import share_of_time, time_left
+from metaeco.waiting.progress import doing
 
 # Where the plane is sliced, as shares of each side, and the lists of equilibria on each slice.
 _SLICES = (0.04, 0.27, 0.52, 0.76, 0.96)
 _SEEDS = 4
+# Of the time that is left.
+_SLICE_SHARE = 0.4
 _MOST_CURVES = 100
 _OFF_BOGDANOV_TAKENS = 1e-4
 # A Lyapunov coefficient is 0 below this share of its terms, or of its values a step away.
@@ -41,8 +45,8 @@ _UNCROSSED = "the branches cease to cross"
 
 
 class Curves:
-    def __init__(self, family: Family, time_limit: float) -> None:
-        self.family, self.time_limit = family, time_limit
+    def __init__(self, family: Family) -> None:
+        self.family = family
         self.branches: list[Branch] = []
         self.points: list[SpecialPoint] = []
         self.notes: list[str] = []
@@ -52,17 +56,24 @@ class Curves:
 
     def explore(self, usual: Sequence[float]) -> None:
         """Each special point of a slice starts a curve. One slice has the model's own value."""
+        slices = []
         for varied in (0, 1):
             other = self.family.axes[1 - varied]
             levels = [float(f"{other.value(LENGTH * share):.3g}") for share in _SLICES]
             for level in dict.fromkeys([usual[1 - varied], *levels]):
                 if other.low < level < other.high:
-                    line = SteadyBranches(self.family, varied, [level, level], self.time_limit)
+                    slices.append((varied, level))
+        with doing("Following curves through the plane", len(slices)) as task:
+            for varied, level in slices:
+                line = SteadyBranches(self.family, varied, [level, level])
+                with share_of_time(_SLICE_SHARE):
                     line.explore(_SEEDS, usual[varied])
-                    self.audited += line.audited
-                    self.notes += line.notes
-                    for found in line.found:
+                self.audited += line.audited
+                self.notes += line.notes
+                for found in line.found:
+                    if time_left():
                         self._start(found, varied)
+                task.done += 1
         for sheet, u in self._double_zeros:
             self._leave_double_zero(sheet, u)
 

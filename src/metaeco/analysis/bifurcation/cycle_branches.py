@@ -37,6 +37,7 @@ from metaeco.numerics.continuation.periodic import Orbits
 from metaeco.numerics.continuation.problem import Point
 from metaeco.numerics.integration.run import Run
 from metaeco.numerics.signs import staying_zero
+from metaeco.waiting.clock import check_time
 from metaeco.wording import figure, listed
 
 _MOST_DOUBLINGS = 3
@@ -102,6 +103,7 @@ class CycleBranches:
     def explore(self) -> None:
         """Simple cycles first, so that a cap on the work cuts only the far end of a cascade."""
         while self._origins:
+            check_time()
             self._origins.sort(key=lambda origin: (origin.doublings, origin.point.kind != "hopf"))
             point, sheet, doublings, leave = self._origins.pop(0)
             doubled = point.kind == "period-doubling"

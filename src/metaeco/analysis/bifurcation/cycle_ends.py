@@ -48,6 +48,8 @@ def end_of(sheet: Sheet, orbits: Orbits, trace: Trace) -> End:
         halved = "it returns to a cycle of half the period"
         reason = halved if orbits.doubled else "it shrinks to a Hopf point"
         return replace(end, reason=reason, failed=False)
+    if outcome == engine.LATE:
+        return end
     if _blows_up(orbits, trace, end):
         return replace(end, reason=BLOWS_UP, failed=False)
     if outcome == periodic.TOO_LONG:

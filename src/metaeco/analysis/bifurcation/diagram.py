@@ -1,5 +1,6 @@
 """The whole bifurcation diagram from one call."""
 
+import contextlib
 import itertools
 import math
 import numbers
@@ -10,12 +11,14 @@ from typing import TYPE_CHECKING
 
 from metaeco.analysis.bifurcation.intervals import intervals
 from metaeco.analysis.bifurcation.results import Branch, Diagram, Interval, SpecialPoint
-from metaeco.analysis.options import positive, warn_of_negatives
+from metaeco.analysis.options import LEAST_TIME, seconds_for, step, warn_of_negatives
 from metaeco.analysis.totals import conserved_totals, parameters_of_totals, with_fixed_totals
 from metaeco.errors import ModelError, quoted
 from metaeco.model.model import Model, parameter_names, system_of, with_fixed_start, written_out
 from metaeco.numerics.continuation.axis import LENGTH, Axis
 from metaeco.numerics.expression import symbols_in
+from metaeco.waiting.clock import OutOfTime, at_least, check_time, now, share_of_time, time_left
+from metaeco.waiting.progress import doing
 from metaeco.wording import figure, listed
 
 if TYPE_CHECKING:
@@ -24,7 +27,10 @@ if TYPE_CHECKING:
     from metaeco.analysis.bifurcation.steady_branches import SteadyBranches
 
 MOST_VARIABLES = 24
-TIME_LIMIT = 5.0
+# The share of the time that the equilibria may take, if cycles are to follow.
+_STEADY_SHARE = 0.6
+# For the equilibria behind a simulation, in seconds.
+_LISTING = 5.0
 # Counts that come in pairs are for up to this many variables, and for more.
 _SMALL = 4
 # Lists of equilibria to seed from.
@@ -46,17 +52,19 @@ def bifurcate(
     vary: Mapping[str, Sequence[float]],
     cycles: bool = True,
     infeasible: bool = False,
-    time_limit: float = TIME_LIMIT,
+    time_limit: float | None = None,
 ) -> Diagram:
     """Follow every equilibrium and cycle as a parameter varies: `vary={"K": (1, 10)}`.
 
     With two parameters, follow the folds, branch points and Hopf points through their plane.
-    `infeasible=True` admits negative populations. `time_limit` is for each list of equilibria.
+    `infeasible=True` admits negative populations. After `time_limit` seconds (30) it gives the
+    branches that it has, and says so.
     """
     from metaeco.analysis.bifurcation.family import Family  # loads the compiler
+    from metaeco.analysis.bifurcation.steady_branches import CUT_SHORT
 
     system_of(model).require_autonomous("a bifurcation diagram")
-    axes, time_limit = _axes(model, vary), positive("time_limit", time_limit)
+    axes, seconds = _axes(model, vary), seconds_for(model, time_limit)
     if len(model.variables) > MOST_VARIABLES:
         raise ModelError(f"a bifurcation diagram is drawn for at most {MOST_VARIABLES} variables.")
     if infeasible:
@@ -76,11 +84,10 @@ def bifurcate(
         f"{name} takes one value in all patches here, unlike in the model." for name in levelled
     ]
     family = Family(model, axes, members)
-    diagram = (
-        _line(family, usual[0], cycles, time_limit)
-        if len(axes) == 1
-        else _plane(family, usual, time_limit)
-    )
+    with step("Drawing the diagram", seconds):
+        diagram = _line(family, usual[0], cycles) if len(axes) == 1 else _plane(family, usual)
+        if not time_left():
+            notes.append(CUT_SHORT)
     failures: dict[tuple[str, str], list[str]] = {}
     for branch in diagram.branches:
         for end in (end for end in branch.ends if end.failed):
@@ -140,35 +147,38 @@ def _diagram(
     )
 
 
-def _plane(family: "Family", usual: list[float], time_limit: float) -> Diagram:
+def _plane(family: "Family", usual: list[float]) -> Diagram:
     from metaeco.analysis.bifurcation.curves import Curves
 
-    curves = Curves(family, time_limit)
+    curves = Curves(family)
     curves.explore(usual)
     return _diagram(family, curves.branches, curves.points, [], curves.audited, curves.notes)
 
 
-def _equilibria(family: "Family", usual: float, time_limit: float) -> "SteadyBranches":
+def _equilibria(family: "Family", usual: float) -> "SteadyBranches":
     """If special points crowd against 0, the family's axis is refined to spread them out."""
     from metaeco.analysis.bifurcation.steady_branches import SteadyBranches
 
     def explored() -> SteadyBranches:
-        steady = SteadyBranches(family, 0, [0.0], time_limit)
+        steady = SteadyBranches(family, 0, [0.0])
         steady.explore(_SEEDS[len(family.signed) > _SMALL], usual)
         return steady
 
+    began = now()
     steady, [axis] = explored(), family.axes
     least = min((x for p in steady.points for x in p.parameters.values()), key=abs, default=0.0)
-    if least and not axis.low * axis.high and abs(axis.place(least) - axis.place(0)) < _CROWDED:
+    crowded = least and abs(axis.place(least) - axis.place(0)) < _CROWDED
+    if crowded and not axis.low * axis.high and time_left() > now() - began:
         family.axes[0] = Axis(axis.low, axis.high, least)
         return explored()
     return steady
 
 
-def _line(family: "Family", usual: float, follow_cycles: bool, time_limit: float) -> Diagram:
+def _line(family: "Family", usual: float, follow_cycles: bool) -> Diagram:
     from metaeco.analysis.bifurcation.cycle_branches import CycleBranches
 
-    steady = _equilibria(family, usual, time_limit)
+    with share_of_time(_STEADY_SHARE if follow_cycles else 1), at_least(LEAST_TIME):
+        steady = _equilibria(family, usual)
     cycles = CycleBranches(family)
 
     def table() -> list[Interval]:
@@ -177,7 +187,7 @@ def _line(family: "Family", usual: float, follow_cycles: bool, time_limit: float
         ]
         return intervals(steady.branches + cycles.branches, family.axes[0], marks)
 
-    if follow_cycles:
+    def follow() -> None:
         for found in steady.found:
             if found.point.kind == "hopf":
                 cycles.add_hopf(found)
@@ -193,11 +203,15 @@ def _line(family: "Family", usual: float, follow_cycles: bool, time_limit: float
                 low, high = max(gaps, key=lambda gap: gap[1] - gap[0])
                 tried.append(family.axes[0].value((low + high) / 2))
                 where = f"{family.names[0]} = {figure(tried[-1])}"
-                for kind in _simulate(family, cycles, tried[-1], time_limit):
+                for kind in _simulate(family, cycles, tried[-1]):
                     cycles.notes.append(f"At {where} a simulation gives: {kind}.")
         if 1 < len(family.signed) <= _SMALL:
             for z in (_BESIDE_END, LENGTH - _BESIDE_END):
-                _simulate(family, cycles, family.axes[0].value(z), time_limit)
+                _simulate(family, cycles, family.axes[0].value(z))
+
+    if follow_cycles:
+        with doing("Following the cycles"), contextlib.suppress(OutOfTime):
+            follow()
     if cycles.skipped:
         where = listed(cycles.skipped, most=4)
         cycles.notes.append(f"The further cycles born at {where} are not followed.")
@@ -211,16 +225,15 @@ def _line(family: "Family", usual: float, follow_cycles: bool, time_limit: float
     )
 
 
-def _simulate(
-    family: "Family", cycles: "CycleBranches", value: float, time_limit: float
-) -> list[str]:
+def _simulate(family: "Family", cycles: "CycleBranches", value: float) -> list[str]:
     """Follow the cycles that simulations find, and name the other fates that no branch shows."""
     from metaeco.analysis.fate.follower import Follower
     from metaeco.analysis.fate.setting import Setting
     from metaeco.analysis.fate.starts import spread
 
     value = float(f"{value:.8g}")
-    follower = Follower(Setting(family.at([value]), time_limit))
+    check_time()
+    follower = Follower(Setting(family.at([value]), min(_LISTING, time_left() / 3)))
     count, others = _STARTS[len(family.signed) > _SMALL], list[str]()
     starts = itertools.islice(spread(follower.setting, frozenset(), 4, 0), count)
     for fate in dict.fromkeys(follower.fate(start, _GAP_EFFORT) for start in starts):

@@ -21,7 +21,7 @@ from metaeco.analysis.bifurcation.tracing import (
     stops_of,
     usual_end,
 )
-from metaeco.analysis.equilibria import equilibria
+from metaeco.analysis.equilibria import PROVING, Equilibria, list_equilibria
 from metaeco.errors import ModelError, ModelWarning
 from metaeco.numerics.arrays import Floats
 from metaeco.numerics.continuation import engine
@@ -30,8 +30,15 @@ from metaeco.numerics.continuation.engine import Trace
 from metaeco.numerics.continuation.events import Event
 from metaeco.numerics.continuation.problem import Point, reach
 from metaeco.numerics.continuation.steady import SteadyStates
+from metaeco.waiting.clock import limited, now, time_left
+from metaeco.waiting.progress import doing
 from metaeco.wording import figure
 
+# One list of equilibria may take this many seconds, and this share of the time that is left.
+_LISTING, _LISTING_SHARE = 7.0, 0.3
+# In seconds. After one slow failure to prove a list, the later ones get a quick proof and search.
+_SLOW_FAILURE, _QUICK_PROOF, _QUICK_SEARCH = 1.0, 0.25, 0.75
+CUT_SHORT = "The time limit cut the diagram short, so branches may be missing. Raise it for more."
 _AUDIT_ROUNDS = 3
 _MOST_AUDITS = 40
 _BESIDE_END = 3.7e-3
@@ -52,10 +59,9 @@ class Found(NamedTuple):
 
 
 class SteadyBranches:
-    def __init__(
-        self, family: Family, varied: int, fixed: Sequence[float], time_limit: float
-    ) -> None:
-        self.family, self.varied, self.fixed, self.time_limit = family, varied, fixed, time_limit
+    def __init__(self, family: Family, varied: int, fixed: Sequence[float]) -> None:
+        self.family, self.varied, self.fixed = family, varied, fixed
+        self._provable = True
         self.axis = family.axes[varied]
         self.branches: list[Branch] = []
         self.points: list[SpecialPoint] = []
@@ -73,8 +79,10 @@ class SteadyBranches:
 
         Then audit between each two special points, where any branch that they shed must lie.
         """
-        for k in range(seeds):
-            self._seed(LENGTH * (k + 0.4781) / seeds, LENGTH / seeds / 20)
+        with doing("Following the equilibria", seeds) as task:
+            for k in range(seeds):
+                self._seed(LENGTH * (k + 0.4781) / seeds, LENGTH / seeds / 20)
+                task.done += 1
         for z in (_BESIDE_END, LENGTH - _BESIDE_END, self.axis.place(usual) + _BESIDE_END / 7):
             if 0 < z < LENGTH:
                 self._seed(z, _BESIDE_END / 50)
@@ -99,14 +107,15 @@ class SteadyBranches:
 
     def _seed(self, z: float, slack: float) -> None:
         """List the equilibria at a short decimal near this place, and follow any that is new."""
+        if not time_left():
+            self._note(CUT_SHORT)
+            return
         value = round(self.axis.value(z), -math.floor(math.log10(slack * self.axis.rate(z))))
         z = self.axis.place(value)
         self._places.append(z)
         values = [value if k == self.varied else v for k, v in enumerate(self.fixed)]
         try:
-            with warnings.catch_warnings():
-                warnings.simplefilter("ignore", ModelWarning)
-                listing = equilibria(self.family.at(values), time_limit=self.time_limit)
+            listing = self._listing(values)
         except ModelError:
             return  # a rate is undefined at this very value
         sound = listing.complete
@@ -114,7 +123,12 @@ class SteadyBranches:
             self._note(
                 "Some lists of equilibria are not proved complete, so a branch may be missing."
             )
-        for equilibrium in listing:
+        # The stable ones come first if the time may not last for all.
+        hurried = not self._provable
+        for equilibrium in sorted(listing, key=lambda each: hurried and not each.stable):
+            if not time_left():
+                self._note(CUT_SHORT)
+                return
             if equilibrium.dimension:
                 self._note("Lines of equilibria are not followed.")
             elif not self.cover(np.array(list(equilibrium.state.values())), z):
@@ -123,6 +137,17 @@ class SteadyBranches:
                 if equilibrium.stable is not None:
                     self._note(f"An equilibrium at {where} could not be followed.")
         self.audited += sound
+
+    def _listing(self, values: Sequence[float]) -> Equilibria:
+        seconds, began = min(_LISTING, _LISTING_SHARE * time_left()), now()
+        if not self._provable:
+            seconds = min(seconds, _QUICK_PROOF + _QUICK_SEARCH)
+        with limited(seconds), warnings.catch_warnings():
+            warnings.simplefilter("ignore", ModelWarning)
+            proving = PROVING * seconds if self._provable else min(_QUICK_PROOF, seconds / 2)
+            listing = list_equilibria(self.family.at(values), proving)
+        self._provable &= listing.complete or now() - began < _SLOW_FAILURE
+        return listing
 
     def _note(self, text: str) -> None:
         self.notes += [text] * (text not in self.notes)

@@ -67,6 +67,7 @@ def both_ways(
 
 CLOSED = "it is a closed loop"
 RANGE = "end of the range"
+LATE = "the time limit was reached"
 FIXED = "the parameter stays fixed along it"
 _GROWING = ("grows without bound", "grow without bound")
 
@@ -84,6 +85,7 @@ def usual_end(sheet: Sheet, trace: Trace, values: Sequence[float], heading: np.n
         engine.WALL: (RANGE, False),
         engine.CLOSED: (CLOSED, False),
         engine.EXHAUSTED: ("the steps allowed for one branch were used up", True),
+        engine.LATE: (LATE, True),
     }.get(trace.outcome, ("Newton's method failed, even with the shortest step", True))
     if trace.outcome == engine.ASYMPTOTE:
         leaders = np.abs(heading) > 0.2 * np.abs(heading).max(initial=0)

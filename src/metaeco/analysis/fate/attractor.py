@@ -11,6 +11,7 @@ from metaeco.numerics.arrays import Floats
 
 SPECIAL_START = "unstable, and reached only from special starts such as symmetric ones"
 UNSETTLED = "it had not settled when the allowed work was used up"
+LATE = "it had not settled when the time limit was reached"
 Kind = Literal["equilibrium", "cycle", "torus", "chaos", "heteroclinic", "unbounded", "undecided"]
 
 

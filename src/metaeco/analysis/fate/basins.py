@@ -10,6 +10,7 @@ from metaeco.analysis.dynamics import initial_levels
 from metaeco.analysis.fate.attractor import Attractor
 from metaeco.errors import ModelError
 from metaeco.numerics.arrays import Floats, Integers
+from metaeco.waiting.clock import time_left
 
 if TYPE_CHECKING:
     from metaeco.analysis.fate.crowd import Crowd
@@ -42,15 +43,14 @@ def basins_of(crowd: "Crowd", plane: tuple[int, int], order: list[Attractor]) ->
     axes = np.linspace(*ranges(setting), side)
     grid, runs = np.full((side, side), -1), 0
     for stride in _BASIN_STRIDES:
-        cells = []
+        cells, first = [], stride == _BASIN_STRIDES[0]
         for i, j in itertools.product(range(0, side, stride), repeat=2):
             if grid[i, j] < 0:
                 corners = [{k - stride, k + stride} if k // stride % 2 else {k} for k in (i, j)]
-                first = stride == _BASIN_STRIDES[0]
                 around = [-1] if first else [grid[corner] for corner in itertools.product(*corners)]
                 grid[i, j] = around[0]
                 cells += [(i, j)] * (first or len(set(around)) > 1)
-        if not cells or runs > _MOST_BASIN_RUNS:
+        if not cells or runs > _MOST_BASIN_RUNS or (not first and not time_left()):
             continue
         starts, (up, across) = np.tile(initial_levels(setting.system), (len(cells), 1)), zip(*cells)
         # Slightly off the grid, whose diagonal may be the very edge of a symmetric basin.

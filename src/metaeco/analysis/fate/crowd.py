@@ -1,7 +1,7 @@
 """The fates of many starts at once. The lanes settle most, and a follower names what they find."""
 
 from collections.abc import Sequence
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 from numpy.typing import NDArray
@@ -15,6 +15,8 @@ from metaeco.numerics.ensemble import rows
 from metaeco.numerics.ensemble.ensemble import Ends, Ensemble
 from metaeco.numerics.expression import Expr, number
 from metaeco.numerics.integration.coordinates import Dynamics
+from metaeco.waiting.clock import OutOfTime, share_of_time
+from metaeco.waiting.interruption import haltable
 
 _TOLERANCE = 1e-10
 _MOST_STEPS = 30_000
@@ -23,6 +25,8 @@ _FLAT = 1e-6
 _SAME = 1e-4
 # On a continuum every start has its own end, which the follower takes as one attractor.
 _MOST_NAMED = 24
+# Of the time that is left.
+_IN_LANES = 0.5
 
 
 def ensemble_for(
@@ -67,9 +71,14 @@ class Crowd:
     def fates(self, starts: Floats) -> list[Attractor | None]:
         """For rows of levels. None where a start must be followed alone."""
         values = self.follower.setting.dynamics.values(starts)
-        ends = self._ensemble.run(
-            np.empty((len(starts), 0)), values, np.inf, _MOST_STEPS, rows.FATE
-        )
+        lanes, parameters = self._ensemble, np.empty((len(starts), 0))
+        lanes.halt[0] = False
+        run = partial(lanes.run, parameters, values, np.inf, _MOST_STEPS, rows.FATE)
+        try:
+            with share_of_time(_IN_LANES):
+                ends = haltable(run, lanes.halt)
+        except OutOfTime:
+            return [None] * len(starts)
         settled = np.isin(ends.outcome, (rows.RESTING, rows.CYCLING))
         marks = np.c_[ends.summary.reshape(len(starts), -1), np.nan_to_num(ends.period)]
         found: list[Attractor | None] = [None] * len(starts)

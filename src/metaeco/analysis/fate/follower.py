@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 
-from metaeco.analysis.fate.attractor import UNSETTLED, Attractor
+from metaeco.analysis.fate.attractor import LATE, UNSETTLED, Attractor
 from metaeco.analysis.fate.cycling import Cycles
 from metaeco.analysis.fate.escaping import Escapes
 from metaeco.analysis.fate.history import History
@@ -12,6 +12,7 @@ from metaeco.analysis.fate.wandering import Wanderings
 from metaeco.analysis.simulation import why_stopped
 from metaeco.numerics.arrays import Floats
 from metaeco.numerics.integration.run import TOLERANCE
+from metaeco.waiting.clock import OutOfTime
 
 # (tolerance, most steps): for one start that the user chose, and for each of many.
 CAREFUL = (TOLERANCE * 10, 20_000_000)
@@ -39,7 +40,10 @@ class Follower:
 
     def fate(self, levels: Floats, effort: tuple[float, int] = QUICK) -> Attractor:
         history = History(self.setting, levels, *effort)
-        attractor = self._follow(history)
+        try:
+            attractor = self._follow(history)
+        except OutOfTime:
+            attractor = self._unsettled(history, LATE)
         self.work += history.run.work + history.extra_work
         self.setting.stiff |= history.run.stiff
         return attractor
@@ -50,15 +54,19 @@ class Follower:
             for test in (self._escapes.unbounded, *([] if history.run.stop else self._tests)):
                 if found := test(history):
                     return found
-        stop, setting = history.run.stop, self.setting
-        remark = UNSETTLED
+        stop = history.run.stop
         if stop and stop.cause != "exhausted":
-            remark = str(why_stopped(setting.system, history.run))
+            return self._unsettled(history, str(why_stopped(self.setting.system, history.run)))
+        return self._unsettled(history, UNSETTLED)
+
+    def _unsettled(self, history: History, remark: str) -> Attractor:
+        setting, levels = self.setting, history.run.levels
         attractor = Attractor(
-            "undecided",
-            setting.present(history.zero),
-            setting.named(setting.dynamics.values(history.run.levels)),
-            remark,
-            _orbit=history.latest.samples,
+            kind="undecided",
+            present=setting.present(history.zero),
+            state=setting.named(setting.dynamics.values(levels)),
+            remark=remark,
+            _orbit=history.latest.samples if history.chapters else levels[None],
         )
-        return self._undecided.setdefault((stop, history.zero), attractor)
+        key = (history.run.stop, remark == LATE, history.zero)
+        return self._undecided.setdefault(key, attractor)

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import NDArray
 
 from metaeco.analysis.fate.setting import Absent, Setting
 from metaeco.numerics.arrays import Floats
@@ -11,6 +12,9 @@ from metaeco.numerics.integration.run import MOST_CROSSINGS, Run, Section
 GROWTH = 1.6
 _FIRST_CHAPTER = 50
 _SAMPLES = 32
+# A chapter ends early once it has cost this many times the last, and this many explicit steps.
+# After a long quiet spell, as in a deep trough, it would otherwise hold hundreds of laps.
+_BUSIER, _BUSY = 3, 50_000
 # Explicit steps to be borne before the stiff solver is tried: at first, and once it has paid.
 _PATIENCE = (50_000, 3_000)
 # A variable is fading once it has fallen by this many e-folds from its best, and goes on falling.
@@ -29,6 +33,8 @@ class Chapter:
     section: Section | None
     returns: Floats
     """Levels and then time, at each crossing of the section, or at each new season."""
+    work: int
+    cut_short: bool
 
 
 class History:
@@ -69,8 +75,11 @@ class History:
 
     def extend(self) -> None:
         run, setting = self.run, self.setting
-        start, first = run.time, run.levels.copy()
-        end = max(GROWTH * start, _FIRST_CHAPTER * setting.time_scale)
+        start, first, work = run.time, run.levels.copy(), run.work
+        end, most_work = max(GROWTH * start, _FIRST_CHAPTER * setting.time_scale), np.inf
+        if self.chapters:
+            end = min(end, start + GROWTH * (self.latest.end - self.latest.start))
+            most_work = max(_BUSIER * self.latest.work, _BUSY)
         section = self._section()
         if setting.season:
             seasons = np.arange(round(start / setting.season), round(end / setting.season) + 1.0)
@@ -78,19 +87,21 @@ class History:
             seen = run.advance(times[-1], times)
             returns = np.c_[seen.samples, times[: len(seen.samples)]]
         else:
-            seen = run.advance(end, np.linspace(start, end, _SAMPLES + 1)[1:], section)
+            seen = run.advance(end, np.linspace(start, end, _SAMPLES + 1)[1:], section, most_work)
             returns = seen.crossings
         self.chapters.append(
             Chapter(
-                start,
-                run.time,
-                first,
-                run.levels.copy(),
-                seen.lowest,
-                seen.highest,
-                seen.samples,
-                section,
-                returns,
+                start=start,
+                end=run.time,
+                first=first,
+                last=run.levels.copy(),
+                lowest=seen.lowest,
+                highest=seen.highest,
+                samples=seen.samples,
+                section=section,
+                returns=returns,
+                work=run.work - work,
+                cut_short=run.time < end,
             )
         )
         self.returns, self.repeating = self.returns + len(returns), False
@@ -110,11 +121,13 @@ class History:
         if not self.chapters or not self.residents or self.setting.season:
             return None
         # Until the oscillation shows, one chapter may be only a part of it.
-        recent = self.chapters[-1 if len(self.latest.returns) > 1 else -3 :]
+        latest = self.latest
+        missed = latest.section and not len(latest.returns) and _turning([latest]).any()
+        shows = len(latest.returns) > 1 or any(c.cut_short for c in self.chapters[-3:])
+        recent = self.chapters[-1 if shows or missed else -3 :]
         lowest = np.min([chapter.lowest for chapter in recent], axis=0)
         highest = np.max([chapter.highest for chapter in recent], axis=0)
-        ends = np.sort([recent[0].first, recent[-1].last], axis=0)
-        turning = (lowest < ends[0]) & (highest > ends[1]) & np.isfinite(lowest)
+        turning = _turning(recent)
         swings = {
             i: (highest[i] - lowest[i]) / self.setting.units[i]
             for i in self.residents
@@ -153,3 +166,11 @@ class History:
         result = levels.copy()
         result[..., list(self.absent)] = -np.inf
         return result
+
+
+def _turning(chapters: list[Chapter]) -> NDArray[np.bool_]:
+    """For each variable, whether it went both above and below where it began and ended."""
+    lowest = np.min([chapter.lowest for chapter in chapters], axis=0)
+    highest = np.max([chapter.highest for chapter in chapters], axis=0)
+    ends = np.sort([chapters[0].first, chapters[-1].last], axis=0)
+    return np.asarray((lowest < ends[0]) & (highest > ends[1]) & np.isfinite(lowest))

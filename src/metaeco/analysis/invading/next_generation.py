@@ -27,7 +27,7 @@ from metaeco.numerics.expression import (
     total,
     walk,
 )
-from metaeco.numerics.terms import Product, Terms, expand
+from metaeco.numerics.terms import Product, expand
 
 
 class Split(NamedTuple):
@@ -111,6 +111,7 @@ def _split(
     m, zeros = len(group), {system.variables[i]: ZERO for i in absent}
     new, transitions = [ZERO] * m**2, [ZERO] * m**2
     whole, sources = expand([piece.rate for piece in pieces]), []
+    signed = {(product, value > 0) for terms in whole for product, value in terms.items()}
     for column, j in enumerate(group):
         slopes = substitute(
             ahead([piece.rate for piece in pieces], {system.variables[j]: ONE}), zeros
@@ -123,14 +124,10 @@ def _split(
         for k, ((row, _, transfer), slope, terms) in enumerate(zip(pieces, slopes, expanded)):
             if transfer is None:
                 matched = all(net[p] <= 0 for p, v in terms.items() if v > 0)
-                transfer = row != column and matched and _mirrored(k, whole)
+                mirrored = all((p, v < 0) in signed for p, v in whole[k].items())
+                transfer = row != column and matched and mirrored
             gain = ZERO if transfer else apply("max", slope, ZERO)
             new[row * m + column] += gain
             sources += [(pieces[k].rate, slope)] * (not transfer and slope is not ZERO)
             transitions[row * m + column] -= slope if transfer else apply("min", slope, ZERO)
     return Split(new, transitions, sources)
-
-
-def _mirrored(k: int, terms: list[Terms]) -> bool:
-    """Whether each part of piece k stands elsewhere with the other sign."""
-    return all(any(other.get(p, 0) * v < 0 for other in terms) for p, v in terms[k].items())

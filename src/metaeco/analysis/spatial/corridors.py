@@ -1,6 +1,8 @@
 """What closing corridors does: one solve for each layout."""
 
+import contextlib
 import itertools
+import math
 from collections.abc import Callable, Collection, Iterable, Sequence
 from dataclasses import replace
 from typing import TYPE_CHECKING
@@ -11,19 +13,23 @@ from metaeco.analysis.attractors import survey
 from metaeco.analysis.dynamics import initial_levels
 from metaeco.analysis.equilibria import equilibria
 from metaeco.analysis.fate.attractor import Attractor
-from metaeco.analysis.options import names_in, positive
+from metaeco.analysis.options import names_in, positive, step
 from metaeco.analysis.spatial import cooperative
 from metaeco.analysis.spatial.comparison import Effect, Layout, Layouts
 from metaeco.analysis.spatial.layouts import Closure, connected, cuts, open_corridors, without
 from metaeco.errors import ModelError, located, unknown
 from metaeco.model.model import Model, large, populations_of, system_of, written_out
 from metaeco.numerics.signs import staying_zero
+from metaeco.waiting.clock import OutOfTime, share_of_time, time_left
+from metaeco.waiting.progress import doing
 
 if TYPE_CHECKING:
     from metaeco.analysis.fate.follower import Follower
 
 KINDS = ("cuts", "all", "distinct")
-TIME_LIMIT = 5.0
+# For the equilibria of one layout, in seconds.
+_LISTING = 5.0
+LATE_LAYOUTS = "The time limit was reached, so some layouts or their results are missing."
 MOST_VARIABLES = 24
 # Attractors are sought, from this many starts, unless there are more layouts than this.
 _STARTS, _MOST_SURVEYED = 16, 30
@@ -37,18 +43,25 @@ def corridors(
     layouts: str = "cuts",
     rank: str | None = None,
     invader: Sequence[str] | str | None = None,
-    time_limit: float = TIME_LIMIT,
+    time_limit: float | None = None,
 ) -> Layouts:
     """Compare the model with its corridors closed in various ways.
 
     `layouts` is `cuts`, `all` (every connected layout) or `distinct` (those, up to relabelling).
     Corridors and patches are ranked by their effect on the total of the population `rank`, or else
     on the reproduction number of `invader`, or else on the total of all populations.
-    `time_limit` is for the equilibria of each layout.
+    After `time_limit` seconds it gives the layouts that are done. By default it does them all.
     """
     if layouts not in KINDS:
         raise unknown("kind of layouts", layouts, KINDS)
-    positive("time_limit", time_limit)
+    seconds = math.inf if time_limit is None else positive("time_limit", time_limit)
+    with step("Comparing layouts", seconds):
+        return _compare(model, layouts, rank, invader)
+
+
+def _compare(
+    model: Model, layouts: str, rank: str | None, invader: Sequence[str] | str | None
+) -> Layouts:
     if (landscape := large(model)) and layouts == "cuts":
         from metaeco.analysis.spatial.sensitivity import compared
 
@@ -76,9 +89,14 @@ def corridors(
     for closure in closures:
         names.setdefault(closure.removed, closure.name)
     surveyed = len(names) <= _MOST_SURVEYED
-    found = {
-        cut: _layout(model, name, cut, groups, surveyed, time_limit) for cut, name in names.items()
-    }
+    found: dict[tuple[str, ...], Layout] = {}
+    with doing("Comparing layouts", len(names)) as task:
+        for cut, name in names.items():
+            if found and not time_left():
+                break
+            found[cut] = _layout(model, name, cut, groups, surveyed)
+            task.done += 1
+    closures = [closure for closure in closures if closure.removed in found]
     base, arcs = found[()], open_corridors(model)
     ranking = [
         Effect(
@@ -92,6 +110,8 @@ def corridors(
         and (after := measure(found[c.removed])) is not None
     ]
     notes = list(system.assumed_start)
+    if not time_left():
+        notes.append(LATE_LAYOUTS)
     if len(ranking) < sum(bool(closure.ranked) for closure in closures):
         notes.append(f"The ranking leaves out the cuts for which {quantity} has no value.")
     notes += [f"Attractors are sought only for up to {_MOST_SURVEYED} layouts."] * (not surveyed)
@@ -176,15 +196,17 @@ def _layout(
     removed: tuple[str, ...],
     groups: dict[str, list[int]],
     surveyed: bool,
-    seconds: float,
 ) -> Layout:
     from metaeco.analysis.fate.follower import Follower  # loads the compiler
     from metaeco.analysis.fate.setting import Setting
 
     model = without(model, removed)
-    system, found = system_of(model), equilibria(model, time_limit=seconds)
-    follower = Follower(Setting(model, seconds, found))
-    ends = survey(follower, _STARTS, 0) if surveyed else None
+    with share_of_time(1 / 2):
+        seconds = min(_LISTING, time_left() or _LISTING)
+        system, found = system_of(model), equilibria(model, time_limit=seconds)
+        follower = Follower(Setting(model, seconds, found))
+    with share_of_time(1 / 2):
+        ends = survey(follower, _STARTS, 0) if surveyed else None
     [fate] = survey(follower, None, None)
     supports = cooperative.supports(system)
     totals = {
@@ -217,6 +239,8 @@ def _number(follower: "Follower", group: list[int]) -> float | None:
     if end.kind not in ("equilibrium", "cycle"):
         return None
     rare = Invader(setting, group, setting.staying_absent(absent), False)
-    if end.period:
+    if not end.period:
+        return rare.at_equilibrium(state).number
+    with contextlib.suppress(OutOfTime):
         return rare.over_cycle(end._orbit[0], end.period).number
-    return rare.at_equilibrium(state).number
+    return None

@@ -1,14 +1,15 @@
 """The basic analyses on a large landscape. They give the usual results."""
 
+import contextlib
 import math
 from collections.abc import Sequence
 
 import numpy as np
 
 from metaeco.analysis.equilibria import Equilibria, Equilibrium
-from metaeco.analysis.invasion import Invasion, Invasions
+from metaeco.analysis.invasion import INVADING, Invasion, Invasions
 from metaeco.analysis.listing import show
-from metaeco.analysis.options import whole
+from metaeco.analysis.options import step, whole
 from metaeco.analysis.overview import Analysis
 from metaeco.analysis.result import Named, by_name
 from metaeco.analysis.simulation import FORCED_STEPS, Simulation
@@ -16,12 +17,15 @@ from metaeco.analysis.spatial.cooperative import GUARANTEE, holds_on
 from metaeco.analysis.spatial.landscape import Landscape
 from metaeco.numerics import sparse_flow, sparse_spectra
 from metaeco.numerics.arrays import Floats
+from metaeco.waiting.clock import OutOfTime
+from metaeco.waiting.progress import doing
 from metaeco.wording import figure, listed
 
 _MOST_VALUES = 50_000_000
 # By default, between these numbers of times are kept, as memory allows.
 _POINTS, _USUAL_VALUES = (11, 201), 1_000_000
 _SPANS = 300
+_LATE = "The time limit was reached before all sets of populations were tried."
 _CYCLES = "Resident cycles are not sought on a large landscape."
 
 
@@ -34,11 +38,13 @@ def simulate(landscape: Landscape, until: float, points: int | None) -> Simulati
     )
     times, values = np.linspace(0, until, count), np.empty((count, len(start)))
     lowest, highest, values[0], done = start.copy(), start.copy(), start, 1
-    for solver in sparse_flow.steps(landscape.network, start, until, longest=longest):
-        np.minimum(lowest, solver.y, out=lowest)
-        np.maximum(highest, solver.y, out=highest)
-        if (reached := min(int(np.searchsorted(times, solver.t, "right")), count - 1)) > done:
-            values[done:reached], done = solver.dense_output()(times[done:reached]).T, reached
+    with doing("Simulating", until) as task, contextlib.suppress(OutOfTime):
+        for solver in sparse_flow.steps(landscape.network, start, until, longest=longest):
+            np.minimum(lowest, solver.y, out=lowest)
+            np.maximum(highest, solver.y, out=highest)
+            if (reached := min(int(np.searchsorted(times, solver.t, "right")), count - 1)) > done:
+                values[done:reached], done = solver.dense_output()(times[done:reached]).T, reached
+            task.done = solver.t
     times[done], values[done] = solver.t, solver.y
     times, values, notes = times[: done + 1], values[: done + 1], model._notes
     lowest = np.minimum(lowest, values.min(axis=0))
@@ -55,7 +61,10 @@ def simulate(landscape: Landscape, until: float, points: int | None) -> Simulati
     with np.errstate(divide="ignore"):
         log10, low, high = np.log10(values), np.log10(np.maximum(lowest, 0)), np.log10(highest)
     times.flags.writeable = values.flags.writeable = log10.flags.writeable = False
-    stopped = f"a rate becomes undefined or infinite at t = {figure(solver.t, 7)}"
+    stopped = {
+        "failed": f"a rate becomes undefined or infinite at t = {figure(solver.t, 7)}",
+        "running": f"the time limit was reached at t = {figure(solver.t, 7)}",
+    }.get(solver.status)
     return Simulation(
         model,
         times,
@@ -63,7 +72,7 @@ def simulate(landscape: Landscape, until: float, points: int | None) -> Simulati
         log10,
         Named(lambda: model.variables, low),
         Named(lambda: model.variables, high),
-        stopped if solver.status == "failed" else None,
+        stopped,
         tuple(notes),
     )
 
@@ -73,13 +82,16 @@ def present_in(landscape: Landscape, state: Floats) -> tuple[str, ...]:
 
 
 def judged(landscape: Landscape, state: Floats) -> Equilibrium:
-    stable, eigenvalues = landscape.stability(state)
-    invaders = landscape.invaders(state) if stable is False else []
-    reason = {
-        True: "small disturbances fade",
-        False: "small disturbances grow",
-        None: "the leading eigenvalue is near 0, or unsure" if eigenvalues else "no eigenvalues",
-    }[stable]
+    try:
+        stable, eigenvalues = landscape.stability(state)
+        invaders = landscape.invaders(state) if stable is False else []
+        doubt = "the leading eigenvalue is near 0, or unsure" if eigenvalues else "no eigenvalues"
+    except OutOfTime:
+        stable, eigenvalues, invaders = None, [], []
+        doubt = "the time limit was reached before it was judged"
+    reason = {True: "small disturbances fade", False: "small disturbances grow", None: doubt}[
+        stable
+    ]
     if invaders:
         reason = f"{listed([landscape.populations[i] for i in invaders])} can invade"
     names = present_in(landscape, landscape.places(invaders))
@@ -99,11 +111,14 @@ def equilibria(landscape: Landscape) -> Equilibria:
     notes = [
         "On a large landscape one start is tried for each set of populations, so others may exist."
     ]
-    for absent, state in landscape.rests():
-        if state is None:
-            notes.append(_failure(landscape, absent))
-        else:
-            found.append(judged(landscape, state))
+    try:
+        for absent, state in landscape.rests():
+            if state is None:
+                notes.append(_failure(landscape, absent))
+            else:
+                found.append(judged(landscape, state))
+    except OutOfTime:
+        notes.append(_LATE)
     notes += [GUARANTEE] * (any(e.stable for e in found) and holds_on(landscape))
     return Equilibria(model, tuple(found), False, by_name((), ()), (*notes, *model._land.notes))
 
@@ -111,15 +126,19 @@ def equilibria(landscape: Landscape) -> Equilibria:
 def invasion(landscape: Landscape, invader: Sequence[str] | str | None) -> Invasions:
     model, found, notes = landscape.model, [], [_CYCLES, *landscape.land.notes]
     chosen = [] if invader is None else landscape.chosen(invader)
-    for absent, state in landscape.rests(chosen):
-        if state is None:
-            notes.append(_failure(landscape, absent))
-        elif absent and landscape.can_lack(absent):
-            groups = landscape.groups(absent, landscape.network.jacobian(0, state))
-            if chosen:
-                groups = [sorted(i for group in groups if set(chosen) & set(group) for i in group)]
-            found += [_invasion(landscape, group, absent, state) for group in groups]
-    if chosen and not found:
+    try:
+        for absent, state in landscape.rests(chosen):
+            if state is None:
+                notes.append(_failure(landscape, absent))
+            elif absent and landscape.can_lack(absent):
+                groups = landscape.groups(absent, landscape.network.jacobian(0, state))
+                if chosen:
+                    groups = [sorted(i for each in groups if set(chosen) & set(each) for i in each)]
+                for group in groups:
+                    found.append(_invasion(landscape, group, absent, state))
+    except OutOfTime:
+        notes.append(_LATE)
+    if chosen and not found and _LATE not in notes:
         notes.append("No equilibrium was found from which the invader can be absent.")
     return Invasions(model, tuple(found), tuple(notes))
 
@@ -151,16 +170,19 @@ def _invasion(landscape: Landscape, group: list[int], absent: set[int], state: F
     )
 
 
-def analyze(landscape: Landscape) -> Analysis:
+def analyze(landscape: Landscape, seconds: float) -> Analysis:
     model, steady = landscape.model, landscape.template.autonomous
     until = 10.0 ** math.ceil(math.log10(_SPANS / landscape.speed))
     note = (
         "Attractors are not sought on a large landscape"
         + ", nor equilibria with rates that depend on t" * (not steady)
     )
-    found, invasions = (
-        (equilibria(landscape), invasion(landscape, None)) if steady else (None, None)
-    )
-    return Analysis(
-        model, show(model), found, None, invasions, simulate(landscape, until, None), (note + ".",)
-    )
+    found = invasions = None
+    if steady:
+        with step("Listing the equilibria", seconds):
+            found = equilibria(landscape)
+        with step(INVADING, seconds):
+            invasions = invasion(landscape, None)
+    with step("Simulating", seconds):
+        trajectory = simulate(landscape, until, None)
+    return Analysis(model, show(model), found, None, invasions, trajectory, (note + ".",))

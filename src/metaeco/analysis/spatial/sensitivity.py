@@ -1,21 +1,29 @@
 """Corridors on a large landscape: a few whole solves, and one adjoint solve for all the links."""
 
+import contextlib
 from collections.abc import Collection, Sequence
 
 import numpy as np
 from scipy import sparse
 
-from metaeco.analysis.fate.attractor import Attractor
+from metaeco.analysis.fate.attractor import LATE, Attractor
 from metaeco.analysis.options import names_in
 from metaeco.analysis.result import by_name
 from metaeco.analysis.spatial.comparison import Effect, Layout, Layouts
-from metaeco.analysis.spatial.corridors import completed, smallest_groups, with_changes
+from metaeco.analysis.spatial.corridors import (
+    LATE_LAYOUTS,
+    completed,
+    smallest_groups,
+    with_changes,
+)
 from metaeco.analysis.spatial.landscape import Landscape, Threshold
 from metaeco.analysis.spatial.large import judged
 from metaeco.errors import ModelError, located
 from metaeco.model.landscape.model import LandscapeModel
 from metaeco.numerics import sparse_spectra
 from metaeco.numerics.arrays import Floats
+from metaeco.waiting.clock import OutOfTime, time_left
+from metaeco.waiting.progress import doing
 
 _MOST_LINKS_RANKED = 1000
 _NUDGE = 1e-6
@@ -56,21 +64,27 @@ def compared(
             if moved == i
         )
         closures.setdefault(tuple(own), f"{who} barred")
-    layouts = [
-        _layout(Landscape(model, cut) if cut else whole, name, cut, groups)
-        for cut, name in closures.items()
-    ]
-    changes, size, notes = None, 0.0, [_METHOD, *model._notes]
-    if invader and not rank:
+    layouts, changes, size = [_layout(whole, "as given", (), groups)], None, 0.0
+    notes = [_METHOD, *model._notes]
+    by_number = bool(invader and not rank)
+    quantity = f"the total of {rank or 'all populations'}"
+    if by_number:
         quantity = f"the number of {next(iter(layouts[0].numbers))}"
-        changes = number_changes(whole, groups[0])
-        size = next(iter(layouts[0].numbers.values())) or 0
-    else:
-        quantity = f"the total of {rank or 'all populations'}"
-        if layouts[0].fate.kind == "equilibrium":
+    with contextlib.suppress(OutOfTime):
+        if by_number:
+            changes = number_changes(whole, groups[0])
+            size = next(iter(layouts[0].numbers.values())) or 0
+        elif layouts[0].fate.kind == "equilibrium":
             state = np.array(list(layouts[0].fate.state.values()))
             changes, size = _through_state(whole, state, counted.astype(float)), state @ counted
-    if changes is None:
+    with doing("Comparing layouts", len(closures) - 1) as task:
+        for cut, name in closures.items():
+            if cut and time_left():
+                layouts.append(_layout(Landscape(model, cut), name, cut, groups))
+                task.done += 1
+    if not time_left():
+        notes.append(LATE_LAYOUTS)
+    if changes is None and time_left():
         notes.append(f"There is no ranking, since {quantity} has no steady value.")
     ranking = () if changes is None else _ranked(whole, changes, _NOISE * size)
     notes += ["No link or patch has an effect."] * (changes is not None and not ranking)
@@ -82,19 +96,21 @@ def compared(
 def _layout(
     landscape: Landscape, name: str, removed: tuple[str, ...], groups: list[list[int]]
 ) -> Layout:
-    state = landscape.fate()
-    found = [] if state is None else [judged(landscape, state)]
+    """What the time limit leaves no room for is None, or undecided."""
+    names = [",".join(landscape.populations[i] for i in group) for group in groups]
+    numbers: dict[str, float | None] = dict.fromkeys(names)
     totals: dict[str, float | None] = dict.fromkeys(landscape.populations)
-    fate = Attractor(
-        "undecided", (), by_name((), ()), "it was not seen to settle at an equilibrium"
-    )
+    state, remark = None, LATE
+    with contextlib.suppress(OutOfTime):
+        for who, group in zip(names, groups):
+            threshold = _threshold(landscape, group)
+            numbers[who] = threshold[1].number if threshold else None
+        state, remark = landscape.fate(), "it was not seen to settle at an equilibrium"
+    found = [] if state is None else [judged(landscape, state)]
+    fate = Attractor("undecided", (), by_name((), ()), remark)
     if state is not None:
         fate = Attractor("equilibrium", found[0].present, found[0].state)
         totals.update(by_name(totals, landscape.totals(state)))
-    thresholds = {
-        ",".join(landscape.populations[i] for i in g): _threshold(landscape, g) for g in groups
-    }
-    numbers = {who: found[1].number if found else None for who, found in thresholds.items()}
     return Layout(name, removed, tuple(found), False, fate, totals, numbers)
 
 

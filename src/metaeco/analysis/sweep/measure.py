@@ -10,6 +10,8 @@ from numpy.typing import NDArray
 
 from metaeco.numerics.arrays import Floats
 from metaeco.numerics.ensemble.ensemble import EXCLUSIVE
+from metaeco.waiting.clock import unless
+from metaeco.waiting.progress import silently
 
 Columns = dict[str, NDArray[Any]]
 SOLVERS = ("lanes", "stiff", "single", "failed")
@@ -56,7 +58,7 @@ class Measure(ABC):
     @contextmanager
     def alone(self) -> Iterator[None]:
         """For slow work on one point, in Python."""
-        with EXCLUSIVE:
+        with EXCLUSIVE, unless(lambda: bool(self.halt[0])), silently():
             if self.halt[0]:
                 raise Halted
             yield

@@ -15,16 +15,19 @@ from metaeco.errors import ModelError, located, unknown
 from metaeco.model.condition import Condition, atoms, parse_condition, rewritten
 from metaeco.model.model import Model, expression_in, system_of
 from metaeco.numerics.expression import TIME, ZERO, Expr, number, substitute, symbols_in, walk
-from metaeco.numerics.interruptible import Worker
 from metaeco.numerics.notation import write
 from metaeco.numerics.roots.faces import Face
-from metaeco.numerics.roots.problem import Deadline
+from metaeco.waiting.clock import limited, time_left
+from metaeco.waiting.progress import doing
+from metaeco.waiting.second_process import Worker
 from metaeco.wording import listed
 
 TIME_LIMIT = 30.0
 # Samples before a proof is tried, and after.
 _SAMPLES = (120, 5000)
 _PROOF_SHARE = 0.45
+# In seconds, for the formulas that a condition on the equilibrium's values needs.
+_FORMULA_TIME = 10
 
 
 @dataclass(frozen=True, repr=False)
@@ -66,8 +69,8 @@ def check(
     if claim not in PROPERTIES:
         raise unknown("claim", claim, PROPERTIES)
     general, seconds = General.of(model, fixed), positive("time_limit", time_limit)
-    face, deadline = _face(model, present), Deadline(seconds)
-    with Worker() as worker:
+    face = _face(model, present)
+    with limited(seconds), doing("Deciding the claim"), Worker() as worker:
         stated = []
         for option, text in (("given", given), ("iff", iff)):
             with located(option):
@@ -76,13 +79,13 @@ def check(
                 )
         statement = Claim(general, face, claim, *stated)
         refuter, argument = Refuter(statement), None
-        found = refuter.run(_SAMPLES[0], lambda: deadline.remaining < 0.85 * seconds)
+        found = refuter.run(_SAMPLES[0], lambda: time_left() < 0.85 * seconds)
         if found is None:
             argument, _ = worker.last(
                 _PROOF_SHARE * seconds, _prove, statement, _PROOF_SHARE * seconds
             )
-    if found is None and not argument:
-        found = refuter.run(_SAMPLES[1], lambda: deadline.remaining < 0)
+        if found is None and not argument:
+            found = refuter.run(_SAMPLES[1], lambda: not time_left())
     who = listed(system_of(model).label(x for x, sign in zip(model.variables, face) if sign))
     sentence = (
         f"Of equilibria with {f'just {who}' if who else 'nobody'} present, {PROPERTIES[claim]}"
@@ -145,7 +148,7 @@ def _condition(general: General, face: Face, claim: str, text: str, worker: Work
         if x in general.variables
     ]
     if own and claim in ("exists", "unique"):
-        formulas = worker.last(10, _common_formulas, general, face)[0] or {}
+        formulas = worker.last(_FORMULA_TIME, _common_formulas, general, face)[0] or {}
         if missing := [x.name for x in own if x not in formulas]:
             raise ModelError(
                 f"{listed(missing)} has no single formula, so it has no value where there is "

@@ -15,11 +15,12 @@ from metaeco.analysis.symbolic.general import General
 from metaeco.analysis.symbolic.thresholds import threshold
 from metaeco.model.model import Model, system_of
 from metaeco.numerics.expression import ZERO, Expr, symbols_in
-from metaeco.numerics.interruptible import Worker
 from metaeco.numerics.notation import write
 from metaeco.numerics.roots.faces import Face
 from metaeco.numerics.roots.polynomials import OutOfReach
-from metaeco.numerics.roots.problem import Deadline
+from metaeco.waiting.clock import limited, time_left
+from metaeco.waiting.progress import doing
+from metaeco.waiting.second_process import Worker
 
 TIME_LIMIT = 24.0
 # The most of the remaining time that one community may take, unless it is the last.
@@ -113,14 +114,16 @@ def conditions(
 
     Those named in `fixed` keep their values. A step that runs out of time gives what it has.
     """
-    general, deadline = General.of(model, fixed), Deadline(positive("time_limit", time_limit))
+    general, seconds = General.of(model, fixed), positive("time_limit", time_limit)
     found, notes, names = [], list(general.notes), general.model.variables
-    with Worker() as worker:
-        faces, _ = worker.last(max(deadline.remaining, 1), _faces, general)
+    with limited(seconds), doing("Deriving formulas") as task, Worker() as worker:
+        faces, _ = worker.last(max(time_left(), 1), _faces, general)
         if faces is None:
             notes.append("Time ran out before the possible communities were known.")
+        task.total = len(faces or ())
         for k, face in enumerate(faces or ()):
-            seconds = deadline.remaining * (_SHARE if k + 1 < len(faces or ()) else 1)
+            task.done = k
+            seconds = time_left() * (_SHARE if k + 1 < len(faces or ()) else 1)
             latest, finished = (
                 worker.last(seconds, _derive, general, face) if seconds > 0 else (None, False)
             )

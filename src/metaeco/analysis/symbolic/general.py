@@ -17,8 +17,7 @@ from metaeco.numerics.expression import (
     symbol,
 )
 from metaeco.numerics.roots.conservation import Weights, conserved_sums
-from metaeco.numerics.roots.faces import Face, candidate_faces
-from metaeco.numerics.roots.problem import Deadline
+from metaeco.numerics.roots.faces import Face, Faces
 from metaeco.numerics.roots.rational import Ring
 from metaeco.numerics.signs import NON_NEGATIVE, POSITIVE, possible_signs
 
@@ -91,7 +90,7 @@ class General:
         signs = [NON_NEGATIVE] * len(self.variables) + [POSITIVE] * len(self.free)
         signs += possible_signs(ring.opaque, dict(zip(symbols, signs)))
         tops = [ratio.top for ratio in ring.ratios(self.rates)]
-        found = candidate_faces(tops, signs, len(self.variables), Deadline(60))
+        found = Faces(tops, signs, len(self.variables))
         return sorted(found, key=lambda face: (sum(face), [-sign for sign in face]))
 
     def __reduce__(self) -> tuple[object, ...]:

@@ -13,11 +13,13 @@ from metaeco.numerics.roots.polynomials import Poly
 from metaeco.numerics.roots.rational import Ratio
 
 Formula = Any
+# z3 counts milliseconds in 32 bits.
+_LONGEST_WAIT = 2**31 - 1
 
 
 def valid(assumptions: Iterable[Formula], conclusion: Formula, seconds: float) -> bool:
     solver = z3.Solver()
-    solver.set(timeout=int(1000 * seconds))
+    solver.set(timeout=int(min(1000 * seconds, _LONGEST_WAIT)))
     solver.add(*assumptions, z3.Not(conclusion))
     return bool(solver.check() == z3.unsat)
 

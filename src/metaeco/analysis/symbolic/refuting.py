@@ -23,6 +23,7 @@ from metaeco.numerics.roots.orthant import census
 from metaeco.numerics.roots.regimes import Equations
 from metaeco.numerics.roots.root import Root
 from metaeco.numerics.scales import gross
+from metaeco.waiting.clock import limited
 
 Values = dict[str, Fraction]
 _SIMPLE = sorted(Fraction(k) * Fraction(10) ** e for k in (1, 2, 3, 5) for e in range(-4, 4))
@@ -121,11 +122,9 @@ class Refuter:
         """The system at these values, its equilibria on the face, and whether those are all."""
         system = replace(self.base, values={**self.base.values, **values})
         signs = [frozenset({sign}) for sign in self.claim.face]
-        found = census(
-            Equations(system.rates, system.variables, signs, self.claim.general.totals),
-            _SECONDS_PER_SAMPLE,
-            list,
-        )
+        equations = Equations(system.rates, system.variables, signs, self.claim.general.totals)
+        with limited(2 * _SECONDS_PER_SAMPLE):
+            found = census(equations, _SECONDS_PER_SAMPLE, lambda _: ())
         return system, found.roots, not found.doubts and not found.undefined
 
     def conditions(

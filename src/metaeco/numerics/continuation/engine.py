@@ -9,6 +9,7 @@ import numpy as np
 from metaeco.numerics.arrays import Floats
 from metaeco.numerics.continuation.events import Event, Segment, Unresolved
 from metaeco.numerics.continuation.problem import ROUGH, Point, Problem, reach
+from metaeco.waiting.clock import time_left
 
 _FIRST_STEP = 0.01
 _SHORTEST_STEP = 1e-8
@@ -20,6 +21,7 @@ _SAME_POINT = 1e-5
 
 # Why a trace ends, besides the problem's own reasons.
 WALL, CLOSED, ASYMPTOTE, STALLED, EXHAUSTED = "wall", "closed", "asymptote", "stalled", "exhausted"
+LATE = "late"
 
 
 @dataclass
@@ -48,6 +50,9 @@ def reversed_at(point: Point) -> Point:
 def follow(problem: Problem, first: Point, step: float = _FIRST_STEP) -> Trace:
     trace, base, flat = Trace(first), first, list[float]()
     while len(trace.segments) < problem.most_steps:
+        if trace.segments and not time_left():
+            trace.outcome = LATE
+            break
         moving = base.norm(
             np.r_[np.zeros(len(base.u) - problem.parameters), base.tangent[-problem.parameters :]]
         )

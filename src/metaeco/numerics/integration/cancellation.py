@@ -14,19 +14,31 @@ from metaeco.numerics.expression import (
     apply,
     fold,
     rebuild,
-    substitute,
     walk,
 )
 
 
+class _Rest(dict[Expr, Expr]):
+    """What each node becomes when some variables are 0. Only those that hold one are listed."""
+
+    def __missing__(self, node: Expr) -> Expr:
+        return node
+
+
 def without_cancellation(expressions: Sequence[Expr], small: Collection[Expr]) -> list[Expr]:
     """`small` holds the variables that may be tiny."""
-    nodes = walk(expressions)
-    variables = [node for node in nodes if node in small]
+    held: dict[Expr, frozenset[Expr]] = {}
+    holders: dict[Expr, list[Expr]] = {}
+    for node in walk(expressions):
+        own = frozenset([node] if node in small else ())
+        held[node] = own.union(*(held[arg] for arg in node.args))
+        for x in held[node]:
+            holders.setdefault(x, []).append(node)
     replacements: dict[Expr, Expr] = {}
-    for vanishing in [*([x] for x in variables), variables]:
-        rest = dict(zip(nodes, substitute(nodes, dict.fromkeys(vanishing, ZERO))))
+    for nodes in [*holders.values(), [node for node in held if held[node]]]:
+        rest = _Rest()
         for node in nodes:
+            rest[node] = rebuild(node, [rest[arg] for arg in node.args]) if node.args else ZERO
             hidden = node.op in ("add", "sub", "log") and rest[node.args[0]] is not ZERO
             if hidden and rest[node] is ZERO and node not in replacements:
                 replacements[node] = _change(node, rest)

@@ -18,6 +18,7 @@ from metaeco.numerics.integration.records import (
     Progress,
     Record,
 )
+from metaeco.waiting.clock import OutOfTime, check_time, time_left
 
 if TYPE_CHECKING:
     from metaeco.numerics.integration.stiff import Stepper
@@ -28,8 +29,10 @@ TOLERANCE = 1e-11
 _PATIENCE = 50_000.0
 # A stiff step, driven from Python, costs about as much as this many explicit ones.
 _STIFF_STEP_COST = 40
-# Steps between returns to Python, where Ctrl-C is noticed.
+# Steps between two looks at how the run is going.
 _BURST = 200_000
+# Steps times the instructions of the rates, between two looks at the clock and for Ctrl-C.
+_SLICE = 10_000_000
 _STIFF_BURST = 250
 _FILLING = 100
 _CLEAR = 1e3
@@ -47,7 +50,7 @@ _ABRUPT = 1e-7
 class Stop(NamedTuple):
     """Why a trajectory cannot go on."""
 
-    cause: Literal["blow-up", "overflow", "negative", "undefined", "sliding", "exhausted"]
+    cause: Literal["blow-up", "overflow", "negative", "undefined", "sliding", "exhausted", "late"]
     variable: int | None = None
 
 
@@ -81,7 +84,10 @@ class Run:
         longest_step: float = np.inf,
         most_steps: int = _MOST_STEPS,
         patience: float = _PATIENCE,
+        stops_when_late: bool = False,
     ) -> None:
+        """At the time limit it raises OutOfTime, unless it `stops_when_late`."""
+        self._stops_when_late = stops_when_late
         self.dynamics = dynamics
         self.levels = np.array(levels, float)
         self.time = float(time)
@@ -104,9 +110,14 @@ class Run:
         self._setbacks, self._retry_at = 0, most_steps
 
     def advance(
-        self, until: float, times: Floats | None = None, section: Section | None = None
+        self,
+        until: float,
+        times: Floats | None = None,
+        section: Section | None = None,
+        most_work: float = np.inf,
     ) -> Stretch:
-        """Go on to a time, to the most crossings of the section that are kept, or to a stop."""
+        """Go on to a time, to the most crossings that are kept or the most work, or to a stop."""
+        allowed = self.work + most_work
         n = len(self.levels)
         watched, level = section or (-1, 0.0)
         pending = np.empty(0) if times is None else times
@@ -114,6 +125,13 @@ class Run:
             np.empty((0, n)), self.levels.copy(), self.levels.copy(), np.empty((0, n + 1))
         )
         while self.time < until and not self.stop and len(seen.crossings) < MOST_CROSSINGS:
+            if self._stops_when_late and self.steps and not time_left():
+                self.stop = Stop("late")
+                break
+            if not self._stops_when_late:
+                check_time()
+            if self.work > allowed:
+                break
             chart = self.dynamics.coordinates(self.levels, self._plain)
             state = chart.from_levels(self.levels)
             progress = Progress(state, np.array([self.time, self._step]), np.zeros(4, np.int64))
@@ -127,7 +145,13 @@ class Run:
                 float(level),
                 np.empty(((MOST_CROSSINGS - len(seen.crossings)) * bool(section), len(state) + 1)),
             )
-            outcome = self._step_on(chart, progress, record, float(until))
+            try:
+                outcome = self._step_on(chart, progress, record, float(until))
+            except OutOfTime:  # no time to prepare the stiff solver
+                if not self._stops_when_late:
+                    raise
+                self.stop = Stop("late")
+                break
             self._collect(seen, chart, progress, record)
             self._react(outcome, chart, state)
             np.minimum(seen.lowest, self.levels, out=seen.lowest)
@@ -137,7 +161,12 @@ class Run:
         field = chart.field(*self._settings)
         if not self.stiff:
             burst = min(_FILLING + self.steps, _BURST) if chart.filling else _BURST
-            outcome = dop853.advance(field, progress, record, until, burst, self._patience)
+            each = _SLICE // (chart.function.cost + 1) + 1
+            for done in range(0, burst, each):
+                attempts = min(each, burst - done)
+                outcome = dop853.advance(field, progress, record, until, attempts, self._patience)
+                if outcome != records.PAUSED or not time_left():
+                    break
             self._allowance -= burst if outcome == records.PAUSED else int(progress.counts[STEPS])
             # At rest the signs of stiffness vanish, so a long haul is reason enough to try.
             reach = progress.clock[STEP] * self._patience

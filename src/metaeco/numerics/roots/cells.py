@@ -16,21 +16,19 @@ from metaeco.numerics.roots.polynomials import (
     involves,
     vanishing_factors,
 )
-from metaeco.numerics.roots.problem import Deadline
+from metaeco.waiting.clock import check_time
 
 
 def factors_of(polynomials: Sequence[Poly]) -> list[Poly]:
     return distinct(factor for p in polynomials if p for factor in vanishing_factors(p))
 
 
-def samples(
-    walls: Sequence[Poly], variables: Sequence[int], deadline: Deadline
-) -> Iterator[dict[int, fmpq]]:
+def samples(walls: Sequence[Poly], variables: Sequence[int]) -> Iterator[dict[int, fmpq]]:
     """A rational point in every region into which irreducible walls cut the positive orthant."""
     if not variables:
         yield {}
         return
-    deadline.check()
+    check_time()
     *rest, last = variables
     upright = [wall for wall in walls if involves(wall, last)]
     shadows = [wall for wall in walls if not involves(wall, last)]
@@ -38,7 +36,7 @@ def samples(
         for wall in upright:
             shadows += turning_points(wall, last)
         shadows += [a.resultant(b, last) for a, b in itertools.combinations(upright, 2)]
-    for point in samples(factors_of(shadows), rest, deadline):
+    for point in samples(factors_of(shadows), rest):
         for value in _between_roots(upright, last, point):
             yield {**point, last: value}
 

@@ -22,7 +22,8 @@ from metaeco.numerics.roots.polynomials import (
     involves,
     vanishing_factors,
 )
-from metaeco.numerics.roots.problem import Deadline, Problem, Solution
+from metaeco.numerics.roots.problem import Problem, Solution
+from metaeco.waiting.clock import check_time
 
 # An inverse of this many bits in a number field takes as long as one unit of `_cost`.
 _BITS_PER_EFFORT = 10
@@ -52,23 +53,22 @@ class _Branch:
         return replace(self, nonzero=self.nonzero + factors)
 
 
-def eliminate(problem: Problem, deadline: Deadline, effort: float) -> list[Solution]:
+def eliminate(problem: Problem, effort: float) -> list[Solution]:
     """The solutions, or OutOfReach if one resultant would cost more than `effort`.
 
     The library cannot be interrupted inside a resultant, so its cost is estimated beforehand.
     """
     start = _Branch([], factors_of(problem.denominators)).requiring(problem.equations)
-    return list(_Elimination(problem, deadline, effort).solve(start))
+    return list(_Elimination(problem, effort).solve(start))
 
 
 @dataclass(frozen=True)
 class _Elimination:
     problem: Problem
-    deadline: Deadline
     effort: float
 
     def solve(self, branch: _Branch) -> Iterator[Solution]:
-        self.deadline.check()
+        check_time()
         open_factors = [[f for f in each if f not in branch.nonzero] for each in branch.equations]
         if not all(open_factors):
             return
@@ -120,7 +120,7 @@ class _Elimination:
         return results
 
     def resultant(self, f: Poly, g: Poly, variable: int) -> Poly:
-        self.deadline.check()
+        check_time()
         if not g or not involves(g, variable):
             return g
         if _cost(f, g, variable) > self.effort:
@@ -136,7 +136,7 @@ class _Elimination:
             yield from self.lift(branch, Conjugates.rational({}), len(branch.steps))
 
     def lift(self, branch: _Branch, points: Conjugates, level: int) -> Iterator[Solution]:
-        self.deadline.check()
+        check_time()
         if not points.positive:
             return
         if level == 0:
@@ -180,7 +180,7 @@ class _Elimination:
                 varying.add(x)
                 relations.append(pivot)
         sheets: list[Solution] = []
-        for sample in samples(walls, free, self.deadline):
+        for sample in samples(walls, free):
             for found in self.lift(branch, Conjugates.rational(sample), len(branch.steps)):
                 if not any(_same_sheet(found, sheet) for sheet in sheets):
                     sheets.append(

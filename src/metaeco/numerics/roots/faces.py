@@ -5,12 +5,15 @@ vanish, which rules out whole families of faces at once: prey cannot be absent f
 that others migrate into.
 """
 
+import random
 from collections.abc import Iterator, Sequence
+from functools import reduce
+from operator import or_
 from typing import NamedTuple
 
 from metaeco.numerics.roots.polynomials import Poly
-from metaeco.numerics.roots.problem import Deadline
 from metaeco.numerics.signs import POSITIVE, Signs
+from metaeco.waiting.clock import check_time
 
 Face = tuple[int, ...]
 
@@ -32,37 +35,64 @@ class _Known(NamedTuple):
     loose: int
 
 
-def candidate_faces(
-    equations: Sequence[Poly], signs: Sequence[Signs], unknowns: int, deadline: Deadline
-) -> Iterator[Face]:
-    """`signs` has the possible signs of every generator; the first `unknowns` make up a face."""
-    terms = [
-        [
-            _Term(_bits(e > 0 for e in powers), _bits(e % 2 for e in powers), c < 0)
-            for powers, c in p.terms()
+class Faces:
+    """Those that are not ruled out. They are the leaves of a tree with a level for each unknown."""
+
+    def __init__(self, equations: Sequence[Poly], signs: Sequence[Signs], unknowns: int) -> None:
+        """`signs` has the possible signs of every generator; the first `unknowns` make a face."""
+        self._signs, self._unknowns = signs, unknowns
+        self._terms = [
+            [
+                _Term(_bits(e > 0 for e in powers), _bits(e % 2 for e in powers), c < 0)
+                for powers, c in p.terms()
+            ]
+            for p in equations
         ]
-        for p in equations
-    ]
-    start = _Known(0, _bits(s == POSITIVE for s in signs), 0, _bits(-1 in s for s in signs))
-    stack: list[tuple[Face, _Known]] = [((), start)]
-    while stack:
-        deadline.check()
-        face, known = stack.pop()
-        if any(_one_signed(each, known) for each in terms):
-            continue
-        if len(face) == unknowns:
-            yield face
-            continue
-        bit = 1 << len(face)
-        for sign in sorted(signs[len(face)], key=abs, reverse=True):
-            zero, nonzero, negative, loose = known
+        # Only the equations that hold an unknown can rule out one of its signs.
+        supports = [reduce(or_, (term.support for term in each), 0) for each in self._terms]
+        self._watching = [
+            [each for each, support in zip(self._terms, supports) if support >> i & 1 or not i]
+            for i in range(unknowns)
+        ]
+        self._start = _Known(
+            zero=0,
+            nonzero=_bits(s == POSITIVE for s in signs),
+            negative=0,
+            loose=_bits(-1 in s for s in signs),
+        )
+
+    def __iter__(self) -> Iterator[Face]:
+        stack: list[tuple[Face, _Known]] = [((), self._start)]
+        while stack:
+            face, known = stack.pop()
+            if len(face) == self._unknowns:
+                yield face
+            else:
+                stack += self._children(face, known)
+
+    def guess_count(self, draw: random.Random) -> int:
+        """Knuth's unbiased estimate: the product of the choices met on one random way down."""
+        node: tuple[Face, _Known] = ((), self._start)
+        count = 1
+        while count and len(node[0]) < self._unknowns:
+            children = self._children(*node)
+            count *= len(children)
+            node = draw.choice(children or [node])
+        return count
+
+    def _children(self, face: Face, known: _Known) -> list[tuple[Face, _Known]]:
+        check_time()
+        bit, children = 1 << len(face), []
+        for sign in sorted(self._signs[len(face)], key=abs, reverse=True):
             chosen = _Known(
-                zero | bit * (sign == 0),
-                nonzero | bit * (sign != 0),
-                negative | bit * (sign < 0),
-                loose & ~bit,
+                zero=known.zero if sign else known.zero | bit,
+                nonzero=known.nonzero | bit if sign else known.nonzero,
+                negative=known.negative | bit if sign < 0 else known.negative,
+                loose=known.loose & ~bit,
             )
-            stack.append(((*face, sign), chosen))
+            if not any(_one_signed(each, chosen) for each in self._watching[len(face)]):
+                children.append(((*face, sign), chosen))
+        return children
 
 
 def _bits(flags: Iterator[object]) -> int:

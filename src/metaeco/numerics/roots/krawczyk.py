@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 
 from flint import arb, arb_mat
 
-from metaeco.numerics.balls import PRECISION, BallFunction, precision
+from metaeco.numerics.balls import PRECISION, BallFunction, precision, require_time_for_matrix
 from metaeco.numerics.calculus import jacobian
 from metaeco.numerics.expression import Expr
 
@@ -54,6 +54,7 @@ class Krawczyk:
         point, size = [x.mid() for x in guess], len(guess)
         with precision():
             for _ in range(_POLISHING_STEPS):
+                require_time_for_matrix(size)
                 place = dict(zip(self._variables, point))
                 values = self._values(place)
                 slopes = arb_mat(len(values), size, self._slopes(place)).mid()
@@ -69,6 +70,7 @@ class Krawczyk:
 
     def _image(self, box: list[arb]) -> list[arb]:
         size = len(box)
+        require_time_for_matrix(size)
         centre = [x.mid() for x in box]
         values = arb_mat(
             size, 1, self._values(self._constants | dict(zip(self._variables, centre)))

@@ -10,9 +10,12 @@ from flint import arb, fmpq, fmpq_mpoly_ctx, fmpq_poly
 
 from metaeco.numerics.balls import PRECISION, precision
 from metaeco.numerics.roots.polynomials import OutOfReach, Poly
+from metaeco.waiting.clock import check_time, time_left
 
 _THETA = fmpq_poly([0, 1])
 _PLANE = fmpq_mpoly_ctx.get(("theta", "z"), "lex")
+# The measured pace of FLINT's extended gcd, and the seconds that one may take under any limit.
+_SECONDS_A_PRODUCT, _LONGEST_INVERSE = 1e-8, 0.7
 
 
 def real_roots(p: fmpq_poly, bits: int = PRECISION) -> list[arb]:
@@ -74,6 +77,7 @@ class Conjugates:
                         powers[i].append(powers[i][-1] * self.coordinates[i] % self.modulus)
                     term = term * powers[i][exponent] % self.modulus
             result += term
+            check_time()
         return result
 
     def extended(
@@ -156,12 +160,19 @@ class _Field:
     most_bits: float
 
     def require_small(self, element: fmpq_poly) -> None:
+        check_time()
         inverse_bits = element.degree() * self.modulus.degree() * element.numer().height_bits()
         if inverse_bits > self.most_bits:
             raise OutOfReach("the algebraic numbers grow too large")
 
     def inverse(self, element: fmpq_poly) -> fmpq_poly:
+        """The library cannot be stopped inside this, so its time is foreseen."""
         self.require_small(element)
+        degree, heights = self.modulus.degree(), (element, self.modulus)
+        words = degree * sum(p.numer().height_bits() for p in heights) / 64
+        seconds = _SECONDS_A_PRODUCT * words * degree * (words + degree)
+        if seconds > max(_LONGEST_INVERSE, time_left() / 10):
+            raise OutOfReach("the algebraic numbers grow too large")
         return element.xgcd(self.modulus)[1]
 
     def root_of(self, line: list[fmpq_poly]) -> fmpq_poly:

@@ -1,5 +1,6 @@
 """Every root of a system, face by face, by the cheapest method that proves the list complete."""
 
+import contextlib
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from fractions import Fraction
@@ -10,21 +11,28 @@ from flint import arb
 
 from metaeco.numerics.arrays import Floats
 from metaeco.numerics.bounding import ultimate_bound
-from metaeco.numerics.expression import substitute
+from metaeco.numerics.expression import kink_tests, substitute
 from metaeco.numerics.roots.elimination import eliminate
 from metaeco.numerics.roots.faces import Face
 from metaeco.numerics.roots.polynomials import OutOfReach
-from metaeco.numerics.roots.problem import Deadline, Problem, Solution
+from metaeco.numerics.roots.problem import Problem, Solution
 from metaeco.numerics.roots.rational import to_expression
-from metaeco.numerics.roots.regimes import Equations, Piece, pieces
+from metaeco.numerics.roots.regimes import Equations, Piece, expected_pieces, pieces
 from metaeco.numerics.roots.root import Root
+from metaeco.waiting.clock import OutOfTime, check_time, limited, now, share_of_time, time_left
+from metaeco.waiting.interruption import unresponsive
+from metaeco.waiting.progress import doing
 
 # In the units of elimination's cost: resultants of about 0.02 s, and of about a second.
 _QUICK_EFFORT = 5e4
 _FULL_EFFORT = 3e6
-# Shares of the time limit: for the first pass over the faces, and for the numerical search.
-_FIRST_PASS = 0.5
-_SEARCH = 0.25
+# Shares of the time: of the proof's for the first pass over the faces, and of the search's for its
+# guesses. The pass is judged by its pace once it has had the last share of its own.
+_FIRST_PASS, _GUESSING, _TRIAL = 0.7, 0.5, 0.05
+# The faces are counted beforehand if the variables and kinks together are more than this.
+_FEW_CHOICES = 8
+# The least time that a face takes, in seconds, and the fewest faces that can be too many.
+_QUICKEST_FACE, _MANY_FACES = 1e-3, 256
 _SAME_ROOT = 1e-7
 
 
@@ -35,55 +43,95 @@ class Census:
     """Each face that is not proved complete, with the reason. None stands for unvisited faces."""
     undefined: list[Face] = field(default_factory=list)
     """Faces on which some rate has no value, and no limit."""
+    too_many: int = 0
+    """About how many faces there are, if there is no time to go through them."""
 
 
-def census(system: Equations, seconds: float, hints: Callable[[], Iterable[Floats]]) -> Census:
-    """`hints` gives states that are near roots. It is called only if the proof fails."""
-    return _Solver(system, seconds, hints).run()
+Hints = Callable[[bool], Iterable[Floats]]
+"""Gives states near roots, when the proof fails. It is told whether they are the only leads."""
+
+
+def census(system: Equations, seconds: float, hints: Hints) -> Census:
+    """The proof has `seconds`, and the numerical search what is then left of the time limit."""
+    solver = _Solver(system)
+    with limited(seconds):
+        solver.prove()
+    if solver.result.doubts:
+        with doing("Searching numerically"), contextlib.suppress(OutOfTime):
+            solver.search(hints)
+    return solver.result
 
 
 class _Solver:
-    def __init__(
-        self, system: Equations, seconds: float, hints: Callable[[], Iterable[Floats]]
-    ) -> None:
-        self.system, self.seconds, self.hints = system, seconds, hints
+    def __init__(self, system: Equations) -> None:
+        self.system = system
         self.result = Census()
         self.guesses: dict[Face, list[Floats]] = {}
+        self.hard: list[tuple[Piece, Problem]] = []
 
-    def run(self) -> Census:
-        deadline, first_pass = Deadline(self.seconds), Deadline(self.seconds * _FIRST_PASS)
-        hard: list[tuple[Piece, Problem]] = []
+    def prove(self) -> None:
         try:
-            for piece in pieces(self.system, first_pass):
-                if piece.undefined:
-                    self.result.undefined.append(piece.face)
-                elif piece.problem is None:
-                    self.result.doubts.append((piece.face, "the rates are not rational there"))
-                else:
-                    try:
-                        self.accept(piece, eliminate(piece.problem, first_pass, _QUICK_EFFORT))
-                    except OutOfReach:
-                        hard.append((piece, piece.problem))
-        except OutOfReach as reason:
+            with share_of_time(_FIRST_PASS):
+                self.first_pass()
+        except (OutOfReach, OutOfTime) as reason:
             self.result.doubts.append((None, str(reason)))
-        for piece, problem in sorted(hard, key=lambda item: len(item[1].unknowns)):
-            self.solve_hard(piece, problem, deadline)
-        if self.result.doubts:
-            self.search(Deadline(self.seconds * _SEARCH))
-        return self.result
+        if self.result.too_many:
+            return
+        # The largest comes first. If that is out of reach, the others are worth little time.
+        hard = sorted(self.hard, key=lambda item: len(item[1].unknowns))
+        while hard and self.solve_hard(*hard.pop()):
+            pass
+        with share_of_time(_TRIAL):
+            for piece, problem in hard:
+                self.solve_hard(piece, problem)
 
-    def solve_hard(self, piece: Piece, problem: Problem, deadline: Deadline) -> None:
-        from metaeco.numerics.roots.subdivision import subdivide  # loads the compiler
+    def first_pass(self) -> None:
+        """Solve the faces that are quick, unless there are too many to get through."""
+        choices = len(self.system.variables) + len(kink_tests(self.system.rates))
+        expected = expected_pieces(self.system) if choices > _FEW_CHOICES else 0
+        began, allowed = now(), time_left()
+        with doing("Going through the communities", min(expected, 10**300)) as task:
+            for piece in pieces(self.system):
+                spent = now() - began
+                pace = spent / (task.done + 1) if spent > _TRIAL * allowed else _QUICKEST_FACE
+                if expected > _MANY_FACES and task.total > allowed / pace:
+                    self.result.too_many = expected
+                    raise OutOfReach("there are too many faces")
+                if piece:
+                    self.solve_quick(piece)
+                task.done += 1
+
+    def solve_quick(self, piece: Piece) -> None:
+        if piece.undefined:
+            self.result.undefined.append(piece.face)
+        elif piece.problem is None:
+            self.result.doubts.append((piece.face, "the rates are not rational there"))
+        else:
+            try:
+                self.accept(piece, eliminate(piece.problem, _QUICK_EFFORT))
+            except OutOfReach:
+                self.hard.append((piece, piece.problem))
+
+    def solve_hard(self, piece: Piece, problem: Problem) -> bool:
+        """Whether the face is now proved complete."""
+        from metaeco.numerics.roots.subdivision import TooLong, subdivide  # loads the compiler
 
         found: list[Solution] = []
         try:
-            subdivide(problem, self.ceilings, deadline, found)
-        except OutOfReach as reason:
+            check_time()
+            subdivide(problem, self.ceilings, found)
+        except (OutOfReach, OutOfTime) as reason:
+            # Elimination is for roots that are not simple, and rarely helps a large system.
+            share = _TRIAL if isinstance(reason, TooLong) else 1.0
             try:
-                found = eliminate(problem, deadline, _FULL_EFFORT)
-            except OutOfReach:
+                with share_of_time(share), unresponsive():
+                    found = eliminate(problem, _FULL_EFFORT)
+            except (OutOfReach, OutOfTime):
                 self.result.doubts.append((piece.face, str(reason)))
+                self.accept(piece, found)
+                return False
         self.accept(piece, found)
+        return True
 
     @cached_property
     def ceilings(self) -> dict[int, Fraction]:
@@ -114,27 +162,29 @@ class _Solver:
                 )
             self.result.roots.append(root)
 
-    def search(self, deadline: Deadline) -> None:
+    def search(self, hints: Hints) -> None:
         from metaeco.numerics.roots.search import Search  # loads the compiler
 
-        search = Search(self.system)
-        doubtful = [face for face, _ in self.result.doubts if face is not None]
-        unvisited = len(doubtful) < len(self.result.doubts)
-        with deadline.paused():
-            for hint in self.hints():
+        search, crowded = Search(self.system), bool(self.result.too_many)
+        doubtful = dict.fromkeys(face for face, _ in self.result.doubts if face is not None)
+        unvisited = any(face is None for face, _ in self.result.doubts)
+        with share_of_time(_GUESSING), contextlib.suppress(OutOfTime):
+            for hint in hints(crowded):
                 face = tuple(np.sign(hint).astype(int).tolist())
                 if unvisited or face in doubtful:
                     self.guesses.setdefault(face, []).append(hint)
         size = len(self.system.variables)
-        ends = [(0,) * size, (1,) * size] * unvisited
-        promising = dict.fromkeys([*self.guesses, *ends])
-        for k, face in enumerate(dict.fromkeys([*promising, *doubtful])):
-            if k > len(promising) and deadline.remaining < 0:
-                break
+        ends = [(0,) * size, (1,) * size] if unvisited else []
+        faces = list(dict.fromkeys([*self.guesses, *ends, *doubtful]))
+        for k, face in enumerate(faces):
+            check_time()
             known = [root for root in self.result.roots if root.face == face]
-            for root in search.on(face, self.guesses.get(face, []), deadline):
-                if not any(_accounts_for(other, root) for other in known):
-                    self.result.roots.append(root)
+            # No face may starve those that have guesses.
+            with share_of_time(1 / max(len(self.guesses) - k, 2)):
+                scatter = not crowded or face in ends
+                for root in search.on(face, self.guesses.get(face, []), scatter):
+                    if not any(_accounts_for(other, root) for other in known):
+                        self.result.roots.append(root)
 
 
 def _signed(magnitude: arb, sign: int) -> arb:

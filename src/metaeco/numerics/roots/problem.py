@@ -1,13 +1,11 @@
 """A polynomial system in positive unknowns, and what solving it gives."""
 
-import time
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 
 from flint import arb
 
-from metaeco.numerics.roots.polynomials import OutOfReach, Poly
+from metaeco.numerics.roots.polynomials import Poly
 
 
 @dataclass(frozen=True)
@@ -29,22 +27,3 @@ class Solution:
     dimension: int = 0
     varying: frozenset[int] = frozenset()
     relations: tuple[Poly, ...] = ()
-
-
-class Deadline:
-    def __init__(self, seconds: float) -> None:
-        self._end = time.monotonic() + seconds
-
-    @property
-    def remaining(self) -> float:
-        return self._end - time.monotonic()
-
-    @contextmanager
-    def paused(self) -> Iterator[None]:
-        left = self.remaining
-        yield
-        self._end = time.monotonic() + left
-
-    def check(self) -> None:
-        if self.remaining < 0:
-            raise OutOfReach("the time limit was reached")

@@ -1,8 +1,10 @@
 """A system cut into smooth regimes, and each regime into one polynomial problem for each face."""
 
+import random
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from fractions import Fraction
+from typing import NamedTuple
 
 from flint import fmpq, fmpq_mat
 
@@ -18,15 +20,17 @@ from metaeco.numerics.expression import (
     total,
 )
 from metaeco.numerics.roots.conservation import Weights
-from metaeco.numerics.roots.faces import Face, candidate_faces
+from metaeco.numerics.roots.faces import Face, Faces
 from metaeco.numerics.roots.polynomials import Poly, definite, involves
-from metaeco.numerics.roots.problem import Deadline, Problem
+from metaeco.numerics.roots.problem import Problem
 from metaeco.numerics.roots.radicals import without_radicals
 from metaeco.numerics.roots.rational import Ratio, Ring
 from metaeco.numerics.signs import NON_NEGATIVE, Signs, possible_signs
 
 # Constants such as exp(-1/2) enter exact arithmetic with this many bits.
 _ROUNDED_BITS = 80
+# Random ways down the tree of regimes, and down each regime's tree of faces.
+_REGIME_PROBES, _FACE_PROBES = 4, 4
 
 
 @dataclass(frozen=True)
@@ -73,28 +77,52 @@ class Piece:
     undefined: bool = False
 
 
-def pieces(system: Equations, deadline: Deadline) -> Iterator[Piece]:
-    for residuals, tests, sides in _regimes(system.residuals):
-        regime = _Regime(system, residuals, tests, sides)
-        tops = [ratio.top for ratio in regime.equations]
-        for face in candidate_faces(tops, regime.signs, len(regime.ring.unknowns), deadline):
-            piece = regime.piece(face)
-            if piece:
-                yield piece
+class _Choice(NamedTuple):
+    """A side for some of the kinks: the residuals on it, the tests, and whether each is above 0."""
 
+    residuals: list[Expr]
+    tests: list[Expr]
+    sides: tuple[bool, ...]
 
-def _regimes(residuals: list[Expr]) -> Iterator[tuple[list[Expr], list[Expr], tuple[bool, ...]]]:
-    """Each choice of a side for every kink: the smooth residuals, the tests, and test > 0."""
-    stack: list[tuple[list[Expr], list[Expr], tuple[bool, ...]]] = [(residuals, [], ())]
-    while stack:
-        residuals, tests, sides = stack.pop()
-        kink = first_kink(residuals)
+    def next_kink(self) -> list["_Choice"]:
+        """Both sides of one more kink; none if the residuals are smooth."""
+        kink = first_kink(self.residuals)
         if kink is None:
-            yield residuals, tests, sides
-            continue
+            return []
         test, *values = branches(kink)
-        for above, value in zip((True, False), values):
-            stack.append((substitute(residuals, {kink: value}), [*tests, test], (*sides, above)))
+        return [
+            _Choice(
+                substitute(self.residuals, {kink: value}), [*self.tests, test], (*self.sides, above)
+            )
+            for above, value in zip((True, False), values)
+        ]
+
+
+def pieces(system: Equations) -> Iterator[Piece | None]:
+    """For each face of each regime that signs do not rule out. None if it is empty after all."""
+    stack = [_Choice(system.residuals, [], ())]
+    while stack:
+        choice = stack.pop()
+        if finer := choice.next_kink():
+            stack += finer
+        else:
+            regime = _Regime(system, *choice)
+            yield from map(regime.piece, regime.faces())
+
+
+def expected_pieces(system: Equations) -> int:
+    """About how many `pieces` would give, without going through them."""
+    draw, count = random.Random(0), 0
+    known: dict[tuple[bool, ...], Faces] = {}
+    for _ in range(_REGIME_PROBES):
+        choice = _Choice(system.residuals, [], ())
+        while finer := choice.next_kink():
+            choice = draw.choice(finer)
+        if choice.sides not in known:
+            known[choice.sides] = _Regime(system, *choice).faces()
+        faces = sum(known[choice.sides].guess_count(draw) for _ in range(_FACE_PROBES))
+        count += faces * 2 ** len(choice.sides)
+    return count // (_REGIME_PROBES * _FACE_PROBES)
 
 
 class _Regime:
@@ -114,6 +142,9 @@ class _Regime:
         self.tests, self.equations = ratios[: len(tests)], ratios[len(tests) :]
         self.signs = [*system.signs, *[NON_NEGATIVE] * len(radicals)]
         self.signs += possible_signs(self.ring.opaque, dict(zip(self.ring.unknowns, self.signs)))
+
+    def faces(self) -> Faces:
+        return Faces([ratio.top for ratio in self.equations], self.signs, len(self.ring.unknowns))
 
     def piece(self, face: Face) -> Piece | None:
         """The problem on a face, or None if the face lies outside this regime."""

@@ -12,15 +12,19 @@ from metaeco.numerics.codegen import Function
 from metaeco.numerics.expression import ZERO, substitute
 from metaeco.numerics.roots.faces import Face
 from metaeco.numerics.roots.krawczyk import Krawczyk
-from metaeco.numerics.roots.problem import Deadline
 from metaeco.numerics.roots.regimes import Equations
 from metaeco.numerics.roots.root import Root
 from metaeco.numerics.scales import gross, typical_sizes
+from metaeco.waiting.clock import time_left
 
 _STARTS = 256
 _STARTS_PER_ROOT = 32
 _MOST_ROOTS = 1000
 _ITERATIONS = 80
+# Starts times the cube of their unknowns, in one round.
+_MOST_WORK = 10**8
+# Starts with so few slopes among them are followed to their end even when the time is up.
+_FEW = 20_000
 _LONGEST_STEP = 1.5
 # Residuals are relative to the gross flow, and steps and distances are relative to the state.
 _BALANCED = 1e-10
@@ -42,29 +46,30 @@ class Search:
         self.centre = np.log(typical_sizes(residuals, system.variables))
         self.random = np.random.default_rng(0)
 
-    def on(self, face: Face, guesses: Sequence[Floats], deadline: Deadline) -> list[Root]:
-        """The roots on a face that rounds of starts find, until a round adds none."""
+    def on(self, face: Face, guesses: Sequence[Floats], scatter: bool = True) -> list[Root]:
+        """The roots on a face near the guesses and, with `scatter`, from rounds of random starts.
+
+        The rounds go on until one adds no root.
+        """
         present = np.flatnonzero(face)
         if not len(present):
             values = self.function(np.zeros(len(face)))[: len(self.system.residuals)]
             return [] if values.any() else [Root(face, [arb(0)] * len(face), proved=False)]
         found = np.empty((0, len(present)))
         starts = [np.log(np.abs(guess[present])) for guess in guesses]
-        while True:
-            fresh = self._converged(face, np.vstack([*starts, self._starts(present, found)]))
-            known, starts = len(found), []
+        if starts:
+            found = _distinct(self._converged(face, np.array(starts)), _SAME_ROOT)
+        while scatter and time_left():
+            fresh, known = self._converged(face, self._starts(present, found)), len(found)
             found = _distinct(np.vstack([found, fresh]), _SAME_ROOT)
-            if (
-                not known < len(found) < _MOST_ROOTS
-                or self._nullity(face, found).any()
-                or deadline.remaining < 0
-            ):
+            if not known < len(found) < _MOST_ROOTS or self._nullity(face, found).any():
                 break
         return list(self._verified(face, found)) if len(found) else []
 
     def _starts(self, present: np.ndarray, found: Floats) -> Floats:
         """Spread over many orders of size, and half made of the coordinates of known roots."""
-        shape, draw = (_STARTS + _STARTS_PER_ROOT * len(found), len(present)), self.random
+        count = min(_STARTS + _STARTS_PER_ROOT * len(found), _MOST_WORK // len(present) ** 3 + 1)
+        shape, draw = (count, len(present)), self.random
         level = draw.normal(0, 2.5, (shape[0], 1))
         starts = (
             self.centre[present] + level + draw.normal(size=shape) * draw.uniform(0, 4, level.shape)
@@ -93,7 +98,7 @@ class Search:
             values, slopes = self._linearised(face, points)
             finite = np.isfinite(values).all(axis=1) & (np.abs(slopes) < 1e100).all(axis=(1, 2))
             points, values, slopes = points[finite], values[finite], slopes[finite]
-            if not len(points):
+            if not len(points) or (slopes.size > _FEW and not time_left()):
                 break
             steps = _newton_steps(values, slopes)
             lengths = np.abs(steps).max(axis=1)

@@ -5,6 +5,7 @@ This reaches systems whose resultants are too large, provided that their roots a
 
 import itertools
 import math
+import random
 from collections import Counter
 from collections.abc import Iterator, Mapping
 from fractions import Fraction
@@ -18,21 +19,29 @@ from metaeco.numerics.roots import boxes
 from metaeco.numerics.roots.box_bounds import Terms
 from metaeco.numerics.roots.krawczyk import Krawczyk
 from metaeco.numerics.roots.polynomials import OutOfReach, Poly, definite, distinct
-from metaeco.numerics.roots.problem import Deadline, Problem, Solution
+from metaeco.numerics.roots.problem import Problem, Solution
 from metaeco.numerics.roots.rational import Ratio, fresh_symbol, to_expression
+from metaeco.waiting.clock import check_time, now, time_left
+from metaeco.waiting.progress import doing
 
 MOST_UNKNOWNS = 14
-_BOXES_BETWEEN_CHECKS = 20_000
+# A box costs about its unknowns times its terms. This much takes a few hundredths of a second.
+_WORK_BETWEEN_CHECKS = 2_000_000
+# The search is given up once it has had this share of its time, if the charts that it has finished
+# show that it needs this many times the rest.
+_TRIAL, _HOPELESS = 0.05, 1.5
 _MOST_NARROW_BOXES = 5_000
 _DEEPEST_STACK = 4_000
 _INFLATION = 1e-9
 _LARGEST_COMBINATION = 400
 
 
-def subdivide(
-    problem: Problem, ceilings: Mapping[int, Fraction], deadline: Deadline, found: list[Solution]
-) -> None:
-    """Put the solutions in `found`. After OutOfReach, those there are true but may not be all.
+class TooLong(OutOfReach):
+    """The search is unlikely to finish in its time."""
+
+
+def subdivide(problem: Problem, ceilings: Mapping[int, Fraction], found: list[Solution]) -> None:
+    """Put the solutions in `found`. After an exception, those there are true but may not be all.
 
     `ceilings` holds upper bounds that are known for unknowns, which spare the search infinity.
     """
@@ -46,26 +55,43 @@ def subdivide(
     if any(map(definite, combinations)):
         return
     terms, scales = _scaled_terms(problem, combinations)
-    pending, narrow = _stack(size, 2**size + _DEEPEST_STACK), _stack(size, _MOST_NARROW_BOXES)
+    pending, narrow = _stack(size, _DEEPEST_STACK), _stack(size, _MOST_NARROW_BOXES)
     floors = [
         float(min(Fraction(2) ** scale / (ceilings[x] or 1), Fraction(1))) / 2
         if x in ceilings
         else 0
         for x, scale in zip(problem.unknowns, scales)
     ]
-    for k, signs in enumerate(itertools.product((-1, 1), repeat=size)):
-        pending.charts[k] = np.diag(signs)
-        pending.low[k] = [floor * (sign < 0) for floor, sign in zip(floors, signs)]
-    pending.size[0] = 2**size
-    with deadline.paused():  # for the compiler, on the first run ever
-        status = boxes.prune(terms, pending, narrow, 0)
-    while status == boxes.RUNNING and deadline.remaining > 0:
-        status = boxes.prune(terms, pending, narrow, _BOXES_BETWEEN_CHECKS)
-    certain = _certify(problem, _clusters(narrow, scales), found)
-    if status == boxes.RUNNING:
-        deadline.check()
+    try:
+        status = _search(terms, floors, pending, narrow)
+    finally:
+        certain = _certify(problem, _clusters(narrow, scales), found)
     if status != boxes.FINISHED or not certain:
         raise OutOfReach("a root is not simple, or lies at a threshold")
+
+
+def _search(terms: Terms, floors: list[float], pending: boxes.Stack, narrow: boxes.Stack) -> int:
+    """Chart by chart, in a random order, so that the first ones tell what the whole will cost."""
+    charts = list(itertools.product((-1, 1), repeat=len(floors)))
+    random.Random(0).shuffle(charts)
+    batch = max(_WORK_BETWEEN_CHECKS // terms.exponents.size, 1)
+    began, trial = now(), _TRIAL * time_left()
+    with doing("Proving the list complete", len(charts)) as task:
+        for signs in charts:
+            pending.charts[0], pending.size[0] = np.diag(signs), 1
+            pending.low[0], pending.high[0] = np.where(np.less(signs, 0), floors, 0), 1
+            while (status := boxes.prune(terms, pending, narrow, batch)) != boxes.STUCK:
+                check_time()
+                spent = now() - began
+                needed = spent * (len(charts) / (task.done + 1) - 1)
+                if spent > trial and needed > _HOPELESS * time_left():
+                    raise TooLong("a proof would take longer than the time limit")
+                if status == boxes.FINISHED:
+                    break
+            else:
+                return boxes.STUCK
+            task.done += 1
+    return boxes.FINISHED
 
 
 def _stack(size: int, capacity: int) -> boxes.Stack:

@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterator, Mapping
 
 from metaeco.analysis.attractors import Attractors
-from metaeco.analysis.fate.attractor import SPECIAL_START, UNSETTLED, Attractor
+from metaeco.analysis.fate.attractor import LATE, SPECIAL_START, UNSETTLED, Attractor
 from metaeco.analysis.invasion import Invasion, Invasions
 from metaeco.model.model import Model, system_of
 from metaeco.present.describe.basics import community
@@ -33,7 +33,7 @@ def attractors(result: Attractors) -> Iterator[Block]:
         yield Heading(
             f"The long run: {count} found from {counted(result.starts, 'start')} (numerical)"
         )
-        ends = [a for a in result if a.remark not in (SPECIAL_START, UNSETTLED)]
+        ends = [a for a in result if a.remark not in (SPECIAL_START, UNSETTLED, LATE)]
         if len(ends) > 1 or any("depends on the start" in a.remark for a in result):
             yield "The outcome depends on the start."
     rows, lines = [], []

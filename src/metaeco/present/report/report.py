@@ -7,38 +7,39 @@ from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from pathlib import Path
 
-from metaeco.analysis.equilibria import TIME_LIMIT
-from metaeco.analysis.options import checked_seed, positive
+from metaeco.analysis.options import checked_seed, seconds_for
 from metaeco.analysis.overview import Analysis, analyze
 from metaeco.errors import ModelError
 from metaeco.formats.model_file import to_toml
 from metaeco.model.model import Model, large, parameter_names
-from metaeco.numerics.interruptible import Worker
 from metaeco.present.page import Bullets, Code, Missing, Part, Section, page
 from metaeco.present.report import sections
 from metaeco.textfiles import replacing, require_writable
 from metaeco.version import __version__
+from metaeco.waiting.progress import doing
+from metaeco.waiting.second_process import Worker
 from metaeco.wording import figure, listed
 
-# A part may take this many times the limit for a proof.
+# A part that has not kept its limit is stopped at this many times the limit.
 _PATIENCE = 2
 _Job = tuple[str, Callable[[], Section]]
 
 
+@doing("Writing the report")
 def report(
     model: Model,
     path: str | os.PathLike[str],
     *,
     vary: Mapping[str, Sequence[float]] | None = None,
     seed: int = 0,
-    time_limit: float = TIME_LIMIT,
+    time_limit: float | None = None,
     overwrite: bool = False,
 ) -> Analysis:
     """Write `analyze`, `corridors`, `conditions` and a diagram for each of `vary` as one HTML page.
 
-    A part that fails, or takes more than twice `time_limit`, says so on the page.
+    Each part has `time_limit` seconds (30). One that fails or overruns says so on the page.
     """
-    path, seconds = Path(path), positive("time_limit", time_limit)
+    path, seconds = Path(path), seconds_for(model, time_limit)
     checked_seed(seed)
     if path.suffix.lower() not in (".html", ".htm"):
         raise ModelError(f"{path}: a report's name must end in .html.")
@@ -50,7 +51,7 @@ def report(
         ("Corridors", partial(sections.closures, model, seconds)),
         ("Conditions", partial(sections.formulas, model, seconds)),
         *(
-            (f"Varying {p}", partial(sections.diagram, model, p, x))
+            (f"Varying {p}", partial(sections.diagram, model, p, x, seconds))
             for p, x in (vary or {}).items()
         ),
     ]
@@ -58,7 +59,9 @@ def report(
         later = [pool.submit(_on_the_clock, worker, job, _PATIENCE * seconds) for job in jobs]
         try:
             analysis, parts = _own_parts(model, seed, seconds)
-            parts += [future.result() for future in later]
+            for (title, _), future in zip(jobs, later):
+                with doing(f"Writing the report ({title.lower()})"):
+                    parts.append(future.result())
         except KeyboardInterrupt:
             logging.getLogger("metaeco").warning("Interrupted: %s was not written.", path)
             raise

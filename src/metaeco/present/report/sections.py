@@ -167,8 +167,8 @@ def formulas(model: Model, time_limit: float) -> Section:
     return Section("Conditions", [*parts, *found.notes])
 
 
-def diagram(model: Model, name: str, ends: Sequence[float]) -> Section:
-    found = bifurcate(model, vary={name: ends})
+def diagram(model: Model, name: str, ends: Sequence[float], time_limit: float) -> Section:
+    found = bifurcate(model, vary={name: ends}, time_limit=time_limit)
     caption = (
         "Solid lines are stable, and dashed ones unstable. Cycles are shown by their extremes."
     )

@@ -1,0 +1,1 @@
+"""Long work: its time limit, its progress on a terminal, and ways to stop it."""
