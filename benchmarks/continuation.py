@@ -21,7 +21,7 @@ from measure import cases, median_seconds
 
 import metaeco
 from metaeco.analysis.bifurcation.cycle_branches import CycleBranches
-from metaeco.analysis.bifurcation.family import Family
+from metaeco.analysis.bifurcation.sheets import Atlas
 from metaeco.analysis.bifurcation.steady_branches import SteadyBranches
 from metaeco.numerics.continuation.axis import Axis
 
@@ -38,8 +38,8 @@ def model() -> metaeco.Model:
 
 
 def by_metaeco() -> tuple[float, float]:
-    family = Family(model(), {"k": Axis(1.5, 12)}, {"k": ["k"]})
-    steady = SteadyBranches(family, 0, [0.0], 5)
+    family = Atlas(model(), {"k": Axis(1.5, 12)})
+    steady = SteadyBranches(family, 0, [0.0])
     steady.cover(np.array(list(CASE["start"].values())), 0.0)
     cycles = CycleBranches(family)
     cycles.axis = Axis(1.5, 9.6)

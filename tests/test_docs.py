@@ -5,7 +5,7 @@ from pathlib import Path
 
 import pytest
 
-from metaeco.formats.model_file import from_toml
+from metaeco.model.model_file import from_toml
 from metaeco.model.rate_laws import RATE_LAWS
 
 ROOT = Path(__file__).parent.parent

@@ -1,14 +1,12 @@
-"""Checks of the options that analyses take, and the warnings that they share."""
+"""Checks of the options that analyses take, and their time limits."""
 
 import math
 import numbers
-import warnings
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 
-from metaeco.errors import ModelError, ModelWarning, quoted
+from metaeco.errors import ModelError, quoted
 from metaeco.model.model import Model
-from metaeco.model.system import System
 from metaeco.waiting.clock import limited
 from metaeco.waiting.progress import doing
 
@@ -61,20 +59,3 @@ def checked_seed(seed: object) -> int:
 def names_in(names: Iterable[str] | str) -> list[str]:
     """From a list, or from text such as "E, I"."""
     return [name.strip() for name in (names.split(",") if isinstance(names, str) else names)]
-
-
-def warn_of_negatives(system: System) -> None:
-    for flow in system.idle_drains:
-        warnings.warn(
-            f"corridor {quoted(flow.name)} flows even when {flow.source} is 0. Its rate is the "
-            f"whole flow, so it usually has the factor {system.populations[str(flow.source)]}.",
-            ModelWarning,
-            stacklevel=3,
-        )
-    for name in system.can_go_negative:
-        warnings.warn(
-            f"the equation of {quoted(name)} lets it go negative: it can lose individuals when it "
-            f'has none. Make each loss vanish at {name} = 0, or declare signed = ["{name}"].',
-            ModelWarning,
-            stacklevel=3,
-        )

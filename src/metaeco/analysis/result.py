@@ -87,6 +87,9 @@ class Named(Mapping[str, float]):
     def __len__(self) -> int:
         return len(self._values)
 
+    def __repr__(self) -> str:
+        return repr(self._table)
+
 
 def plain(value: Any) -> Any:
     """The value as JSON can hold it: null for what is not finite, [re, im] for what is complex."""
@@ -103,4 +106,4 @@ def plain(value: Any) -> Any:
 
 def beside(own: Mapping[str, Any], state: Mapping[str, Any]) -> dict[str, Any]:
     """A table's own columns and then the variables, which keep their names in a clash."""
-    return {**{key + "_" * (key in state): value for key, value in own.items()}, **state}
+    return {**{f"{key}_" if key in state else key: value for key, value in own.items()}, **state}

@@ -8,23 +8,9 @@ from typing import Annotated
 
 import typer
 
-import metaeco
-from metaeco.cli import (
-    analyze,
-    attractors,
-    bifurcate,
-    catalogue,
-    convert,
-    equilibria,
-    invasion,
-    reproduce,
-    show,
-    simulate,
-    spatial,
-    sweep,
-    symbolic,
-)
+from metaeco.cli import analyses, catalogue, convert, reproduce, sweep
 from metaeco.errors import ModelError, ModelWarning, printable
+from metaeco.version import __version__
 from metaeco.waiting import progress
 from metaeco.waiting.interruption import ending_on_ctrl_c
 
@@ -36,17 +22,17 @@ app = typer.Typer(
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )
 _COMMANDS: dict[str, Callable[..., None]] = {
-    "analyze": analyze.command,
-    "show": show.command,
-    "equilibria": equilibria.command,
-    "simulate": simulate.command,
-    "attractors": attractors.command,
-    "invasion": invasion.command,
-    "bifurcate": bifurcate.command,
-    "conditions": symbolic.conditions_command,
-    "check": symbolic.check_command,
-    "corridors": spatial.corridors_command,
-    "aggregate": spatial.aggregate_command,
+    "analyze": analyses.analyze,
+    "show": analyses.show,
+    "equilibria": analyses.equilibria,
+    "simulate": analyses.simulate,
+    "attractors": analyses.attractors,
+    "invasion": analyses.invasion,
+    "bifurcate": analyses.bifurcate,
+    "conditions": analyses.conditions,
+    "check": analyses.check,
+    "corridors": analyses.corridors,
+    "aggregate": analyses.aggregate,
     "sweep": sweep.command,
     "convert": convert.command,
     "reproduce": reproduce.command,
@@ -59,7 +45,7 @@ for _name, _command in _COMMANDS.items():
 
 def _print_version(wanted: bool) -> None:
     if wanted:
-        typer.echo(f"metaeco {metaeco.__version__}")
+        typer.echo(f"metaeco {__version__}")
         raise typer.Exit
 
 

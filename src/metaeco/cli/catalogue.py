@@ -1,3 +1,5 @@
+"""The commands `list` and `new`."""
+
 import json
 from pathlib import Path
 from typing import Annotated
@@ -5,21 +7,22 @@ from typing import Annotated
 import typer
 
 import metaeco
-from metaeco.cli import shared
+from metaeco.cli import options
+from metaeco.cli.running import report
 
 
-def list_command(as_json: shared.Json = False) -> None:
+def list_command(as_json: options.Json = False) -> None:
     """List the catalogue of published models."""
-    shared.report(metaeco.list_models(), as_json)
+    report(metaeco.list_models(), as_json)
 
 
 def new_command(
     path: Annotated[Path, typer.Argument(metavar="FILE", help="The file to write.")] = Path(
         "model.toml"
     ),
-    like: Annotated[str | None, shared.option("--like", "MODEL", "Copy this model.")] = None,
-    overwrite: shared.Overwrite = False,
-    as_json: shared.Json = False,
+    like: Annotated[str | None, options.option("--like", "MODEL", "Copy this model.")] = None,
+    overwrite: options.Overwrite = False,
+    as_json: options.Json = False,
 ) -> None:
     """Write a commented model file to start from."""
     metaeco.new(path, like=like, overwrite=overwrite)

@@ -1,11 +1,14 @@
+"""The command `reproduce`."""
+
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
 import metaeco
-from metaeco.cli import shared
-from metaeco.cli.shared import option
+from metaeco.cli import options
+from metaeco.cli.options import option
+from metaeco.cli.running import report
 
 
 def command(
@@ -17,8 +20,8 @@ def command(
         ),
     ] = None,
     to: Annotated[str, option("--to", "FORMAT", "Of the figures: png, pdf or svg.")] = "png",
-    overwrite: shared.Overwrite = False,
-    as_json: shared.Json = False,
+    overwrite: options.Overwrite = False,
+    as_json: options.Json = False,
 ) -> None:
     """Recompute the figures and main claims of the five papers."""
-    shared.report(metaeco.reproduce(paper, out=out, to=to, overwrite=overwrite), as_json)
+    report(metaeco.reproduce(paper, out=out, to=to, overwrite=overwrite), as_json)

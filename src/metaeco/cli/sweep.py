@@ -1,17 +1,19 @@
+"""The command `sweep`."""
+
 import json
 from pathlib import Path
 from typing import Annotated, Any
 
-import typer
-
 import metaeco
-from metaeco.cli import shared
-from metaeco.cli.shared import option
+from metaeco.cli import options
+from metaeco.cli.options import option
+from metaeco.cli.running import check_outputs, draw, on_model, report, say
 from metaeco.errors import ModelError, located, unknown
 
 
+@on_model()
 def command(
-    source: shared.Source,
+    model: "metaeco.Model",
     vary: Annotated[
         list[str] | None,
         option("--vary", "p=LO:HI:N", "A parameter or initial value; add :log for ratios."),
@@ -21,56 +23,52 @@ def command(
     ] = None,
     until: Annotated[float | None, option("--until", "T", "The time, for final.")] = None,
     tolerance: Annotated[float | None, option("--tolerance", "X", "For final (1e-10).")] = None,
-    invader: shared.Invader = None,
+    invader: options.Invader = None,
     samples: Annotated[int | None, option("--samples", "N", "Sample the ranges LO:HI.")] = None,
     method: Annotated[str | None, option("--method", "NAME", "sobol (the default) or lhs.")] = None,
     table: Annotated[Path | None, option("--table", "FILE", "Take a point from each row.")] = None,
-    scenario: shared.Scenario = None,
-    changes: shared.Set = None,
-    initial: shared.Initial = None,
-    seed: shared.Seed = 0,
+    seed: options.Seed = 0,
     out: Annotated[Path | None, option("--out", "FILE", "Write .nc or .csv; resumable.")] = None,
-    plot: shared.Plot = None,
-    variable: shared.Variable = None,
+    plot: options.Plot = None,
+    variable: options.Variable = None,
     surface: Annotated[bool | None, option("--surface", None, "Draw it as a surface.")] = None,
     curves: Annotated[bool | None, option("--curves", None, "Add bifurcation curves.")] = None,
-    log: shared.Log = None,
+    log: options.Log = None,
     threads: Annotated[int | None, option("--threads", "N", "All cores by default.")] = None,
     scheduler: Annotated[str | None, option("--scheduler", "ADDRESS", "Run on Dask.")] = None,
     chunk: Annotated[int | None, option("--chunk", "N", "Points between saves.")] = None,
-    overwrite: shared.Overwrite = False,
-    as_json: shared.Json = False,
+    overwrite: options.Overwrite = False,
+    as_json: options.Json = False,
 ) -> None:
     """Compute a measure over a grid, a sample or a table of values."""
     looks: dict[str, Any] = {"variable": variable, "surface": surface, "curves": curves, "log": log}
-    shared.check_outputs(overwrite, plot, **looks)
-    with shared.opened(source, scenario, changes, initial) as model:
-        with located("--vary"):
-            ranges = shared.assignments(vary, "K=0.5:10:100")
-        if plot and not (table or samples):
-            _require_drawable(model, ranges, variable, bool(surface), bool(curves))
-        result = metaeco.sweep(
-            model,
-            vary=ranges,
-            measure=measure,
-            samples=samples,
-            method=method,
-            table=table,
-            until=until,
-            tolerance=tolerance,
-            invader=invader,
-            seed=seed,
-            out=out,
-            overwrite=overwrite,
-            threads=threads,
-            scheduler=scheduler,
-            chunk=chunk,
-        )
+    check_outputs(overwrite, plot, **looks)
+    with located("--vary"):
+        ranges = options.assignments(vary, "K=0.5:10:100")
+    if plot and not (table or samples):
+        _require_drawable(model, ranges, variable, bool(surface), bool(curves))
+    result = metaeco.sweep(
+        model,
+        vary=ranges,
+        measure=measure,
+        samples=samples,
+        method=method,
+        table=table,
+        until=until,
+        tolerance=tolerance,
+        invader=invader,
+        seed=seed,
+        out=out,
+        overwrite=overwrite,
+        threads=threads,
+        scheduler=scheduler,
+        chunk=chunk,
+    )
     if as_json:
-        shared.draw(result, plot, overwrite, **looks)
-        typer.echo(json.dumps(result.to_dict(data=not out), indent=2, allow_nan=False))
+        draw(result, plot, overwrite, **looks)
+        say(json.dumps(result.to_dict(data=not out), indent=2, allow_nan=False))
     else:
-        shared.report(result, False, plot, overwrite, **looks)
+        report(result, False, overwrite, plot, **looks)
 
 
 def _require_drawable(
@@ -81,9 +79,9 @@ def _require_drawable(
     curves: bool,
 ) -> None:
     """Before the work is done, and not after it."""
-    from metaeco.analysis.sweep.varied import names_to_vary
+    from metaeco.model.model import settable_names
 
-    variables = names_to_vary(model)[1]
+    variables = settable_names(model)[1]
     if (surface or curves) and len(varied) < 2:
         raise ModelError("a surface or bifurcation curves need two varied quantities.")
     if curves and set([*varied][:2]) & set(variables):

@@ -14,7 +14,7 @@ from metaeco.formats.spelling import Remarks, unused
 from metaeco.model.model import Model, system_of
 from metaeco.model.parser import combined
 from metaeco.model.scope import entering, require_modest
-from metaeco.numerics.expression import (
+from metaeco.numerics.algebra.expression import (
     ONE,
     TIME,
     ZERO,
@@ -26,8 +26,8 @@ from metaeco.numerics.expression import (
     symbols_in,
     walk,
 )
-from metaeco.numerics.notation import write
-from metaeco.numerics.signs import possible_signs, without_idle_kinks
+from metaeco.numerics.algebra.notation import write
+from metaeco.numerics.algebra.signs import possible_signs, without_idle_kinks
 from metaeco.wording import listed
 
 MOST_NAMES = 20_000
@@ -200,7 +200,7 @@ class Draft:
                 lost[name] = str(error).partition("\n")[0]
         if lost:
             first, *others = lost
-            also = f" So too for {listed(others)}." * bool(others)
+            also = f" So too for {listed(others)}." if others else ""
             warnings.warn(lost[first] + also, ModelWarning, stacklevel=2)
         self.outputs = kept
 
@@ -245,5 +245,6 @@ def _going_negative(model: Model) -> list[str]:
     for x, rate in zip(system.variables, system.rates):
         if x.name not in (*system.signed, *found) and any(n.op == "choose" for n in walk([rate])):
             at_zero = without_idle_kinks(substitute([rate], {x: ZERO}), system.signs)
-            found += [x.name] * (-1 in possible_signs(at_zero, system.signs)[0])
+            if -1 in possible_signs(at_zero, system.signs)[0]:
+                found.append(x.name)
     return found

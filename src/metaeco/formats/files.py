@@ -6,10 +6,10 @@ from collections.abc import Callable
 from pathlib import Path
 
 from metaeco.analysis.result import Result
-from metaeco.analysis.sweep.result import Sweep
+from metaeco.analysis.sweep import netcdf
+from metaeco.analysis.sweep.results import Sweep
 from metaeco.errors import ModelError, located, unknown
-from metaeco.formats import latex, netcdf
-from metaeco.formats.model_file import from_toml, to_toml
+from metaeco.formats import latex
 from metaeco.formats.result_tables import write_table
 from metaeco.formats.sbml.document import parsed
 from metaeco.formats.sbml.writer import to_sbml
@@ -17,6 +17,7 @@ from metaeco.formats.script import to_script
 from metaeco.formats.xpp.reader import from_xpp
 from metaeco.formats.xpp.writer import to_xpp
 from metaeco.model.model import Model
+from metaeco.model.model_file import from_toml, to_toml
 from metaeco.textfiles import read_text, replacing
 
 _WRITERS: dict[str, Callable[[Model], str]] = {

@@ -6,7 +6,7 @@ from functools import partial, reduce
 
 from metaeco.errors import ModelError
 from metaeco.model.description import exact
-from metaeco.numerics.expression import (
+from metaeco.numerics.algebra.expression import (
     ONE,
     TWO,
     ZERO,

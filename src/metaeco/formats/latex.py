@@ -6,9 +6,9 @@ from functools import partial
 
 from metaeco.formats.spelling import one_line
 from metaeco.model.model import Model, system_of
-from metaeco.numerics.expression import Expr, fold, number
-from metaeco.numerics.lettering import latex_symbol, latex_symbols, portable
-from metaeco.numerics.notation import ATOM, POWER, PRODUCT, SUM, exact_decimal
+from metaeco.numerics.algebra.expression import Expr, fold, number
+from metaeco.numerics.algebra.lettering import latex_symbol, latex_symbols, portable
+from metaeco.numerics.algebra.notation import ATOM, POWER, PRODUCT, SUM, exact_decimal
 
 _SPECIAL = {c: "\\" + c for c in "#$%&_{}"} | {
     "\\": r"\textbackslash{}",
@@ -61,7 +61,7 @@ def _within(piece: _Piece, binding: int) -> str:
 def _piece(symbols: Mapping[str, str], node: Expr, args: list[_Piece]) -> _Piece:
     texts = [piece for piece, _ in args]
     if node.value is not None:
-        size, sign = abs(node.value), "-" * (node.value < 0)
+        size, sign = abs(node.value), "-" if node.value < 0 else ""
         digits = exact_decimal(size) or rf"\frac{{{size.numerator}}}{{{size.denominator}}}"
         digits = re.sub(r"e\+?(-?\d+)$", r" \\times 10^{\1}", digits)
         return sign + digits, SUM if sign else PRODUCT if "\\" in digits else ATOM
@@ -116,7 +116,7 @@ def table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
     """Of cells that are LaTeX already."""
     body = [" & ".join(row) + r" \\" for row in rows]
     columns = max((line.count(" & ") + 1 for line in body), default=len(header))
-    head = [" & ".join(header) + r" \\ \hline"] * bool(header)
+    head = [" & ".join(header) + r" \\ \hline"] if header else []
     return "\n".join([rf"\begin{{tabular}}{{{'l' * columns}}}", *head, *body, r"\end{tabular}"])
 
 

@@ -7,8 +7,8 @@ moved by a hair, to the side on which its boundary belongs.
 from fractions import Fraction
 
 from metaeco.formats.functions import function, unsupported
-from metaeco.numerics.calculus import along
-from metaeco.numerics.expression import (
+from metaeco.numerics.algebra.calculus import along
+from metaeco.numerics.algebra.expression import (
     KINKS,
     ONE,
     PI,

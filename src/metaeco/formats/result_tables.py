@@ -5,13 +5,11 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
+from metaeco.analysis.csv_tables import write_csv
 from metaeco.analysis.result import Result
-from metaeco.analysis.simulation import Simulation
+from metaeco.analysis.simulation.results import Simulation
 from metaeco.formats import latex
 from metaeco.wording import figure, power_of_ten
-
-# A spreadsheet takes a cell that begins so for a formula.
-_FORMULA = ("=", "+", "-", "@", "\t", "\r")
 
 
 def write_table(result: Result, path: Path, as_latex: bool) -> None:
@@ -21,10 +19,7 @@ def write_table(result: Result, path: Path, as_latex: bool) -> None:
         with path.open("w", encoding="utf-8", newline="") as file:
             csv.writer(file, lineterminator="\n").writerows(_rows(result))
     else:
-        table = result.to_pandas().rename(columns=_inert)
-        for name in table.select_dtypes(exclude=["number", "bool", "category"]):
-            table[name] = table[name].map(_inert)
-        table.to_csv(path, index=False)
+        write_csv(result, path)
 
 
 def _as_latex(frame: Any) -> str:
@@ -33,10 +28,6 @@ def _as_latex(frame: Any) -> str:
 
     rows = ([*map(cell, row)] for row in frame.itertuples(index=False))
     return latex.table([*map(cell, frame.columns)], rows) + "\n"
-
-
-def _inert(cell: Any) -> Any:
-    return f"'{cell}" if isinstance(cell, str) and cell.startswith(_FORMULA) else cell
 
 
 def _rows(simulation: Simulation) -> Iterator[list[str]]:

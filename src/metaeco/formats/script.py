@@ -6,7 +6,7 @@ from collections.abc import Iterable
 
 from metaeco.formats.spelling import Spelling, one_line
 from metaeco.model.model import Model, system_of
-from metaeco.numerics.expression import TIME, symbols_in, walk
+from metaeco.numerics.algebra.expression import TIME, symbols_in, walk
 
 _FUNCTIONS = ("cos", "exp", "log", "pi", "sin", "sqrt", "tanh")
 _OWN = ("t", "state", "parameters", "initial", "choose", "abs", "min", "max")
@@ -68,7 +68,7 @@ def to_script(model: Model) -> str:
     return _SCRIPT.format(
         title="Model: " + ascii(one_line(model.name)).replace("coding", "Coding"),
         absolute=absolute_tolerance(model),
-        step=", max_step=0.05" * (TIME in walk(system.symbolic_rates)),
+        step=", max_step=0.05" if TIME in walk(system.symbolic_rates) else "",
         functions=", ".join(_FUNCTIONS),
         parameters="".join(f"    {name!a}: {x!r},\n" for name, x in model.parameters.items()),
         start=_in_floats("".join(f"    {line}\n" for line in start)),

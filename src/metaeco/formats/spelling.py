@@ -7,9 +7,9 @@ from dataclasses import dataclass, field
 
 from metaeco.errors import ModelError, printable
 from metaeco.model.system import System
-from metaeco.numerics.expression import Expr, fold, rebuild, substitute, symbol
-from metaeco.numerics.lettering import in_ascii
-from metaeco.numerics.notation import write
+from metaeco.numerics.algebra.expression import Expr, fold, rebuild, substitute, symbol
+from metaeco.numerics.algebra.lettering import in_ascii
+from metaeco.numerics.algebra.notation import write
 
 
 def unused(name: str, taken: Collection[str]) -> str:

@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
+from metaeco.numerics.algebra.expression import Expr, fold
 from metaeco.numerics.arrays import Floats
-from metaeco.numerics.expression import Expr, fold
 
 # A sum this small beside its terms is rounding: 1 - 0.9 - 0.1 must leave nobody.
 _ROUNDING = 4 * np.finfo(float).eps

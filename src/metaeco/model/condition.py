@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from metaeco.errors import ModelError, quoted
 from metaeco.model.parser import DEEPEST_NESTING, LONGEST_EXPRESSION
-from metaeco.numerics.expression import Expr
+from metaeco.numerics.algebra.expression import Expr
 
 _COMPARISON = re.compile(r"<=|>=|==|!=|<|>|=")
 _PASTED = str.maketrans({"\u2264": "<=", "\u2265": ">=", "\u2260": "!="})

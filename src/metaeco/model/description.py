@@ -13,10 +13,10 @@ from fractions import Fraction
 from typing import Any
 
 from metaeco.errors import ModelError, located, quoted, unknown
-from metaeco.model.landscape import spec
+from metaeco.model import landscape_keys as spec
 from metaeco.model.parser import LARGEST_MAGNITUDE, NAME, in_range, out_of_range, parse
-from metaeco.numerics.expression import number
-from metaeco.numerics.notation import write
+from metaeco.numerics.algebra.expression import number
+from metaeco.numerics.algebra.notation import write
 
 FORMAT = 1
 Description = dict[str, Any]

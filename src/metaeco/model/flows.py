@@ -7,7 +7,7 @@ from metaeco.errors import ModelError, located, quoted, unknown
 from metaeco.model.description import Description
 from metaeco.model.names import Names
 from metaeco.model.scope import Scope
-from metaeco.numerics.expression import ONE, ZERO, Expr, cancelled_product, symbols_in
+from metaeco.numerics.algebra.expression import ONE, ZERO, Expr, cancelled_product, symbols_in
 
 
 @dataclass(frozen=True)

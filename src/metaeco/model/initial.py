@@ -8,9 +8,9 @@ from metaeco.errors import ModelError, quoted
 from metaeco.model.description import exact, is_not_finite
 from metaeco.model.parser import in_range
 from metaeco.model.scope import Scope
-from metaeco.numerics.balls import BallFunction
-from metaeco.numerics.expression import TIME, Expr, number, substitute, symbols_in, walk
-from metaeco.numerics.notation import write
+from metaeco.numerics.algebra.balls import BallFunction
+from metaeco.numerics.algebra.expression import TIME, Expr, number, substitute, symbols_in, walk
+from metaeco.numerics.algebra.notation import write
 
 
 def read_formula(text: str, scope: Scope, patch: str, parameters: Collection[str]) -> Expr:

@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 from metaeco.errors import ModelError, nearest, quoted
 from metaeco.model.rate_laws import RATE_LAWS
-from metaeco.numerics.expression import ZERO, Expr, apply, number, substitute, symbol
+from metaeco.numerics.algebra.expression import ZERO, Expr, apply, number, substitute, symbol
 
 LONGEST_EXPRESSION = 100_000
 DEEPEST_NESTING = 100

@@ -6,7 +6,16 @@ from contextlib import contextmanager
 from metaeco.errors import ModelError, located, nearest, quoted
 from metaeco.model.names import EVERYWHERE, Names
 from metaeco.model.parser import DEEPEST_NESTING, in_range, parse
-from metaeco.numerics.expression import PI, TIME, ZERO, Expr, fold, rebuild, symbol, symbols_in
+from metaeco.numerics.algebra.expression import (
+    PI,
+    TIME,
+    ZERO,
+    Expr,
+    fold,
+    rebuild,
+    symbol,
+    symbols_in,
+)
 
 # Operations in an expression once its definitions are written out.
 LARGEST_EXPANSION = 200_000

@@ -10,8 +10,8 @@ from flint import arb
 
 from metaeco.errors import ModelError, quoted, unknown
 from metaeco.model.flows import Flow
-from metaeco.numerics.balls import BallFunction
-from metaeco.numerics.expression import (
+from metaeco.numerics.algebra.balls import BallFunction
+from metaeco.numerics.algebra.expression import (
     KINKS,
     TIME,
     ZERO,
@@ -24,8 +24,14 @@ from metaeco.numerics.expression import (
     symbols_in,
     walk,
 )
-from metaeco.numerics.notation import write
-from metaeco.numerics.signs import ANY, NON_NEGATIVE, Signs, possible_signs, without_idle_kinks
+from metaeco.numerics.algebra.notation import write
+from metaeco.numerics.algebra.signs import (
+    ANY,
+    NON_NEGATIVE,
+    Signs,
+    possible_signs,
+    without_idle_kinks,
+)
 
 _NEGATIVITY_SAMPLES = 300
 

@@ -13,7 +13,7 @@ from matplotlib.figure import Figure
 
 from metaeco.errors import printable
 from metaeco.formats import latex
-from metaeco.numerics.lettering import portable
+from metaeco.numerics.algebra.lettering import portable
 from metaeco.present.document import Block, Table
 from metaeco.present.plots.fonts import make_legible
 

@@ -11,6 +11,7 @@ from metaeco.present.document import Table
 from metaeco.present.page import Section, page, picture
 from metaeco.studies import bulai, gazzola, motto, sil, venturino
 from metaeco.textfiles import replacing, require_writable
+from metaeco.version import __version__
 from metaeco.waiting.progress import doing
 
 _STUDIES = {"venturino": venturino, "sil": sil, "bulai": bulai, "motto": motto, "gazzola": gazzola}
@@ -84,6 +85,8 @@ def _paper(name: str, folder: Path, suffix: str, overwrite: bool) -> Paper:
     ]
     title = metaeco.load(_STUDIES[name].SOURCE).to_dict()["citation"].rpartition(", system")[0]
     with replacing(folder / f"{name}.html", overwrite) as scratch:
-        lead = [f"Recomputed by metaeco {metaeco.__version__}.", _CAVEAT]
+        lead = [f"Recomputed by metaeco {__version__}.", _CAVEAT]
         scratch.write_text(page(title, lead, sections), encoding="utf-8")
-    return Paper(name, folder / f"{name}.html", tuple(files), tuple(findings))
+    return Paper(
+        name=name, page=folder / f"{name}.html", figures=tuple(files), findings=tuple(findings)
+    )

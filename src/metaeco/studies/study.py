@@ -71,10 +71,10 @@ class Case:
             "metaeco",
             verb,
             self.source,
-            *["--scenario", str(self.scenario)] * bool(self.scenario),
+            *(["--scenario", str(self.scenario)] if self.scenario else []),
         ]
         for flag, given in (("--set", self.changes), ("--initial", self.start)):
-            words += [flag, ",".join(f"{name}={x:g}" for name, x in given.items())] * bool(given)
+            words += [flag, ",".join(f"{name}={x:g}" for name, x in given.items())] if given else []
         return " ".join(
             x if re.fullmatch(r"[-\w.,=:]+", x) else f'"{x}"' for x in [*words, *options]
         )

@@ -32,8 +32,8 @@ def _figures() -> Items:
         for column, (title, model) in enumerate((("Isolated", apart), ("Connected", joined))):
             run = metaeco.simulate(model, until=until)
             for row, (ax, name) in enumerate(zip(axes[column::2], model.variables)):
-                draw(run, ax, title * (row == 0), variable=name).get_legend().remove()
-                ax.set_xlabel("time" * (row == 3))
+                draw(run, ax, title if row == 0 else "", variable=name).get_legend().remove()
+                ax.set_xlabel("time" if row == 3 else "")
         caption = (
             f"Fig. {k}: isolated and connected, with every population starting at {start['S']}."
         )

@@ -150,6 +150,12 @@ def silently() -> Iterator[None]:
         _silent.on = before
 
 
+def finish() -> None:
+    """Erase the line for good, since the answer is about to be printed."""
+    if line := _line:
+        line.close()
+
+
 def make_way() -> None:
     """Erase the line, so that a message can be printed. It comes back below the message."""
     if line := _line:

@@ -6,8 +6,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from metaeco.analysis.bifurcation.family import Family, Sheet
 from metaeco.analysis.bifurcation.results import Branch, End, SpecialPoint
+from metaeco.analysis.bifurcation.sheets import Atlas, Sheet
 from metaeco.analysis.bifurcation.steady_branches import Found, SteadyBranches
 from metaeco.analysis.bifurcation.steady_points import lyapunov
 from metaeco.analysis.bifurcation.tracing import (
@@ -45,7 +45,7 @@ _UNCROSSED = "the branches cease to cross"
 
 
 class Curves:
-    def __init__(self, family: Family) -> None:
+    def __init__(self, family: Atlas) -> None:
         self.family = family
         self.branches: list[Branch] = []
         self.points: list[SpecialPoint] = []
@@ -100,7 +100,7 @@ class Curves:
         places = [
             axis.place(value) for axis, value in zip(self.family.axes, point.parameters.values())
         ]
-        u = np.r_[event.point.u[:-1], [0] * (locus.kind == "crossing"), places]
+        u = np.r_[event.point.u[:-1], [0] if locus.kind == "crossing" else [], places]
         if not self._covered(sheet, locus, u):
             if first := locus.start(u, locus.borders(u)):
                 self._add(sheet, locus, first)
@@ -108,7 +108,7 @@ class Curves:
                 self.notes.append(f"A curve of {point.kind} points could not be started.")
 
     def _key(self, sheet: Sheet, locus: Locus) -> tuple[Sheet, Kind, int]:
-        return sheet, locus.kind, locus.which * (locus.kind == "invasion")
+        return sheet, locus.kind, locus.which if locus.kind == "invasion" else 0
 
     def _covered(self, sheet: Sheet, locus: Locus, u: Floats) -> bool:
         known = self._traces.get(self._key(sheet, locus), ())
@@ -139,7 +139,15 @@ class Curves:
         parameters = dict(zip(self.family.names, inputs[:, -2:].T))
         states = dict(zip(self.family.system.names, sheet.state(inputs).T))
         self.branches.append(
-            Branch(kind, sheet.present, parameters, states, (None,) * len(stops), ends, periods)
+            Branch(
+                kind=kind,
+                present=sheet.present,
+                parameters=parameters,
+                states=states,
+                stable=(None,) * len(stops),
+                ends=ends,
+                period=periods,
+            )
         )
 
     def _go(self, sheet: Sheet, locus: Locus, first: Point) -> tuple[list[Stop], End]:
@@ -172,7 +180,9 @@ class Curves:
 
     def _special(self, sheet: Sheet, locus: Locus, at: Point, kind: str) -> None:
         values = self.family.values(locus.inputs(at.u[None])[0, -2:].tolist())
-        point = SpecialPoint(kind, values, sheet.named(at.u), sheet.present)
+        point = SpecialPoint(
+            kind=kind, parameters=values, state=sheet.named(at.u), present=sheet.present
+        )
         if kind == "generalized-hopf":
             frequency = math.sqrt(at.view.detail)
             point = replace(

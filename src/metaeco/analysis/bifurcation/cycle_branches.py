@@ -16,8 +16,8 @@ from metaeco.analysis.bifurcation.cycle_ends import (
     end_of,
     joined,
 )
-from metaeco.analysis.bifurcation.family import Family, Sheet
 from metaeco.analysis.bifurcation.results import Branch, End, SpecialPoint
+from metaeco.analysis.bifurcation.sheets import Atlas, Sheet
 from metaeco.analysis.bifurcation.steady_branches import Found
 from metaeco.analysis.bifurcation.tracing import (
     Stop,
@@ -27,8 +27,9 @@ from metaeco.analysis.bifurcation.tracing import (
     events_of,
     stops_of,
 )
-from metaeco.analysis.dynamics import dynamics_of
+from metaeco.dynamics.scales import ode_of
 from metaeco.model.model import system_of
+from metaeco.numerics.algebra.signs import staying_zero
 from metaeco.numerics.arrays import Floats
 from metaeco.numerics.continuation import engine, periodic, radau
 from metaeco.numerics.continuation.events import Event
@@ -36,7 +37,6 @@ from metaeco.numerics.continuation.normal_forms import eigenvectors
 from metaeco.numerics.continuation.periodic import Orbits
 from metaeco.numerics.continuation.problem import Point
 from metaeco.numerics.integration.run import Run
-from metaeco.numerics.signs import staying_zero
 from metaeco.waiting.clock import check_time
 from metaeco.wording import figure, listed
 
@@ -68,7 +68,7 @@ class _Origin(NamedTuple):
 
 
 class CycleBranches:
-    def __init__(self, family: Family) -> None:
+    def __init__(self, family: Atlas) -> None:
         self.family, [self.axis] = family, family.axes
         self.branches: list[Branch] = []
         self.points: list[SpecialPoint] = []
@@ -162,11 +162,11 @@ class CycleBranches:
     def _sampler(
         self, sheet: Sheet, levels: Floats, period: float, value: float
     ) -> Callable[[Floats], Floats]:
-        dynamics = dynamics_of(system_of(self.family.at([value])))
+        ode = ode_of(system_of(self.family.at([value])))
 
         def sample(shares: Floats) -> Floats:
             rows = (
-                Run(dynamics, levels)
+                Run(ode, levels)
                 .advance(period, np.minimum(period * shares, period))
                 .samples[:, sheet.active]
             )
@@ -242,13 +242,13 @@ class CycleBranches:
         start = orbits.orbit(at.u)[-1, -1]
         multipliers = self._multipliers(at)
         point = SpecialPoint(
-            kind,
-            family.values([value]),
-            sheet.named(start),
-            sheet.present,
-            _ROUGH * at.view.detail.kinked,
-            stable,
-            period,
+            kind=kind,
+            parameters=family.values([value]),
+            state=sheet.named(start),
+            present=sheet.present,
+            remark=_ROUGH if at.view.detail.kinked else "",
+            involves_stable=stable,
+            period=period,
             multipliers=multipliers,
         )
         if event.group:
@@ -268,7 +268,7 @@ class CycleBranches:
     ) -> None:
         [value], period = point.parameters.values(), point.period or 0.0
         system = system_of(self.family.at([value]))
-        dynamics = dynamics_of(system)
+        ode = ode_of(system)
         sheet = self.family.sheet(
             staying_zero(system.rates, system.variables, old.absent - set(group)), None
         )
@@ -280,8 +280,8 @@ class CycleBranches:
             settling = np.zeros(len(levels))
             for _ in range(_SETTLING_LAPS):
                 levels[newcomers] = settling[newcomers] - settling[group].max() - 1000
-                run = Run(dynamics, levels)
-                excess = (run.advance(period).highest - np.log(dynamics.sizes))[newcomers].max()
+                run = Run(ode, levels)
+                excess = (run.advance(period).highest - np.log(ode.sizes))[newcomers].max()
                 settling = run.levels
             levels[newcomers] -= excess + _INVADER_DEPTH
             rising = [sheet.active.index(i) for i in newcomers]
@@ -310,14 +310,14 @@ class CycleBranches:
         )
         means = np.array([orbits.mean(p.frame, sheet.state(orbits.orbit(p.u))) for p in points])
         return Branch(
-            "cycle",
-            sheet.present,
-            {self.family.names[0]: np.array([self.axis.value(p.u[-1]) for p in points])},
-            dict(zip(names, means.T)),
-            tuple(stop.stable for stop in stops),
-            ends,
-            np.exp([p.u[-2] for p in points]),
-            dict(zip(names, lowest)),
-            dict(zip(names, highest)),
-            tuple(map(self._multipliers, points)),
+            kind="cycle",
+            present=sheet.present,
+            parameters={self.family.names[0]: np.array([self.axis.value(p.u[-1]) for p in points])},
+            states=dict(zip(names, means.T)),
+            stable=tuple(stop.stable for stop in stops),
+            ends=ends,
+            period=np.exp([p.u[-2] for p in points]),
+            minimum=dict(zip(names, lowest)),
+            maximum=dict(zip(names, highest)),
+            multipliers=tuple(map(self._multipliers, points)),
         )

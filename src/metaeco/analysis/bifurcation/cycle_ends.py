@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from metaeco.analysis.bifurcation.family import Sheet
 from metaeco.analysis.bifurcation.results import End
+from metaeco.analysis.bifurcation.sheets import Sheet
 from metaeco.analysis.bifurcation.tracing import FIXED, RANGE, Stop, usual_end
 from metaeco.numerics.continuation import engine, periodic
 from metaeco.numerics.continuation.engine import Trace

@@ -38,7 +38,8 @@ def intervals(branches: Sequence[Branch], axis: Axis, marks: Sequence[float]) ->
                 values[k] = nearest
         for first, last, stable in stretches(branch):
             part = values[first : last + 1]
-            spans += [(part.min(), part.max(), (branch.kind, branch.present))] * stable
+            if stable:
+                spans.append((part.min(), part.max(), (branch.kind, branch.present)))
     cuts = [axis.low, axis.high]
     for value in [*marks, *(float(end) for span in spans for end in span[:2])]:
         if all(

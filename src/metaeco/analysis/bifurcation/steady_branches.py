@@ -2,15 +2,14 @@
 
 import itertools
 import math
-import warnings
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
-from metaeco.analysis.bifurcation.family import Family, Sheet
 from metaeco.analysis.bifurcation.results import Branch, End, SpecialPoint
+from metaeco.analysis.bifurcation.sheets import Atlas, Sheet
 from metaeco.analysis.bifurcation.steady_points import classified
 from metaeco.analysis.bifurcation.tracing import (
     CLOSED,
@@ -21,8 +20,10 @@ from metaeco.analysis.bifurcation.tracing import (
     stops_of,
     usual_end,
 )
-from metaeco.analysis.equilibria import PROVING, Equilibria, list_equilibria
-from metaeco.errors import ModelError, ModelWarning
+from metaeco.analysis.equilibria.equilibria import PROVING, list_equilibria
+from metaeco.analysis.equilibria.results import Equilibria
+from metaeco.dynamics.written_out import WrittenOut
+from metaeco.errors import ModelError
 from metaeco.numerics.arrays import Floats
 from metaeco.numerics.continuation import engine
 from metaeco.numerics.continuation.axis import LENGTH
@@ -59,7 +60,7 @@ class Found(NamedTuple):
 
 
 class SteadyBranches:
-    def __init__(self, family: Family, varied: int, fixed: Sequence[float]) -> None:
+    def __init__(self, family: Atlas, varied: int, fixed: Sequence[float]) -> None:
         self.family, self.varied, self.fixed = family, varied, fixed
         self._provable = True
         self.axis = family.axes[varied]
@@ -142,20 +143,20 @@ class SteadyBranches:
         seconds, began = min(_LISTING, _LISTING_SHARE * time_left()), now()
         if not self._provable:
             seconds = min(seconds, _QUICK_PROOF + _QUICK_SEARCH)
-        with limited(seconds), warnings.catch_warnings():
-            warnings.simplefilter("ignore", ModelWarning)
+        with limited(seconds):
             proving = PROVING * seconds if self._provable else min(_QUICK_PROOF, seconds / 2)
-            listing = list_equilibria(self.family.at(values), proving)
+            listing = list_equilibria(WrittenOut(self.family.at(values)), proving)
         self._provable &= listing.complete or now() - began < _SLOW_FAILURE
         return listing
 
     def _note(self, text: str) -> None:
-        self.notes += [text] * (text not in self.notes)
+        if text not in self.notes:
+            self.notes.append(text)
 
     def cover(self, state: Floats, z: float) -> bool:
         """Make sure that a branch passes through this equilibrium; False if that fails."""
         family = self.family
-        absent = frozenset(np.flatnonzero((state == 0) & ~family.signed).tolist())
+        absent = family.dynamics.zeros(state)
         sheet = family.sheet(absent, family.sides_at(absent, state, self.values(z)))
         u = np.r_[sheet.coordinates(state), z]
         if self._covered(sheet, u):
@@ -169,12 +170,12 @@ class SteadyBranches:
         values = np.array([self.values(stop.point.u[-1]) for stop in stops])
         self.branches.append(
             Branch(
-                "equilibrium",
-                sheet.present,
-                dict(zip(family.names, values.T)),
-                dict(zip(family.system.names, table.T)),
-                tuple(stop.stable for stop in stops),
-                ends,
+                kind="equilibrium",
+                present=sheet.present,
+                parameters=dict(zip(family.names, values.T)),
+                states=dict(zip(family.system.names, table.T)),
+                stable=tuple(stop.stable for stop in stops),
+                ends=ends,
             )
         )
         return len(stops) > 1
@@ -244,6 +245,11 @@ class SteadyBranches:
         stable = last.view.stable or bool(onward and onward.view.stable)
         values = self.family.values(self.values(last.u[-1]))
         point = SpecialPoint(
-            "border", values, sheet.named(last.u), sheet.present, f"{remark} at a kink", stable
+            kind="border",
+            parameters=values,
+            state=sheet.named(last.u),
+            present=sheet.present,
+            remark=f"{remark} at a kink",
+            involves_stable=stable,
         )
         add_new(self.points, point, self.family)

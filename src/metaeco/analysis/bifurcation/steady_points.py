@@ -6,9 +6,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from metaeco.analysis.bifurcation.family import Sheet
 from metaeco.analysis.bifurcation.results import SpecialPoint
-from metaeco.analysis.dynamics import dynamics_of
+from metaeco.analysis.bifurcation.sheets import Sheet
+from metaeco.numerics.algebra.jets import Jets
 from metaeco.numerics.arrays import Floats
 from metaeco.numerics.continuation.events import REAL, Event
 from metaeco.numerics.continuation.normal_forms import (
@@ -17,7 +17,6 @@ from metaeco.numerics.continuation.normal_forms import (
     eigenvectors,
     first_lyapunov,
 )
-from metaeco.numerics.jets import Jets
 from metaeco.wording import listed
 
 
@@ -32,7 +31,11 @@ def lyapunov(sheet: Sheet, u: Floats, values: Sequence[float], frequency: float)
 def classified(sheet: Sheet, event: Event, values: Sequence[float], stable: bool) -> SpecialPoint:
     u, spectrum = event.point.u, event.point.view.spectra[event.group or 0]
     point = SpecialPoint(
-        "branch", sheet.family.values(values), sheet.named(u), sheet.present, involves_stable=stable
+        kind="branch",
+        parameters=sheet.family.values(values),
+        state=sheet.named(u),
+        present=sheet.present,
+        involves_stable=stable,
     )
     if event.group:
         return _invasion(sheet, point, sheet.groups[event.group - 1], u, values)
@@ -71,9 +74,7 @@ def classified(sheet: Sheet, event: Event, values: Sequence[float], stable: bool
 
 def _sizes(sheet: Sheet, u: Floats) -> Floats:
     state = np.abs(sheet.state(u))
-    return np.where(
-        (state > 0) & ~sheet.family.signed, state, dynamics_of(sheet.family.system).sizes
-    )
+    return np.where((state > 0) & ~sheet.family.signed, state, sheet.family.dynamics.sizes)
 
 
 def _invasion(

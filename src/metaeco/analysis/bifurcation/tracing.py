@@ -5,8 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from metaeco.analysis.bifurcation.family import Family, Sheet
 from metaeco.analysis.bifurcation.results import End, SpecialPoint
+from metaeco.analysis.bifurcation.sheets import Atlas, Sheet
+from metaeco.analysis.verdicts.stable import along_branch
 from metaeco.numerics.continuation import engine
 from metaeco.numerics.continuation.axis import LENGTH
 from metaeco.numerics.continuation.engine import Trace
@@ -27,15 +28,12 @@ class Stop(NamedTuple):
 
 
 def stops_of(sheet: Sheet, trace: Trace) -> Iterator[Stop]:
-    """A branch that becomes marginal only at its very end has no verdict there."""
     stops = [trace.first, *trace.stops]
     for stop in stops:
         if isinstance(stop, Event):
             yield Stop(sheet, stop.point, None)
         else:
-            known = stop.view.trusted and stop.view.spectra
-            fading = stop.view.marginal and stop is stops[-1]
-            yield Stop(sheet, stop, stop.view.stable if known and not fading else None)
+            yield Stop(sheet, stop, along_branch(stop.view, at_end=stop is stops[-1]))
 
 
 def events_of(trace: Trace) -> Iterator[tuple[Event, bool]]:
@@ -100,7 +98,7 @@ def usual_end(sheet: Sheet, trace: Trace, values: Sequence[float], heading: np.n
     return End(RANGE if at_end else reason, family.values(values), failed=failed and not at_end)
 
 
-def add_new(points: list[SpecialPoint], point: SpecialPoint, family: Family) -> bool:
+def add_new(points: list[SpecialPoint], point: SpecialPoint, family: Atlas) -> bool:
     """Add the point unless it is known or at an end of the range; say whether it was added."""
 
     def places(each: SpecialPoint) -> np.ndarray:

@@ -1,1 +1,1 @@
-"""The same question at many parameter values and starts."""
+"""A measure at every point of a grid, a sample or a table."""

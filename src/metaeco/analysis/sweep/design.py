@@ -100,7 +100,7 @@ def _range(parts: Sequence[Any]) -> Range:
         raise ModelError("one value needs equal ends, and several need ends that differ.")
     if scale == "log" and min(low, high) <= 0:
         raise ModelError("a logarithmic range needs both ends above 0.")
-    return Range(float(low), float(high), count, scale == "log")
+    return Range(low=float(low), high=float(high), length=count, log=scale == "log")
 
 
 def _listed(given: Any) -> Floats:

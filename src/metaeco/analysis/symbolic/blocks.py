@@ -14,14 +14,15 @@ from typing import Any
 
 from flint import fmpq_mpoly_ctx
 
-from metaeco.analysis.symbolic.algebra import Inequality, determinant, split_by_sign
 from metaeco.analysis.symbolic.community import Community
+from metaeco.dynamics.totals import eliminations
 from metaeco.model.model import system_of
-from metaeco.numerics.balls import as_fmpq
-from metaeco.numerics.expression import ONE, Expr, substitute, symbol, symbols_in
-from metaeco.numerics.graphs import components
-from metaeco.numerics.roots.polynomials import Poly
-from metaeco.numerics.roots.rational import Ratio, to_expression
+from metaeco.numerics.algebra.balls import as_fmpq
+from metaeco.numerics.algebra.expression import ONE, Expr, substitute, symbol, symbols_in
+from metaeco.numerics.algebra.inequalities import Inequality, determinant, split_by_sign
+from metaeco.numerics.algebra.polynomials import Poly
+from metaeco.numerics.algebra.rational import Ratio, to_expression
+from metaeco.numerics.linear.graphs import components
 from metaeco.wording import listed
 
 LARGEST_BLOCK = 6
@@ -62,7 +63,7 @@ def reasons(parts: Sequence[Block]) -> list[str]:
     always = (
         f"Always met, as the balance equations leave terms of one sign: the conditions on {met}."
     )
-    return [*(line for block in parts for line in block.reasons), *[always] * bool(met)]
+    return [*(line for block in parts for line in block.reasons), *([always] if met else [])]
 
 
 def blocks(community: Community) -> Iterator[list[Block]]:
@@ -90,15 +91,10 @@ def _jacobian(community: Community) -> tuple[list[list[Ratio]], list[int]]:
             slopes[i * n + i] -= community.rates[i] / x
     ratios = community.algebra.ratios(slopes)
     matrix, kept = [ratios[i * n : (i + 1) * n] for i in range(n)], list(range(n))
-    rows = [list(weights) for weights, _ in general.totals]
-    for k, weights in enumerate(rows):
-        pivot = max((i for i in kept if weights[i]), key=community.face.__getitem__)
+    for pivot, shares in eliminations((weights for weights, _ in general.totals), community.face):
         kept.remove(pivot)
-        for other in rows[k + 1 :]:
-            other[:] = [a - other[pivot] / weights[pivot] * b for a, b in zip(other, weights)]
-        for row, j in itertools.product(matrix, kept):
-            share = weights[j] / weights[pivot]
-            row[j] = row[j].plus(row[pivot].scaled(-as_fmpq(share)))
+        for row, (j, share) in itertools.product(matrix, shares.items()):
+            row[j] = row[j].plus(row[pivot].scaled(as_fmpq(share)))
     return matrix, kept
 
 
@@ -242,7 +238,7 @@ class _Examiner:
 
     def _in_entries(self, p: Poly) -> Inequality:
         places = itertools.product(self.block.members, repeat=2)
-        names = [self._name(f"J{i + 1}{'_' * (max(i, j) > 8)}{j + 1}") for i, j in places]
+        names = [self._name(f"J{i + 1}{'_' if max(i, j) > 8 else ''}{j + 1}") for i, j in places]
         gains, losses = (to_expression(side, names) for side in split_by_sign(p))
         plain = (entry for row in self.entries for entry in row)
         for name, entry, balanced in zip(names, plain, self.balanced):

@@ -14,8 +14,16 @@ from metaeco.analysis.symbolic.refuting import Refuter, Trial
 from metaeco.errors import ModelError, located, unknown
 from metaeco.model.condition import Condition, atoms, parse_condition, rewritten
 from metaeco.model.model import Model, expression_in, system_of
-from metaeco.numerics.expression import TIME, ZERO, Expr, number, substitute, symbols_in, walk
-from metaeco.numerics.notation import write
+from metaeco.numerics.algebra.expression import (
+    TIME,
+    ZERO,
+    Expr,
+    number,
+    substitute,
+    symbols_in,
+    walk,
+)
+from metaeco.numerics.algebra.notation import write
 from metaeco.numerics.roots.faces import Face
 from metaeco.waiting.clock import limited, time_left
 from metaeco.waiting.progress import doing
@@ -89,8 +97,8 @@ def check(
     who = listed(system_of(model).label(x for x, sign in zip(model.variables, face) if sign))
     sentence = (
         f"Of equilibria with {f'just {who}' if who else 'nobody'} present, {PROPERTIES[claim]}"
-        + f" exactly when {iff}" * bool(iff)
-        + f", given {given}" * bool(given)
+        + (f" exactly when {iff}" if iff else "")
+        + (f", given {given}" if given else "")
     )
     notes = list(general.notes)
     if found:
@@ -100,9 +108,10 @@ def check(
         ]
     elif argument:
         lines = argument
-        notes += [
-            "No sample had such an equilibrium and met the condition: the claim may be empty."
-        ] * (not refuter.agreed)
+        if not refuter.agreed:
+            notes.append(
+                "No sample had such an equilibrium and met the condition: the claim may be empty."
+            )
     else:
         lines = [
             "No proof was found.",
@@ -110,13 +119,13 @@ def check(
         ]
     verdict = "refuted" if found else "proved" if argument else "undecided"
     return Verdict(
-        general.model,
-        sentence,
-        verdict,
-        tuple(lines),
-        _example(general, found) if found else None,
-        refuter.agreed,
-        tuple(notes),
+        model=general.model,
+        claim=sentence,
+        verdict=verdict,
+        argument=tuple(lines),
+        counterexample=_example(general, found) if found else None,
+        samples=refuter.agreed,
+        notes=tuple(notes),
     )
 
 

@@ -4,12 +4,12 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
-from metaeco.analysis.symbolic.algebra import Algebra, Inequality
-from metaeco.analysis.symbolic.balance import Balance
 from metaeco.analysis.symbolic.community import Community
-from metaeco.numerics.expression import TWO, Expr, apply, number, substitute
-from metaeco.numerics.roots.polynomials import Poly, coefficients_in, involves
-from metaeco.numerics.roots.rational import Ratio
+from metaeco.numerics.algebra.balance import Balance
+from metaeco.numerics.algebra.expression import TWO, Expr, apply, number, substitute
+from metaeco.numerics.algebra.inequalities import Algebra, Inequality
+from metaeco.numerics.algebra.polynomials import Poly, coefficients_in, involves
+from metaeco.numerics.algebra.rational import Ratio
 
 # A removal that makes more terms than this gives no formula worth reading.
 _LONGEST = 250
@@ -267,5 +267,5 @@ def _with_quadratic(
         new.single = False
         same_sign = lead is not None and lead == tail
         if not same_sign or _require(algebra, new, algebra.whole(-b * a)):
-            new.feasible += [Inequality(discriminant), *[Inequality(x)] * (not same_sign)]
+            new.feasible += [Inequality(discriminant), *([Inequality(x)] if not same_sign else [])]
             yield new

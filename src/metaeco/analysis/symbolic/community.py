@@ -4,11 +4,10 @@ import itertools
 from collections.abc import Iterator, Sequence
 from functools import cached_property, reduce
 
-from metaeco.analysis.symbolic.algebra import Algebra
-from metaeco.analysis.symbolic.balance import Balance
 from metaeco.analysis.symbolic.general import General
-from metaeco.numerics.calculus import jacobian
-from metaeco.numerics.expression import (
+from metaeco.numerics.algebra.balance import Balance
+from metaeco.numerics.algebra.calculus import jacobian
+from metaeco.numerics.algebra.expression import (
     KINKS,
     ONE,
     ZERO,
@@ -19,11 +18,12 @@ from metaeco.numerics.expression import (
     symbols_in,
     walk,
 )
+from metaeco.numerics.algebra.inequalities import Algebra
+from metaeco.numerics.algebra.polynomials import Poly
+from metaeco.numerics.algebra.rational import Ratio, fresh_symbol, is_rational
+from metaeco.numerics.algebra.signs import NON_NEGATIVE, POSITIVE, without_idle_kinks
 from metaeco.numerics.roots.faces import Face
-from metaeco.numerics.roots.polynomials import Poly
-from metaeco.numerics.roots.rational import Ratio, fresh_symbol, is_rational
 from metaeco.numerics.roots.regimes import Equations
-from metaeco.numerics.signs import NON_NEGATIVE, POSITIVE, without_idle_kinks
 
 # With more rates than this, only the sum of them all is tried.
 _MOST_SUMMED = 6

@@ -1,23 +1,24 @@
 """Each possible equilibrium as formulas, with the conditions for it to be feasible and stable."""
 
 import contextlib
-from collections.abc import Collection, Iterator, Mapping
-from dataclasses import dataclass, field, replace
+from collections.abc import Collection, Iterator
+from dataclasses import dataclass, replace
 from typing import Any
 
 from metaeco.analysis.options import positive
 from metaeco.analysis.result import Listed, plain
-from metaeco.analysis.symbolic.algebra import Inequality
 from metaeco.analysis.symbolic.blocks import Block, blocks, reasons
 from metaeco.analysis.symbolic.closed_forms import Form, forms
 from metaeco.analysis.symbolic.community import Community, communities
+from metaeco.analysis.symbolic.formulas import Formulas
 from metaeco.analysis.symbolic.general import General
 from metaeco.analysis.symbolic.thresholds import threshold
 from metaeco.model.model import Model, system_of
-from metaeco.numerics.expression import ZERO, Expr, symbols_in
-from metaeco.numerics.notation import write
+from metaeco.numerics.algebra.expression import ZERO, Expr, symbols_in
+from metaeco.numerics.algebra.inequalities import Inequality
+from metaeco.numerics.algebra.notation import write
+from metaeco.numerics.algebra.polynomials import OutOfReach
 from metaeco.numerics.roots.faces import Face
-from metaeco.numerics.roots.polynomials import OutOfReach
 from metaeco.waiting.clock import limited, time_left
 from metaeco.waiting.progress import doing
 from metaeco.waiting.second_process import Worker
@@ -27,38 +28,6 @@ TIME_LIMIT = 24.0
 _SHARE = 0.4
 # Named parts are written out unless that makes an expression longer than this.
 _LONGEST_EXPANSION = 20_000
-
-
-@dataclass(frozen=True)
-class Formulas:
-    """One equilibrium. Expressions are text that a model file could hold.
-
-    Conditions use the parameters and the equilibrium's own values, and all of a list must hold.
-    """
-
-    present: tuple[str, ...]
-    formulas: Mapping[str, str]
-    """In the parameters, and in any variables that only `implicit` defines."""
-    implicit: tuple[str, ...] = ()
-    """Polynomials that are 0."""
-    requires: tuple[str, ...] = ()
-    """Equalities among the parameters, without which it does not exist."""
-    dimension: int = 0
-    feasible: tuple[str, ...] | None = None
-    stable: tuple[str, ...] | None = None
-    """None if not known, and `0 > 0` if never."""
-    stability: str = "unknown"
-    """`always`, `never`, `conditional` or `unknown`."""
-    hopf: tuple[tuple[str, str], ...] | None = None
-    """An equality and an inequality for each way to a Hopf point. Empty if none is possible."""
-    thresholds: Mapping[str, str] = field(default_factory=dict)
-    """The reproduction number of each absent group."""
-    exchanges: tuple[tuple[str, ...], ...] = ()
-    """Who is present in the equilibria that this one meets at its thresholds."""
-    reasons: tuple[str, ...] = ()
-    definitions: Mapping[str, str] = field(default_factory=dict)
-    short: Mapping[str, Any] = field(default_factory=dict)
-    """`formulas`, `stable` and `hopf` again, using earlier variables and the `definitions`."""
 
 
 @dataclass(frozen=True, repr=False)
@@ -169,12 +138,12 @@ def _derive(general: General, face: Face) -> Iterator[list[Formulas]]:
 def _entry(community: Community, form: Form) -> Formulas:
     explicit = community.zeros | form.explicit()
     return Formulas(
-        tuple(x.name for x in community.variables),
-        {x.name: write(explicit[x]) for x in community.general.variables if x in explicit},
-        tuple(map(write, form.implicit)),
-        tuple(f"{write(p)} = 0" for p in form.special),
-        form.free,
-        tuple(map(str, form.feasible)),
+        present=tuple(x.name for x in community.variables),
+        formulas={x.name: write(explicit[x]) for x in community.general.variables if x in explicit},
+        implicit=tuple(map(write, form.implicit)),
+        requires=tuple(f"{write(p)} = 0" for p in form.special),
+        dimension=form.free,
+        feasible=tuple(map(str, form.feasible)),
         reasons=() if community.smooth else ("The rates have no derivative here.",),
         short={"formulas": {x.name: write(formula) for x, formula in form.formulas.items()}},
     )

@@ -7,19 +7,19 @@ from fractions import Fraction
 from functools import cached_property
 
 from metaeco.analysis.options import names_in
-from metaeco.analysis.totals import parameters_of_totals, with_fixed_totals
+from metaeco.dynamics.totals import parameters_of_totals, with_fixed_totals
 from metaeco.errors import ModelError
 from metaeco.model.model import Model, parameter_names, system_of
-from metaeco.numerics.expression import (
+from metaeco.numerics.algebra.expression import (
     Expr,
     number,
     substitute,
     symbol,
 )
+from metaeco.numerics.algebra.rational import Ring
+from metaeco.numerics.algebra.signs import NON_NEGATIVE, POSITIVE, possible_signs
 from metaeco.numerics.roots.conservation import Weights, conserved_sums
 from metaeco.numerics.roots.faces import Face, Faces
-from metaeco.numerics.roots.rational import Ring
-from metaeco.numerics.signs import NON_NEGATIVE, POSITIVE, possible_signs
 
 MOST_VARIABLES = 12
 
@@ -61,7 +61,8 @@ class General:
             )
         if len(general.totals) < len(conserved_sums(system_of(model).rates, general.variables)):
             notes.append("A total that is conserved at the file's values is not so in general.")
-        notes += ["Conserved totals keep their initial values."] * bool(general.totals)
+        if general.totals:
+            notes.append("Conserved totals keep their initial values.")
         return replace(general, notes=tuple(notes))
 
     @property

@@ -5,19 +5,20 @@ the range. The last Hurwitz determinant changes sign along it, so two eigenvalue
 somewhere, and their product is positive throughout, so they are imaginary.
 """
 
+from collections.abc import Callable
 from dataclasses import replace
 from fractions import Fraction
-from typing import TYPE_CHECKING
 
 import numpy as np
 from flint import arb, arb_mat
 
-from metaeco.analysis.stability import Judge
 from metaeco.analysis.symbolic.blocks import hurwitz
-from metaeco.analysis.totals import Total
+from metaeco.analysis.symbolic.claim import Claim
+from metaeco.analysis.verdicts.stable import Judge
+from metaeco.dynamics.totals import Total
 from metaeco.model.system import System
-from metaeco.numerics.balls import BallFunction, ball, precision
-from metaeco.numerics.expression import (
+from metaeco.numerics.algebra.balls import BallFunction, ball, precision
+from metaeco.numerics.algebra.expression import (
     ZERO,
     Expr,
     kink_tests,
@@ -28,9 +29,8 @@ from metaeco.numerics.roots.krawczyk import Krawczyk
 from metaeco.numerics.roots.regimes import Equations
 from metaeco.numerics.roots.root import Root
 
-if TYPE_CHECKING:
-    from metaeco.analysis.symbolic.refuting import Refuter, Values
-
+Values = dict[str, Fraction]
+Solver = Callable[[Values], tuple[System, list[Root], bool]]
 _HALVINGS = 44
 _DIGITS = 10
 _SPREAD = 1e-7
@@ -48,13 +48,13 @@ def hopf_measure(judge: Judge, root: Root) -> float | None:
 
 
 def between(
-    refuter: "Refuter", values: "Values", name: str, other: Fraction
-) -> "tuple[Values, dict[Expr, arb], str] | None":
+    claim: Claim, solved: Solver, values: Values, name: str, other: Fraction
+) -> tuple[Values, dict[Expr, arb], str] | None:
     """From values with growing oscillations: the Hopf point, balls that hold it, and words."""
-    totals = [Total(weights, "", value) for weights, value in refuter.claim.general.totals]
+    totals = [Total(weights, "", value) for weights, value in claim.general.totals]
 
     def probe(value: Fraction) -> tuple[Judge, Root, float] | None:
-        system, roots, _ = refuter.solved(values | {name: value})
+        system, roots, _ = solved(values | {name: value})
         judge = Judge(system, totals)
         angles = [
             (hopf_measure(judge, root), root)
@@ -86,7 +86,7 @@ def between(
         span = ball(low).union(ball(high))
         box = [a.union(b) * arb(1, _SPREAD) for a, b in zip(ends[0][1].point, ends[1][1].point)]
         point = {**dict(zip(base.variables, box)), free: span}
-        if not _continuous(refuter, loose, point):
+        if not _continuous(claim, loose, point):
             return None
         signs = [
             _determinants(judge.among_residents(root.point, root))[0] for judge, root, _ in ends
@@ -103,9 +103,9 @@ def between(
     return values | {name: centre}, point, story
 
 
-def _continuous(refuter: "Refuter", system: System, point: dict[Expr, arb]) -> bool:
-    equations = Equations(system.rates, system.variables, [], refuter.claim.general.totals)
-    present = [x for x, sign in zip(system.variables, refuter.claim.face) if sign]
+def _continuous(claim: Claim, system: System, point: dict[Expr, arb]) -> bool:
+    equations = Equations(system.rates, system.variables, [], claim.general.totals)
+    present = [x for x, sign in zip(system.variables, claim.face) if sign]
     residuals = substitute(
         equations.residuals, {x: ZERO for x in system.variables if x not in present}
     )

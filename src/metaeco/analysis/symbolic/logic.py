@@ -5,12 +5,12 @@ from typing import Any
 
 import z3
 
-from metaeco.analysis.symbolic.algebra import Algebra
-from metaeco.analysis.symbolic.balance import Balance
 from metaeco.model.condition import Atom, Condition
-from metaeco.numerics.expression import KINKS, Expr, branches
-from metaeco.numerics.roots.polynomials import Poly
-from metaeco.numerics.roots.rational import Ratio
+from metaeco.numerics.algebra.balance import Balance
+from metaeco.numerics.algebra.expression import KINKS, Expr, branches
+from metaeco.numerics.algebra.inequalities import Algebra
+from metaeco.numerics.algebra.polynomials import Poly
+from metaeco.numerics.algebra.rational import Ratio
 
 Formula = Any
 # z3 counts milliseconds in 32 bits.
@@ -30,7 +30,7 @@ class Translation:
     def __init__(self, algebra: Algebra, copied: int = 0, suffix: str = "") -> None:
         self.algebra = algebra
         self.unknowns = [
-            z3.Real(f"x{i}" + suffix * (i < copied or i >= algebra.size))
+            z3.Real(f"x{i}" + (suffix if i < copied or i >= algebra.size else ""))
             for i in range(len(algebra.generators))
         ]
 

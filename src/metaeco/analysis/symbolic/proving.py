@@ -6,18 +6,19 @@ from collections.abc import Iterator
 
 import z3
 
-from metaeco.analysis.symbolic.balance import Balance
 from metaeco.analysis.symbolic.blocks import Block, blocks, reasons
 from metaeco.analysis.symbolic.claim import Claim
 from metaeco.analysis.symbolic.closed_forms import Form, forms
 from metaeco.analysis.symbolic.community import Community, communities
 from metaeco.analysis.symbolic.logic import Abstraction, Formula, Translation, valid
+from metaeco.dynamics.cooperative import hypotheses, hypotheses_hold, self_limiting
 from metaeco.model.condition import Atom, Compound, Condition, atoms
-from metaeco.numerics.expression import ZERO, Expr, substitute, total
-from metaeco.numerics.graphs import components
-from metaeco.numerics.notation import write
-from metaeco.numerics.roots.polynomials import OutOfReach, coefficients_in
-from metaeco.numerics.roots.rational import Ratio, to_expression
+from metaeco.numerics.algebra.balance import Balance
+from metaeco.numerics.algebra.expression import ZERO, Expr, substitute, total
+from metaeco.numerics.algebra.notation import write
+from metaeco.numerics.algebra.polynomials import OutOfReach
+from metaeco.numerics.algebra.rational import Ratio, to_expression
+from metaeco.numerics.linear.graphs import components
 
 _TRUE, _FALSE = Compound("and", ()), Compound("or", ())
 _ON_A_KINK = "Left aside are the special parameter values that put an equilibrium on a kink."
@@ -50,7 +51,7 @@ def prove(claim: Claim, seconds: float) -> Iterator[list[str]]:
             parts = [_each(claim, community, seconds / len(inside)) for community in inside]
             if all(parts):
                 lines = list(dict.fromkeys(line for part in parts for line in part))
-                yield lines + [_ON_A_KINK] * bool(borders)
+                yield lines + ([_ON_A_KINK] if borders else [])
 
 
 def _formula(logic: Translation, community: Community, condition: Condition) -> Formula:
@@ -124,8 +125,10 @@ def _bounds(name: str, parts: list[Block]) -> tuple[Condition, Condition]:
 
 
 def _explained(claim: Claim, parts: list[Block], matched: bool = True) -> list[str]:
-    lines = ["The Jacobian splits into diagonal blocks, whose eigenvalues are its own."] * (
-        len(parts) > 1
+    lines = (
+        ["The Jacobian splits into diagonal blocks, whose eigenvalues are its own."]
+        if len(parts) > 1
+        else []
     )
     if claim.property == "no-hopf":
         lines += [reason for block in parts if not block.invading for reason in block.reasons]
@@ -143,7 +146,7 @@ def _explained(claim: Claim, parts: list[Block], matched: bool = True) -> list[s
         ]
         lines.append(
             f"So it is stable exactly when {' and '.join(left)}"
-            + f", where {', '.join(names)}" * bool(names)
+            + (f", where {', '.join(names)}" if names else "")
             + "."
         )
         lines += [
@@ -229,30 +232,22 @@ def _cooperative(name: str, community: Community) -> list[str]:
     def signs(expressions: list[Expr], weak: bool = False) -> set[int | None]:
         return {algebra.sign_of(ratio, weak) for ratio in algebra.ratios(expressions)}
 
-    crowding = [
-        total(slope[a, b] * variables[b] for b in size) - community.rates[own[a]] for a in size
-    ]
-    if not signs([slope[pair] for pair in itertools.permutations(size, 2)], True) <= {
-        0,
-        1,
-    } or signs(crowding) != {-1}:
-        return []
+    rates, empty = [community.rates[i] for i in own], dict.fromkeys(variables, ZERO)
+    for rate, x in zip(rates, variables):
+        if not hypotheses_hold(algebra, algebra.ratios(hypotheses(rate, x, variables))):
+            return []
     lines = [
         "No population harms another, and every per-capita rate falls when all grow in "
         "proportion. Such a system has at most one positive equilibrium."
     ]
     if name == "unique":
         return lines
-    rates, empty = [community.rates[i] for i in own], dict.fromkeys(variables, ZERO)
     if any(not ratio.bottom.subs(dict.fromkeys(size, 0)) for ratio in algebra.ratios(rates)):
         return []
     rare = dict(zip(slope, substitute(list(slope.values()), empty)))
     linked = components(len(own), lambda a, b: signs([rare[a, b]]) == {1})
     growing = len(linked) == 1 and signs([total(rare[a, b] for a in size) for b in size]) == {1}
-    crowded = algebra.ratios(substitute(rates, dict.fromkeys(variables, variables[0])))
-    limited = all(
-        algebra.sign(coefficients_in(r.top * r.bottom, 0)[-1]) == -1 for r in crowded if r.top
-    ) and all(r.top for r in crowded)
+    limited = self_limiting(algebra, rates, variables)
     if growing and limited and signs(substitute(rates, empty), True) <= {0, 1}:
         return [
             *lines,

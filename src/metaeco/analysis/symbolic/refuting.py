@@ -9,23 +9,22 @@ from fractions import Fraction
 import numpy as np
 from flint import arb
 
-from metaeco.analysis.stability import Judge
 from metaeco.analysis.symbolic.claim import Claim
-from metaeco.analysis.symbolic.hopf_witness import between, hopf_measure
-from metaeco.analysis.totals import Total
+from metaeco.analysis.symbolic.hopf_witness import Values, between, hopf_measure
+from metaeco.analysis.verdicts.stable import Judge
+from metaeco.dynamics.totals import Total
 from metaeco.errors import ModelError
 from metaeco.model.condition import Atom, Condition, atoms
 from metaeco.model.model import system_of
 from metaeco.model.system import System
-from metaeco.numerics.balls import BallFunction
-from metaeco.numerics.expression import Expr, substitute
+from metaeco.numerics.algebra.balls import BallFunction
+from metaeco.numerics.algebra.expression import Expr, substitute
+from metaeco.numerics.algebra.scales import gross
 from metaeco.numerics.roots.orthant import census
 from metaeco.numerics.roots.regimes import Equations
 from metaeco.numerics.roots.root import Root
-from metaeco.numerics.scales import gross
 from metaeco.waiting.clock import limited
 
-Values = dict[str, Fraction]
 _SIMPLE = sorted(Fraction(k) * Fraction(10) ** e for k in (1, 2, 3, 5) for e in range(-4, 4))
 _PLAINEST = [Fraction(x) for x in ("1", "2", "1/2", "10", "1/10")]
 _SECONDS_PER_SAMPLE = 2.0
@@ -177,7 +176,13 @@ class Refuter:
         closeness = min(room, max(min(expected_margin, -margin), min(-expected_margin, margin)))
         if self.claim.iff and verdict:
             story += f", although the condition is {str(expected).lower()}"
-        return Trial(values, verdict, closeness, point and [float(x) for x in point], story)
+        return Trial(
+            values=values,
+            verdict=verdict,
+            closeness=closeness,
+            state=point and [float(x) for x in point],
+            story=story,
+        )
 
     def _counted(self, values: Values, system: System, roots: list[Root], complete: bool) -> Trial:
         count = sum(2 if root.dimension else 1 for root in roots if root.proved)
@@ -216,11 +221,15 @@ class Refuter:
         if angle > 0:
             for name in self.free:
                 for factor in (Fraction(1, 2), 2, Fraction(1, 10), 10, Fraction(1, 100), 100):
-                    if found := between(self, values, name, values[name] * factor):
+                    if found := between(
+                        self.claim, self.solved, values, name, values[name] * factor
+                    ):
                         there, balls, story = found
                         fixed = {key: x for key, x in system.values.items() if key != name}
                         truths = self.conditions(replace(system, values=fixed), balls)
                         if all(holds for holds, _ in truths):
                             state = [float(balls[x]) for x in system.variables]
-                            return Trial(there, True, 0, state, story)
+                            return Trial(
+                                values=there, verdict=True, closeness=0, state=state, story=story
+                            )
         return replace(trial, closeness=min(angle, 0))

@@ -3,16 +3,14 @@
 import operator
 import re
 from collections.abc import Callable, Collection, Mapping
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import sympy
 
+from metaeco.analysis.symbolic.formulas import Formulas
 from metaeco.model.parser import parse
-from metaeco.numerics.expression import Expr, fold
-from metaeco.numerics.lettering import latex_symbol, latex_symbols, portable
-
-if TYPE_CHECKING:
-    from metaeco.analysis.symbolic.conditions import Formulas
+from metaeco.numerics.algebra.expression import Expr, fold
+from metaeco.numerics.algebra.lettering import latex_symbol, latex_symbols, portable
 
 _OPERATIONS: dict[str, Callable[..., Any]] = {
     "add": operator.add,
@@ -57,7 +55,7 @@ def converted(item: Any, names: Collection[str]) -> Any:
     )
 
 
-def paragraph(entry: "Formulas", names: Collection[str]) -> str:
+def paragraph(entry: Formulas, names: Collection[str]) -> str:
     # SymPy sets plain names well, but knows neither other alphabets nor which names look alike.
     symbols = {
         sympy.Symbol(name, real=True): symbol

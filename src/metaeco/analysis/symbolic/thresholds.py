@@ -4,12 +4,12 @@ import itertools
 from collections.abc import Sequence
 from functools import reduce
 
-from metaeco.analysis.invading.next_generation import splits
-from metaeco.analysis.symbolic.algebra import Algebra
 from metaeco.analysis.symbolic.community import Community
+from metaeco.dynamics.next_generation import splits
 from metaeco.model.model import system_of
-from metaeco.numerics.expression import TWO, ZERO, Expr, apply, number, substitute
-from metaeco.numerics.roots.rational import Ratio
+from metaeco.numerics.algebra.expression import TWO, ZERO, Expr, apply, number, substitute
+from metaeco.numerics.algebra.inequalities import Algebra
+from metaeco.numerics.algebra.rational import Ratio
 
 _LARGEST_GROUP = 4
 

@@ -14,7 +14,7 @@ from metaeco.formats.functions import chained, function, unsupported, when
 from metaeco.model.description import exact
 from metaeco.model.parser import combined
 from metaeco.model.scope import require_modest
-from metaeco.numerics.expression import (
+from metaeco.numerics.algebra.expression import (
     ONE,
     PI,
     TIME,

@@ -16,8 +16,8 @@ from metaeco.formats.sbml.writer import NAMESPACE
 from metaeco.formats.spelling import Remarks, unused
 from metaeco.model.description import exact
 from metaeco.model.initial import value_at
-from metaeco.numerics.calculus import along
-from metaeco.numerics.expression import (
+from metaeco.numerics.algebra.calculus import along
+from metaeco.numerics.algebra.expression import (
     ONE,
     TIME,
     ZERO,

@@ -10,7 +10,7 @@ from xml.sax.saxutils import escape, quoteattr
 from metaeco.formats.spelling import Spelling, one_line
 from metaeco.model.flows import Flow
 from metaeco.model.model import Model, outputs_of, system_of
-from metaeco.numerics.expression import Expr, fold, symbols_in
+from metaeco.numerics.algebra.expression import Expr, fold, symbols_in
 
 NAMESPACE = "urn:metaeco:remarks"
 _OPERATORS = {"add": "plus", "sub": "minus", "neg": "minus", "mul": "times", "div": "divide"}

@@ -9,7 +9,7 @@ from metaeco.errors import ModelError, ModelWarning, quoted
 from metaeco.formats.functions import KNOWN, function, unsupported, when
 from metaeco.model.parser import NAME, NUMBER, Parser
 from metaeco.model.scope import require_modest
-from metaeco.numerics.expression import ZERO, Expr, number
+from metaeco.numerics.algebra.expression import ZERO, Expr, number
 
 _COMPARISONS = ("<=", ">=", "==", "!=", "<", ">")
 _ARITHMETIC = ("+", "-", "*", "/", "^", "**")

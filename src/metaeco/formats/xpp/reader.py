@@ -15,7 +15,7 @@ from metaeco.formats.xpp.lines import Line, statements
 from metaeco.model.description import exact
 from metaeco.model.model import Model
 from metaeco.model.parser import NAME, NUMBER, unpasted
-from metaeco.numerics.expression import (
+from metaeco.numerics.algebra.expression import (
     PI,
     TIME,
     ZERO,
@@ -228,7 +228,8 @@ class _Reader:
         else:
             name = unused(name, {*self._names.values(), *readers})
             readers[name] = self._formula(formula, line)
-        self.draft.outputs += [name] * (name not in self.draft.outputs)
+        if name not in self.draft.outputs:
+            self.draft.outputs.append(name)
 
     def _scenario(self, text: str, line: Line) -> None:
         name, _, body = text.partition("{")

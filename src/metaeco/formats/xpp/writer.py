@@ -9,7 +9,7 @@ from metaeco.formats.spelling import Spelling, one_line
 from metaeco.formats.xpp.expressions import RESERVED
 from metaeco.formats.xpp.reader import REMARKS
 from metaeco.model.model import Model, outputs_of, system_of
-from metaeco.numerics.expression import TIME, Expr, walk
+from metaeco.numerics.algebra.expression import TIME, Expr, walk
 
 _LONGEST_NAME = 9
 # XPPAUT has room for about 250 symbols in a formula, and 1000 characters in a line.

@@ -124,8 +124,10 @@ def _patches(
     columns, whole = _numbers(table, names, spec.get("skip_missing", False))
     if not whole.any():
         raise ModelError("no patch has a value in every column that is used.")
-    notes = [f"Patches with missing values are left out: {table.places(~whole)}."] * (
-        not whole.all()
+    notes = (
+        [f"Patches with missing values are left out: {table.places(~whole)}."]
+        if not whole.all()
+        else []
     )
     if ids[-1].lower() in ("total", "totals", "sum"):
         raise ModelError(f"the last row, {quoted(ids[-1])}, looks like a sum. Remove or rename it.")
@@ -216,7 +218,7 @@ def _listed(
     (a, a_labels), (b, b_labels) = map(table.labels, ends)
     places = _positions_of(a_labels + b_labels, land)
     a, b, n = places[a], places[len(a_labels) + b], len(land.ids)
-    used = {*wanted, *["distance"] * ("within" in spec)}
+    used = {*wanted, *(["distance"] if "within" in spec else [])}
     names = [name for name in table.columns if name in used and name not in ends]
     if shared := [name for name in names if name in land.columns]:
         raise ModelError(f"the patches have a column {quoted(shared[0])} too. Rename one.")

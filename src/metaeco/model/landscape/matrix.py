@@ -80,7 +80,7 @@ def _titles(lines: Sequence[str]) -> int:
     words = (
         width == 1 and bool(re.match(r"\W*[^\W\d]", line)) for width, line in zip(widths, lines)
     )
-    return len(list(itertools.takewhile(bool, words))) * (len(lines) > 2)
+    return len(list(itertools.takewhile(bool, words))) if len(lines) > 2 else 0
 
 
 def _squared(rows: list[list[str]]) -> list[list[str]]:

@@ -50,7 +50,7 @@ class Table:
 
     def places(self, chosen: Any) -> str:
         rows = [str(k) for k in self.frame.index[chosen]]
-        return f"{self.unit}{'s' * (len(rows) > 1)} {listed(rows)}"
+        return f"{self.unit}{'s' if len(rows) > 1 else ''} {listed(rows)}"
 
     def _column(self, name: str) -> Any:
         if name not in self.columns:
@@ -113,7 +113,7 @@ def doubtful_marks(lines: Sequence[str], separator: str) -> str:
         for mark in (",", r"\.")
     )
     european = commas or (separator == ";" and not points)
-    return "," * (points or not european) + "." * european
+    return ("," if points or not european else "") + ("." if european else "")
 
 
 def _in_thousands(mark: str, decimal: str) -> str:

@@ -10,9 +10,9 @@ from typing import NamedTuple
 import numpy as np
 
 from metaeco.numerics.arrays import Floats
+from metaeco.numerics.compiling.jit import kernel
 from metaeco.numerics.continuation.radau import SLOPES, STAGES
-from metaeco.numerics.jit import kernel
-from metaeco.numerics.matrices import eliminate
+from metaeco.numerics.linear.in_kernels import eliminate
 
 
 class Linearisation(NamedTuple):

@@ -9,6 +9,7 @@ import numpy as np
 
 from metaeco.numerics.arrays import Complexes
 from metaeco.numerics.continuation.problem import Point, Problem, reach, seen
+from metaeco.numerics.roots.bracketing import zero_between
 
 _LOCATED = 1e-11
 # The spacing of the points through which a branch point is interpolated.
@@ -61,25 +62,18 @@ class Segment:
     def locate(
         self, value: Callable[[Point], float], ends: "_Ends | None" = None
     ) -> tuple[float, Point]:
-        """A zero of the value, by the Illinois method."""
-        (a, first), (b, point) = ends or ((0.0, self.base), (self.length, self.end))
-        at_a, at_b = value(first), value(point)
-        for _ in range(60):
-            c = (
-                b - at_b * (b - a) / (at_b - at_a)
-                if at_a * at_b < 0
-                else b
-                if abs(at_b) <= abs(at_a)
-                else a
-            )
-            if not np.isfinite(c):
-                c = (a + b) / 2
-            if abs(c - b) < _LOCATED:
-                return b, point
-            point = self.at(c)
-            a, at_a = (b, at_b) if value(point) * at_b < 0 else (a, at_a / 2)
-            b, at_b = c, value(point)
-        raise Unresolved
+        """A zero of the value."""
+        (a, first), (b, last) = ends or ((0.0, self.base), (self.length, self.end))
+        tried = {b: last}
+
+        def at(distance: float) -> float:
+            tried[distance] = self.at(distance)
+            return value(tried[distance])
+
+        zero = zero_between(at, (a, value(first)), (b, value(last)), _LOCATED)
+        if zero is None:
+            raise Unresolved
+        return zero, tried[zero]
 
     def interpolate(self, value: Callable[[Point], float], ends: "_Ends") -> tuple[float, Point]:
         """A zero at which two curves cross, so that Newton's method works only beside it."""

@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from metaeco.numerics.algebra.jets import Jets
 from metaeco.numerics.arrays import Complexes, Floats
-from metaeco.numerics.jets import Jets
 
 # A coefficient below this share of the terms that make it up is 0 to within their rounding.
 _CANCELLED = 1e-8

@@ -6,13 +6,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from metaeco.numerics.algebra.calculus import jacobian
+from metaeco.numerics.algebra.expression import Expr
 from metaeco.numerics.arrays import Complexes, Floats
-from metaeco.numerics.batch import at_each
-from metaeco.numerics.calculus import jacobian
-from metaeco.numerics.codegen import Function
+from metaeco.numerics.compiling.batch import at_each
+from metaeco.numerics.compiling.codegen import Function
 from metaeco.numerics.continuation.axis import LENGTH, Axis
 from metaeco.numerics.continuation.problem import DenseProblem, Point, View
-from metaeco.numerics.expression import Expr
 
 # A real part below this share of the largest eigenvalue is rounding error.
 _ROUNDING = 1e-14

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from metaeco.numerics.arrays import Floats
-from metaeco.numerics.codegen import Function, Native
+from metaeco.numerics.compiling.codegen import Function, Native
 
 _FAST_CALL = 0x80
 _BRIDGE = """

@@ -7,7 +7,7 @@ The result may hold `expm1` and `log1p`, which `logarithmic` removes again.
 
 from collections.abc import Collection, Sequence
 
-from metaeco.numerics.expression import (
+from metaeco.numerics.algebra.expression import (
     TWO,
     ZERO,
     Expr,

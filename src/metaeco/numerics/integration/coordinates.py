@@ -12,13 +12,13 @@ from functools import cached_property
 
 import numpy as np
 
+from metaeco.numerics.algebra.calculus import jacobian
+from metaeco.numerics.algebra.expression import ZERO, Expr, kink_tests, substitute
+from metaeco.numerics.algebra.signs import Signs, staying_zero
 from metaeco.numerics.arrays import Floats
-from metaeco.numerics.calculus import jacobian
-from metaeco.numerics.codegen import Function
-from metaeco.numerics.expression import ZERO, Expr, kink_tests, substitute
+from metaeco.numerics.compiling.codegen import Function
 from metaeco.numerics.integration.logarithmic import in_logarithms, plain_values
 from metaeco.numerics.integration.records import LARGEST, Field
-from metaeco.numerics.signs import Signs, staying_zero
 
 # The rounding error of a logarithm, relative to its size.
 _ROUNDING = 4e-15
@@ -29,7 +29,7 @@ _FEW = 8
 
 
 @dataclass(frozen=True, eq=False)
-class Dynamics:
+class Ode:
     rates: Sequence[Expr]
     variables: Sequence[Expr]
     signed: Collection[int]
@@ -41,7 +41,9 @@ class Dynamics:
     longest_step: float = np.inf
     signs: Mapping[Expr, Signs] | None = None
     """Of the parameters."""
-    _compiled: dict[tuple[frozenset[int], ...], "Coordinates"] = field(default_factory=dict)
+    _compiled: dict[tuple[frozenset[int], ...], "Coordinates"] = field(
+        default_factory=dict, init=False
+    )
 
     @cached_property
     def logarithmic(self) -> np.ndarray:
@@ -69,19 +71,17 @@ class Dynamics:
 
 
 class Coordinates:
-    def __init__(self, dynamics: Dynamics, absent: frozenset[int], plain: frozenset[int]) -> None:
-        self.dynamics = dynamics
-        self.active = [i for i in range(len(dynamics.variables)) if i not in absent]
-        self.waiting = np.array(
-            [i in plain and i not in dynamics.signed for i in self.active], bool
-        )
+    def __init__(self, ode: Ode, absent: frozenset[int], plain: frozenset[int]) -> None:
+        self.ode = ode
+        self.active = [i for i in range(len(ode.variables)) if i not in absent]
+        self.waiting = np.array([i in plain and i not in ode.signed for i in self.active], bool)
         self.any_waiting = bool(self.waiting.any())
         self.filling = self.waiting.sum() > _FEW
         """Whether so many wait that they take their logarithms in batches, and may dip below 0."""
-        self.logged = dynamics.logarithmic[self.active] & ~self.waiting
-        self.variables = [dynamics.variables[i] for i in self.active]
-        zeros = {dynamics.variables[i]: ZERO for i in absent}
-        rates = substitute([dynamics.rates[i] for i in self.active], zeros)
+        self.logged = ode.logarithmic[self.active] & ~self.waiting
+        self.variables = [ode.variables[i] for i in self.active]
+        zeros = {ode.variables[i]: ZERO for i in absent}
+        rates = substitute([ode.rates[i] for i in self.active], zeros)
         logged = {x for x, flag in zip(self.variables, self.logged) if flag}
         self.rates = in_logarithms(rates, self.variables, logged) if logged else rates
         self._fields: dict[float, Field] = {}
@@ -89,18 +89,16 @@ class Coordinates:
 
     @cached_property
     def function(self) -> Function:
-        return Function([*self.rates, *self.tests], self.variables, self.dynamics.parameters)
+        return Function([*self.rates, *self.tests], self.variables, self.ode.parameters)
 
     @cached_property
     def jacobian(self) -> Function:
-        return Function(
-            jacobian(self.rates, self.variables), self.variables, self.dynamics.parameters
-        )
+        return Function(jacobian(self.rates, self.variables), self.variables, self.ode.parameters)
 
     def field(self, tolerance: float, longest_step: float, parameters: Floats) -> Field:
         if tolerance not in self._fields:
-            absolute = self.logged | np.isin(self.active, list(self.dynamics.logarithms))
-            allowed = tolerance * np.where(absolute, 1, _SMALL * self.dynamics.sizes[self.active])
+            absolute = self.logged | np.isin(self.active, list(self.ode.logarithms))
+            allowed = tolerance * np.where(absolute, 1, _SMALL * self.ode.sizes[self.active])
             self._fields[tolerance] = Field(
                 self.function.address,
                 parameters,
@@ -115,7 +113,7 @@ class Coordinates:
 
     def in_coordinates(self, expressions: Sequence[Expr]) -> list[Expr]:
         """Functions of the variables, as functions of these coordinates."""
-        absent = {x: ZERO for x in self.dynamics.variables if x not in self.variables}
+        absent = {x: ZERO for x in self.ode.variables if x not in self.variables}
         logged = {x for x, flag in zip(self.variables, self.logged) if flag}
         return plain_values(substitute(expressions, absent), logged)
 
@@ -130,9 +128,9 @@ class Coordinates:
 
     def to_levels(self, states: Floats) -> Floats:
         """For one state, or for rows of them."""
-        if len(self.active) == len(self.dynamics.variables) and not self.any_waiting:
+        if len(self.active) == len(self.ode.variables) and not self.any_waiting:
             return states.copy()
-        levels = np.full((*states.shape[:-1], len(self.dynamics.variables)), -np.inf)
+        levels = np.full((*states.shape[:-1], len(self.ode.variables)), -np.inf)
         with np.errstate(all="ignore"):
             # Between two steps that end at or above 0, the interpolant may dip by its error.
             levels[..., self.active] = np.where(self.waiting, np.log(np.abs(states)), states)

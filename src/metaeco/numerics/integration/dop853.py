@@ -3,6 +3,7 @@
 import numpy as np
 
 from metaeco.numerics.arrays import Floats
+from metaeco.numerics.compiling.jit import call, kernel
 from metaeco.numerics.integration import records
 from metaeco.numerics.integration.dop853_tableau import DENSE, ERROR_3, ERROR_5, NODES, WEIGHTS
 from metaeco.numerics.integration.records import (
@@ -16,7 +17,6 @@ from metaeco.numerics.integration.records import (
     Progress,
     Record,
 )
-from metaeco.numerics.jit import call, kernel
 
 _END = 12
 _VALUE, _SLOPE = 0, 1

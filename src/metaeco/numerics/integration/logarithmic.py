@@ -9,7 +9,7 @@ from collections.abc import Collection, Sequence
 from fractions import Fraction
 from functools import reduce
 
-from metaeco.numerics.expression import (
+from metaeco.numerics.algebra.expression import (
     KINKS,
     ONE,
     ZERO,
@@ -89,7 +89,7 @@ def _terms(node: Expr, args: list[_Sum], logged: Collection[Expr]) -> _Sum:
         # Both sides are measured in one unit, which keeps min(x, y) in proportion to x and y.
         sides = args[1:] if node.op == "choose" else args
         unit = _unit([term for side in sides for term in side], smallest=node.op == "min")
-        tests = [_single(args[0])[0]] * (node.op == "choose")
+        tests = [_single(args[0])[0]] if node.op == "choose" else []
         return [(apply(node.op, *tests, *(_value(side, unit) for side in sides)), unit)]
     return [(apply(node.op, *map(_value, args)), ())]
 

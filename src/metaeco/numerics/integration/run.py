@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from metaeco.numerics.arrays import Floats
 from metaeco.numerics.integration import dop853, records, switches
-from metaeco.numerics.integration.coordinates import Coordinates, Dynamics
+from metaeco.numerics.integration.coordinates import Coordinates, Ode
 from metaeco.numerics.integration.records import (
     CROSSINGS,
     SAMPLES,
@@ -75,7 +75,7 @@ class Stretch:
 class Run:
     def __init__(
         self,
-        dynamics: Dynamics,
+        ode: Ode,
         levels: Floats,
         *,
         time: float = 0.0,
@@ -88,7 +88,7 @@ class Run:
     ) -> None:
         """At the time limit it raises OutOfTime, unless it `stops_when_late`."""
         self._stops_when_late = stops_when_late
-        self.dynamics = dynamics
+        self.ode = ode
         self.levels = np.array(levels, float)
         self.time = float(time)
         self.stop: Stop | None = None
@@ -96,7 +96,7 @@ class Run:
         self.steps = 0
         self._settings = (
             tolerance,
-            float(min(longest_step, dynamics.longest_step)),
+            float(min(longest_step, ode.longest_step)),
             np.array(parameters, float),
         )
         self._allowance, self._usual_patience = most_steps, float(patience)
@@ -132,7 +132,7 @@ class Run:
                 check_time()
             if self.work > allowed:
                 break
-            chart = self.dynamics.coordinates(self.levels, self._plain)
+            chart = self.ode.coordinates(self.levels, self._plain)
             state = chart.from_levels(self.levels)
             progress = Progress(state, np.array([self.time, self._step]), np.zeros(4, np.int64))
             remaining = pending[len(seen.samples) :].copy()
@@ -143,7 +143,7 @@ class Run:
                 state.copy(),
                 k if (k := chart.position(watched)) >= 0 and not chart.waiting[k] else -1,
                 float(level),
-                np.empty(((MOST_CROSSINGS - len(seen.crossings)) * bool(section), len(state) + 1)),
+                np.empty((MOST_CROSSINGS - len(seen.crossings) if section else 0, len(state) + 1)),
             )
             try:
                 outcome = self._step_on(chart, progress, record, float(until))
@@ -238,7 +238,7 @@ class Run:
             self._plain.clear()
             self._step = 0.0
         elif outcome == records.ESCAPED:
-            sizes = np.abs(self.dynamics.values(self.levels))
+            sizes = np.abs(self.ode.values(self.levels))
             self.stop = Stop("overflow", int(sizes.argmax()))
         elif outcome == records.STALLED:
             stuck = self.time - self._stalled_at <= _ABRUPT * abs(self.time)
@@ -257,16 +257,16 @@ class Run:
         """Steps shrink to nothing where a variable meets 0 or infinity, or leaves 0 abruptly."""
         growth = _growth_ahead(chart, state, self._settings[2], self.time)
         rising = (growth > 1 / _ABRUPT) & (chart.logged | (state != 0))
-        falling = (growth < -1 / _ABRUPT) & self.dynamics.logarithmic[chart.active]
-        values = self.dynamics.values(self.levels)
+        falling = (growth < -1 / _ABRUPT) & self.ode.logarithmic[chart.active]
+        values = self.ode.values(self.levels)
         if rising.any():
             k = int(np.where(rising, growth, 0).argmax())
             i, emptied = chart.active[k], self.levels.copy()
             emptied[i] = -np.inf
             if not chart.logged[k]:
                 return Stop("blow-up", i)
-            fed = i in self.dynamics.coordinates(emptied).active
-            if fed and values[i] < TOLERANCE * self.dynamics.sizes[i]:
+            fed = i in self.ode.coordinates(emptied).active
+            if fed and values[i] < TOLERANCE * self.ode.sizes[i]:
                 self.levels = emptied  # what is left is nothing beside the inflow
             else:
                 self._plain.add(i)

@@ -9,7 +9,7 @@ from scipy.integrate import LSODA
 from scipy.optimize import brentq
 
 from metaeco.numerics.arrays import Floats
-from metaeco.numerics.codegen import Function
+from metaeco.numerics.compiling.codegen import Function
 from metaeco.numerics.integration import records
 from metaeco.numerics.integration.records import (
     CROSSINGS,

@@ -33,7 +33,7 @@ def hop(
 
 def sliding(chart: Coordinates, state: Floats, parameters: Floats, time: float) -> bool:
     """Whether the rates on both sides of a switch push towards it."""
-    units = np.where(chart.logged, 1, np.abs(state) + chart.dynamics.sizes[chart.active])
+    units = np.where(chart.logged, 1, np.abs(state) + chart.ode.sizes[chart.active])
 
     def crossed(state: Floats, reach: float) -> tuple[Floats, np.ndarray]:
         speed = np.abs(chart.function(state, parameters, time)[: len(state)] / units).max()

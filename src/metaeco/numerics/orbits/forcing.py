@@ -7,9 +7,18 @@ from fractions import Fraction
 
 from flint import arb
 
-from metaeco.numerics.balls import BallFunction
-from metaeco.numerics.calculus import along
-from metaeco.numerics.expression import KINKS, ONE, TIME, Expr, substitute, symbol, symbols_in, walk
+from metaeco.numerics.algebra.balls import BallFunction
+from metaeco.numerics.algebra.calculus import along
+from metaeco.numerics.algebra.expression import (
+    KINKS,
+    ONE,
+    TIME,
+    Expr,
+    substitute,
+    symbol,
+    symbols_in,
+    walk,
+)
 
 _LARGEST_HARMONIC = 400
 _WAVE_STEPS = 8

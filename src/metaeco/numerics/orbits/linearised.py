@@ -1,16 +1,18 @@
 """A trajectory together with the small disturbances that it carries."""
 
+import functools
 from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from metaeco.numerics.algebra.calculus import jacobian
+from metaeco.numerics.algebra.expression import Expr, symbol, total
 from metaeco.numerics.arrays import Floats
-from metaeco.numerics.calculus import jacobian
-from metaeco.numerics.expression import Expr, symbol, total
-from metaeco.numerics.integration.coordinates import Coordinates, Dynamics
+from metaeco.numerics.integration.coordinates import Coordinates, Ode
 from metaeco.numerics.integration.run import TOLERANCE, Run
+from metaeco.numerics.linear.perron import abscissa
 
 # The size against which an entry of a matrix of order 1 counts as small.
 _ENTRY_SIZE = 1e5
@@ -33,21 +35,21 @@ class _Carried:
         more: Sequence[Expr] = (),
     ) -> None:
         self.chart = chart
-        self._dynamics = Dynamics(
+        self._ode = Ode(
             [*chart.rates, *rates],
             [*chart.variables, *names],
             range(len(chart.active) + len(names)),
-            np.r_[chart.dynamics.sizes[chart.active], sizes],
-            [*chart.dynamics.parameters, *more],
+            np.r_[chart.ode.sizes[chart.active], sizes],
+            [*chart.ode.parameters, *more],
             np.flatnonzero(chart.logged).tolist(),
-            chart.dynamics.longest_step,
+            chart.ode.longest_step,
         )
 
     def _carry(
         self, state: Floats, start: float, span: float, parameters: ArrayLike, tolerance: float
     ) -> Floats:
         run = Run(
-            self._dynamics,
+            self._ode,
             state,
             time=start,
             parameters=parameters,
@@ -84,10 +86,8 @@ class Variational(_Carried):
         n = len(chart.active)
         matrix, integrals = _matrix_of_symbols(n), [symbol(f"#sum{i}") for i in range(n)]
         rates = _product(jacobian(chart.rates, chart.variables), matrix, n)
-        self.units = np.where(chart.logged, 1, chart.dynamics.sizes[chart.active])
-        sizes = np.r_[
-            np.outer(self.units, 1 / self.units).ravel(), chart.dynamics.sizes[chart.active]
-        ]
+        self.units = np.where(chart.logged, 1, chart.ode.sizes[chart.active])
+        sizes = np.r_[np.outer(self.units, 1 / self.units).ravel(), chart.ode.sizes[chart.active]]
         super().__init__(
             chart,
             rates + chart.in_coordinates(chart.variables),
@@ -107,6 +107,11 @@ class Variational(_Carried):
         full = np.concatenate([state, np.eye(n).ravel(), np.zeros(n)])
         end = self._carry(full, start, span, parameters, tolerance)
         return Passage(end[:n], end[n:-n].reshape(n, n), end[-n:] / span)
+
+
+@functools.lru_cache(maxsize=64)
+def variational(chart: Coordinates) -> Variational:
+    return Variational(chart)
 
 
 class Passenger(_Carried):
@@ -138,9 +143,8 @@ class Passenger(_Carried):
         """The leading Floquet exponent over a cycle, and its eigenvector at the cycle's start."""
         m = self.size
         end = self._lap(state, np.eye(m), period, parameters)
-        values, vectors = np.linalg.eig(m * end[: m * m].reshape(m, m))
-        leading = values.real.argmax()
-        return float((end[-1] + np.log(values[leading].real)) / period), np.abs(vectors[:, leading])
+        multiplier, vector = abscissa(m * end[: m * m].reshape(m, m))
+        return float((end[-1] + np.log(multiplier)) / period), vector
 
     def shares(self, state: Floats, period: float, parameters: ArrayLike = ()) -> Floats:
         """Each component's share of the leading solution, averaged over the cycle."""

@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from metaeco.numerics.arrays import Complexes, Floats
-from metaeco.numerics.batch import at_each
-from metaeco.numerics.codegen import Function
+from metaeco.numerics.compiling.batch import at_each
+from metaeco.numerics.compiling.codegen import Function
 
 _DIRECTIONS = 300
 _RADII = 2.0 ** np.arange(-24, 0)

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from metaeco.numerics.arrays import Floats, Integers
-from metaeco.numerics.jit import kernel
+from metaeco.numerics.compiling.jit import kernel
 
 UNDERFLOW = 1e-290
 
@@ -45,6 +45,7 @@ class Scratch(NamedTuple):
     work: Floats
     box: Floats
     """Its low and high ends, and then their logarithms."""
+    wide: Floats
 
 
 @kernel

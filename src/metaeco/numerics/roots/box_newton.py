@@ -3,7 +3,8 @@
 import numpy as np
 
 from metaeco.numerics.arrays import Floats
-from metaeco.numerics.jit import kernel
+from metaeco.numerics.compiling.jit import kernel
+from metaeco.numerics.linear.in_kernels import eliminate
 from metaeco.numerics.roots.box_bounds import UNDERFLOW, Bounds
 
 # A box this narrow, relative to its position, is handed over for exact certification.
@@ -11,23 +12,25 @@ NARROW = 1e-9
 
 
 @kernel
-def contract(bounds: Bounds, low: Floats, high: Floats, rounding: float, work: Floats) -> float:
+def contract(
+    bounds: Bounds, low: Floats, high: Floats, rounding: float, work: Floats, wide: Floats
+) -> float:
     """Interval Newton step. Returns the best ratio of new to old width, or -1 for an empty box.
 
     Each row of the bounds narrows the box, and so does each row of their preconditioned form.
     """
     m, n = bounds.slope.shape
-    centre, radius, row, width = work[2 * n], work[2 * n + 1], work[2 * n + 2], work[2 * n + 3]
+    centre, radius, row, width = work[0], work[1], work[2], work[3]
     for j in range(n):
         centre[j], width[j] = 0.5 * (low[j] + high[j]), high[j] - low[j]
         radius[j] = max(high[j] - centre[j], centre[j] - low[j]) * (1 + rounding)
-    invertible = _invert(bounds, radius, work)
+    invertible = _invert(bounds, radius, wide)
     for k in range(m + n if invertible else m):
         value = slack = 0.0
         for j in range(n):
             row[j] = 0.0
         for source in range(k, k + 1) if k < m else range(n):
-            weight = 1.0 if k < m else work[n + k - m, source]
+            weight = 1.0 if k < m else wide[k - m, n + source]
             value += weight * bounds.value[source]
             error = 2 * bounds.value_error[source]
             for j in range(n):
@@ -82,27 +85,16 @@ def _narrow(
 
 
 @kernel
-def _invert(bounds: Bounds, radius: Floats, work: Floats) -> bool:
-    """Gauss-Jordan: rows n to 2n of `work` become multiples of the rows of slope's inverse."""
+def _invert(bounds: Bounds, radius: Floats, wide: Floats) -> bool:
+    """The right half of `wide` becomes multiples of the rows of the slope's inverse."""
     n = len(radius)
     for i in range(n):
         for j in range(n):
-            work[i, j] = bounds.slope[i, j] * radius[j] / bounds.magnitude[i]
-            work[n + i, j] = (i == j) / bounds.magnitude[i]
-    for j in range(n):
-        pivot = j
-        for i in range(j, n):
-            if abs(work[i, j]) > abs(work[pivot, j]):
-                pivot = i
-        if not abs(work[pivot, j]) > 0:
-            return False
-        for c in range(n):
-            work[j, c], work[pivot, c] = work[pivot, c], work[j, c]
-            work[n + j, c], work[n + pivot, c] = work[n + pivot, c], work[n + j, c]
-        for i in range(n):
-            if i != j:
-                factor = work[i, j] / work[j, j]
-                for c in range(n):
-                    work[i, c] -= factor * work[j, c]
-                    work[n + i, c] -= factor * work[n + j, c]
-    return True
+            wide[i, j] = bounds.slope[i, j] * radius[j] / bounds.magnitude[i]
+            wide[i, n + j] = (i == j) / bounds.magnitude[i]
+    eliminate(wide, n, n)
+    total = 0.0
+    for i in range(n):
+        for j in range(n):
+            total += abs(wide[i, n + j])
+    return total < np.inf

@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from metaeco.numerics.arrays import Floats, Integers
-from metaeco.numerics.jit import kernel
+from metaeco.numerics.compiling.jit import kernel
 from metaeco.numerics.roots.box_bounds import (
     Bounds,
     Scratch,
@@ -44,14 +44,14 @@ def prune(terms: Terms, pending: Stack, narrow: Stack, boxes: int) -> int:
     """Work on up to `boxes` boxes from `pending`, moving those that may hold a root to `narrow`."""
     m, n = len(terms.first) - 1, terms.exponents.shape[1]
     whole = [terms.exponents.shape, (n, n), (n,), (len(terms.exponents),)]
-    real = [(5, n, LARGEST_EXPONENT + 1), (3, m), (2, m, n), (2 * n + 4, n), (4, n)]
+    real = [(5, n, LARGEST_EXPONENT + 1), (3, m), (2, m, n), (4, n), (4, n), (n, 2 * n)]
     arrays: list[Any] = [*(np.zeros(shape, np.int64) for shape in whole), *map(np.empty, real)]
     return _prune(terms, pending, narrow, boxes, Scratch(*arrays))
 
 
 @kernel
 def _prune(terms: Terms, pending: Stack, narrow: Stack, boxes: int, scratch: Scratch) -> int:
-    exponents, chart, degrees, _, powers, rows, slopes, work, box = scratch
+    exponents, chart, degrees, _, powers, rows, slopes, work, box, wide = scratch
     m, n, low, high = len(terms.first) - 1, len(chart), box[0], box[1]
     for _box in range(boxes):
         if pending.size[0] == 0:
@@ -69,7 +69,7 @@ def _prune(terms: Terms, pending: Stack, narrow: Stack, boxes: int, scratch: Scr
         if one_signed(terms, scratch, bounds):
             continue
         linearise(terms, exponents, powers, bounds, work)
-        shrinkage = contract(bounds, low, high, terms.rounding, work)
+        shrinkage = contract(bounds, low, high, terms.rounding, work, wide)
         if shrinkage < 0:
             continue
         if pending.size[0] + n + 2 > len(pending.low) or narrow.size[0] == len(narrow.low):

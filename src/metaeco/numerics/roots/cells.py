@@ -7,15 +7,15 @@ from fractions import Fraction
 
 from flint import fmpq, fmpq_poly
 
-from metaeco.numerics.balls import as_fmpq, midpoint
-from metaeco.numerics.roots.number_field import real_roots
-from metaeco.numerics.roots.polynomials import (
+from metaeco.numerics.algebra.balls import as_fmpq, midpoint
+from metaeco.numerics.algebra.polynomials import (
     Poly,
     coefficients_in,
     distinct,
     involves,
     vanishing_factors,
 )
+from metaeco.numerics.roots.number_field import real_roots
 from metaeco.waiting.clock import check_time
 
 

@@ -11,10 +11,10 @@ from typing import Any
 import numpy as np
 from flint import fmpq_mat, nmod, nmod_mat
 
-from metaeco.numerics.balls import as_fmpq
-from metaeco.numerics.expression import Expr, fold, walk
-from metaeco.numerics.roots.polynomials import OutOfReach
-from metaeco.numerics.roots.rational import Ratio, Ring, is_rational
+from metaeco.numerics.algebra.balls import as_fmpq
+from metaeco.numerics.algebra.expression import Expr, fold, walk
+from metaeco.numerics.algebra.polynomials import OutOfReach
+from metaeco.numerics.algebra.rational import Ratio, Ring, is_rational
 from metaeco.waiting.clock import require_time
 
 Weights = tuple[Fraction, ...]

@@ -11,9 +11,7 @@ from dataclasses import dataclass, replace
 from functools import reduce
 from typing import NamedTuple
 
-from metaeco.numerics.roots.cells import factors_of, samples, turning_points
-from metaeco.numerics.roots.number_field import Conjugates
-from metaeco.numerics.roots.polynomials import (
+from metaeco.numerics.algebra.polynomials import (
     OutOfReach,
     Poly,
     coefficients_in,
@@ -22,6 +20,8 @@ from metaeco.numerics.roots.polynomials import (
     involves,
     vanishing_factors,
 )
+from metaeco.numerics.roots.cells import factors_of, samples, turning_points
+from metaeco.numerics.roots.number_field import Conjugates
 from metaeco.numerics.roots.problem import Problem, Solution
 from metaeco.waiting.clock import check_time
 

@@ -11,8 +11,8 @@ from functools import reduce
 from operator import or_
 from typing import NamedTuple
 
-from metaeco.numerics.roots.polynomials import Poly
-from metaeco.numerics.signs import POSITIVE, Signs
+from metaeco.numerics.algebra.polynomials import Poly
+from metaeco.numerics.algebra.signs import POSITIVE, Signs
 from metaeco.waiting.clock import check_time
 
 Face = tuple[int, ...]

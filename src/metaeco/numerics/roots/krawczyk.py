@@ -4,9 +4,14 @@ from collections.abc import Mapping, Sequence
 
 from flint import arb, arb_mat
 
-from metaeco.numerics.balls import PRECISION, BallFunction, precision, require_time_for_matrix
-from metaeco.numerics.calculus import jacobian
-from metaeco.numerics.expression import Expr
+from metaeco.numerics.algebra.balls import (
+    PRECISION,
+    BallFunction,
+    precision,
+    require_time_for_matrix,
+)
+from metaeco.numerics.algebra.calculus import jacobian
+from metaeco.numerics.algebra.expression import Expr
 
 _MOST_ITERATIONS = 12
 # Newton's method gains only a fraction of a digit in each step towards a multiple root.

@@ -8,8 +8,8 @@ from functools import cached_property
 
 from flint import arb, fmpq, fmpq_mpoly_ctx, fmpq_poly
 
-from metaeco.numerics.balls import PRECISION, precision
-from metaeco.numerics.roots.polynomials import OutOfReach, Poly
+from metaeco.numerics.algebra.balls import PRECISION, precision
+from metaeco.numerics.algebra.polynomials import OutOfReach, Poly
 from metaeco.waiting.clock import check_time, time_left
 
 _THETA = fmpq_poly([0, 1])

@@ -9,16 +9,16 @@ from functools import cached_property
 import numpy as np
 from flint import arb
 
+from metaeco.numerics.algebra.expression import kink_tests, substitute
+from metaeco.numerics.algebra.polynomials import OutOfReach
+from metaeco.numerics.algebra.rational import to_expression
 from metaeco.numerics.arrays import Floats
-from metaeco.numerics.bounding import ultimate_bound
-from metaeco.numerics.expression import kink_tests, substitute
 from metaeco.numerics.roots.elimination import eliminate
 from metaeco.numerics.roots.faces import Face
-from metaeco.numerics.roots.polynomials import OutOfReach
 from metaeco.numerics.roots.problem import Problem, Solution
-from metaeco.numerics.roots.rational import to_expression
 from metaeco.numerics.roots.regimes import Equations, Piece, expected_pieces, pieces
 from metaeco.numerics.roots.root import Root
+from metaeco.numerics.roots.ultimate_bound import ultimate_bound
 from metaeco.waiting.clock import OutOfTime, check_time, limited, now, share_of_time, time_left
 from metaeco.waiting.interruption import unresponsive
 from metaeco.waiting.progress import doing

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 from flint import arb
 
-from metaeco.numerics.roots.polynomials import Poly
+from metaeco.numerics.algebra.polynomials import Poly
 
 
 @dataclass(frozen=True)

@@ -5,9 +5,17 @@ from collections.abc import Mapping
 from fractions import Fraction
 from typing import NamedTuple
 
-from metaeco.numerics.expression import Expr, divisors_in, fold, number, rebuild, substitute, walk
-from metaeco.numerics.roots.rational import fresh_symbol
-from metaeco.numerics.signs import NON_NEGATIVE, Signs, possible_signs
+from metaeco.numerics.algebra.expression import (
+    Expr,
+    divisors_in,
+    fold,
+    number,
+    rebuild,
+    substitute,
+    walk,
+)
+from metaeco.numerics.algebra.rational import fresh_symbol
+from metaeco.numerics.algebra.signs import NON_NEGATIVE, Signs, possible_signs
 
 _HIGHEST_RADICAL = 12
 

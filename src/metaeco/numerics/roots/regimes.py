@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 from flint import fmpq, fmpq_mat
 
-from metaeco.numerics.balls import BallFunction, as_fmpq, midpoint
-from metaeco.numerics.expression import (
+from metaeco.numerics.algebra.balls import BallFunction, as_fmpq, midpoint
+from metaeco.numerics.algebra.expression import (
     ZERO,
     Expr,
     branches,
@@ -19,13 +19,13 @@ from metaeco.numerics.expression import (
     symbols_in,
     total,
 )
+from metaeco.numerics.algebra.polynomials import Poly, definite, involves
+from metaeco.numerics.algebra.rational import Ratio, Ring
+from metaeco.numerics.algebra.signs import NON_NEGATIVE, Signs, possible_signs
 from metaeco.numerics.roots.conservation import Weights
 from metaeco.numerics.roots.faces import Face, Faces
-from metaeco.numerics.roots.polynomials import Poly, definite, involves
 from metaeco.numerics.roots.problem import Problem
 from metaeco.numerics.roots.radicals import without_radicals
-from metaeco.numerics.roots.rational import Ratio, Ring
-from metaeco.numerics.signs import NON_NEGATIVE, Signs, possible_signs
 
 # Constants such as exp(-1/2) enter exact arithmetic with this many bits.
 _ROUNDED_BITS = 80

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 from flint import arb
 
-from metaeco.numerics.expression import Expr
+from metaeco.numerics.algebra.expression import Expr
 from metaeco.numerics.roots.faces import Face
 
 

@@ -5,16 +5,16 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 from flint import arb
 
+from metaeco.numerics.algebra.calculus import jacobian
+from metaeco.numerics.algebra.expression import ZERO, substitute
+from metaeco.numerics.algebra.scales import gross, typical_sizes
 from metaeco.numerics.arrays import Floats
-from metaeco.numerics.batch import at_each
-from metaeco.numerics.calculus import jacobian
-from metaeco.numerics.codegen import Function
-from metaeco.numerics.expression import ZERO, substitute
+from metaeco.numerics.compiling.batch import at_each
+from metaeco.numerics.compiling.codegen import Function
 from metaeco.numerics.roots.faces import Face
 from metaeco.numerics.roots.krawczyk import Krawczyk
 from metaeco.numerics.roots.regimes import Equations
 from metaeco.numerics.roots.root import Root
-from metaeco.numerics.scales import gross, typical_sizes
 from metaeco.waiting.clock import time_left
 
 _STARTS = 256

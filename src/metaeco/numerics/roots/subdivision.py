@@ -13,14 +13,14 @@ from fractions import Fraction
 import numpy as np
 from flint import arb, fmpq
 
+from metaeco.numerics.algebra.balls import BallFunction, precision
+from metaeco.numerics.algebra.polynomials import OutOfReach, Poly, definite, distinct
+from metaeco.numerics.algebra.rational import Ratio, fresh_symbol, to_expression
 from metaeco.numerics.arrays import Floats
-from metaeco.numerics.balls import BallFunction, precision
 from metaeco.numerics.roots import boxes
 from metaeco.numerics.roots.box_bounds import Terms
 from metaeco.numerics.roots.krawczyk import Krawczyk
-from metaeco.numerics.roots.polynomials import OutOfReach, Poly, definite, distinct
 from metaeco.numerics.roots.problem import Problem, Solution
-from metaeco.numerics.roots.rational import Ratio, fresh_symbol, to_expression
 from metaeco.waiting.clock import check_time, now, time_left
 from metaeco.waiting.progress import doing
 

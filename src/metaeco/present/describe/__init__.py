@@ -3,28 +3,28 @@
 from collections.abc import Callable, Iterator
 from typing import Any
 
-from metaeco.analysis.attractors import Attractors
+from metaeco.analysis.aggregation.aggregate import Aggregation
+from metaeco.analysis.attractors.results import Attractors
 from metaeco.analysis.bifurcation.results import Diagram
-from metaeco.analysis.equilibria import Equilibria
-from metaeco.analysis.invasion import Invasions
-from metaeco.analysis.listing import Listing
-from metaeco.analysis.overview import Analysis
+from metaeco.analysis.corridors.results import Layouts
+from metaeco.analysis.equilibria.results import Equilibria
+from metaeco.analysis.invasion.results import Invasions
+from metaeco.analysis.listing.show import Listing
+from metaeco.analysis.overview.results import Analysis
 from metaeco.analysis.result import Result
-from metaeco.analysis.simulation import Simulation
-from metaeco.analysis.spatial.aggregation import Aggregation
-from metaeco.analysis.spatial.comparison import Layouts
-from metaeco.analysis.sweep.result import Sweep
+from metaeco.analysis.simulation.results import Simulation
+from metaeco.analysis.sweep.results import Sweep
 from metaeco.analysis.symbolic.check import Verdict
 from metaeco.analysis.symbolic.conditions import Conditions
 from metaeco.catalogue import Catalogue
 from metaeco.catalogue.findings import Reproduction
-from metaeco.model.model import large
 from metaeco.present.describe import basics, diagram, long_run, spatial, sweep, symbolic, totals
 from metaeco.present.document import Block
+from metaeco.present.sizes import by_totals
 
 
 def describe(result: Result) -> Iterator[Block]:
-    summaries = totals.SUMMARIES if large(getattr(result, "model", None)) else {}
+    summaries = totals.SUMMARIES if by_totals(getattr(result, "model", None)) else {}
     return (_WRITERS | summaries)[type(result)](result)
 
 

@@ -3,12 +3,13 @@
 import math
 from collections.abc import Iterator
 
-from metaeco.analysis.equilibria import Equilibria, Equilibrium
-from metaeco.analysis.listing import Listing
-from metaeco.analysis.simulation import Simulation
+from metaeco.analysis.equilibria.results import Equilibria, Equilibrium
+from metaeco.analysis.listing.show import Listing
+from metaeco.analysis.simulation.results import Simulation
 from metaeco.catalogue import Catalogue, findings
-from metaeco.model.model import Model, geography_of, large, system_of
+from metaeco.model.model import Model, geography_of, system_of
 from metaeco.present.document import Block, Heading, Table
+from metaeco.present.sizes import by_totals
 from metaeco.wording import counted, figure, listed, power_of_ten
 
 VERDICTS = {True: "stable", False: "unstable", None: "undecided"}
@@ -26,7 +27,7 @@ def listing(result: Listing) -> Iterator[Block]:
     yield Table((), [(f"{name}'", f"= {rate}") for name, rate in result.equations.items()])
     if result.corridors:
         yield Table((), [(sentence,) for sentence in result.corridors])
-    start = {} if large(result.model) else result.model.initial
+    start = {} if by_totals(result.model) else result.model.initial
     facts = {
         "Parameters": [f"{name}={value:.12g}" for name, value in result.parameters.items()],
         "Start": [f"{name}={value:.12g}" for name, value in start.items()],
@@ -45,15 +46,18 @@ def equilibria(result: Equilibria) -> Iterator[Block]:
         count += " and " + counted(continua, "continuum", "continua") + " of equilibria"
     standing = "proved complete" if result.complete else "not proved complete"
     undecided = sum(e.stable is None for e in points)
-    tally = f"{sum(bool(e.stable) for e in points)} stable" + f", {undecided} undecided" * bool(
-        undecided
+    tally = f"{sum(bool(e.stable) for e in points)} stable" + (
+        f", {undecided} undecided" if undecided else ""
     )
     yield Heading(f"{count} ({standing}), {tally}")
     if len(result):
         rows = [
             (
                 ("* " if e.stable else "  ") + community(result.model, e.present),
-                *(figure(value) + "~" * (name in e.varying) for name, value in e.state.items()),
+                *(
+                    figure(value) + ("~" if name in e.varying else "")
+                    for name, value in e.state.items()
+                ),
                 _verdict(e),
             )
             for e in result
@@ -70,14 +74,14 @@ def _shape(e: Equilibrium) -> str:
 
 def _verdict(e: Equilibrium) -> str:
     head = f"a {_shape(e)} of equilibria; stability " if e.dimension else f"{VERDICTS[e.stable]}: "
-    return head + e.reason + " (numerical)" * (not e.proved)
+    return head + e.reason + (" (numerical)" if not e.proved else "")
 
 
 def _continuum(model: Model, e: Equilibrium) -> str:
     relations = listed(e.relations)
     return (
         f"~ Along the {_shape(e)} with {community(model, e.present)} present, {listed(e.varying)} "
-        f"can vary{', with ' * bool(relations)}{relations}. The table shows one point of it."
+        f"can vary{', with ' if relations else ''}{relations}. The table shows one point of it."
     )
 
 
@@ -96,7 +100,9 @@ def simulation(result: Simulation) -> Iterator[Block]:
 
 
 def remarks_on(result: Simulation) -> Iterator[Block]:
-    if remarks := [f"Stopped early: {result.stopped}."] * bool(result.stopped) + [*result.notes]:
+    if remarks := ([f"Stopped early: {result.stopped}."] if result.stopped else []) + [
+        *result.notes
+    ]:
         yield "\n".join(remarks)
 
 

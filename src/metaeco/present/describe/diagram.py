@@ -38,18 +38,20 @@ def diagram(result: Diagram) -> Iterator[Block]:
         yield Table(("  point", *result.ranges, "present", ""), points)
     if curves := [_course(result, b) for b in result.branches if b.kind != "equilibrium"]:
         yield Table(("branch", "present", "from", "to"), curves)
-    legend = ["* marks a point that involves a stable state."] * any(
-        p.involves_stable for p in result.points
+    legend = (
+        ["* marks a point that involves a stable state."]
+        if any(p.involves_stable for p in result.points)
+        else []
     )
     audit = f"At {counted(result.audited, 'place')}, it is proved that no equilibrium is missing."
-    caveat = [_UNSEEN] * (bool(result.intervals) and len(result.model.variables) > 1)
-    yield "\n".join([*legend, *[audit] * bool(result.audited), *caveat, *result.notes])
+    caveat = [_UNSEEN] if bool(result.intervals) and len(result.model.variables) > 1 else []
+    yield "\n".join([*legend, *([audit] if result.audited else []), *caveat, *result.notes])
 
 
 def _stable(result: Diagram, interval: Interval) -> str:
     return (
         "; ".join(
-            f"{count} x " * (count > 1) + f"{kind} of {community(result.model, present)}"
+            (f"{count} x " if count > 1 else "") + f"{kind} of {community(result.model, present)}"
             for (kind, present), count in Counter(interval.stable).items()
         )
         or "no equilibrium or cycle that was followed"

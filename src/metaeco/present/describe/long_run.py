@@ -3,9 +3,14 @@
 import math
 from collections.abc import Iterator, Mapping
 
-from metaeco.analysis.attractors import Attractors
-from metaeco.analysis.fate.attractor import LATE, SPECIAL_START, UNSETTLED, Attractor
-from metaeco.analysis.invasion import Invasion, Invasions
+from metaeco.analysis.attractors.results import (
+    LATE,
+    SPECIAL_START,
+    UNSETTLED,
+    Attractor,
+    Attractors,
+)
+from metaeco.analysis.invasion.results import Invasion, Invasions
 from metaeco.model.model import Model, system_of
 from metaeco.present.describe.basics import community
 from metaeco.present.document import Block, Heading, Table

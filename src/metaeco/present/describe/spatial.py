@@ -5,22 +5,23 @@ from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
 
-from metaeco.analysis.spatial.aggregation import Aggregation
-from metaeco.analysis.spatial.comparison import Layout, Layouts
-from metaeco.model.model import Model, large, populations_of, system_of
+from metaeco.analysis.aggregation.aggregate import Aggregation
+from metaeco.analysis.corridors.results import Layout, Layouts
+from metaeco.model.model import Model, populations_of, system_of
 from metaeco.present.document import Block, Heading, Table
+from metaeco.present.sizes import by_totals
 from metaeco.wording import counted, figure, listed
 
 _RANKED = 8
 
 
 def who(model: Model, names: Sequence[str]) -> str:
-    if not large(model):
+    if not by_totals(model):
         return ", ".join(system_of(model).label(names))
     populations, chosen = populations_of(model), set(names)
     inside = np.reshape([x in chosen for x in model.variables], (-1, len(populations)))
     return ", ".join(
-        name + f" in {counted(count, 'patch', 'patches')}" * (count < len(inside))
+        name + (f" in {counted(count, 'patch', 'patches')}" if count < len(inside) else "")
         for name, count in zip(populations, inside.sum(axis=0).tolist())
         if count
     )
@@ -39,8 +40,8 @@ def _outcome(model: Model, layout: Layout) -> str:
 
 def _count(layout: Layout) -> str:
     continua = sum(bool(e.dimension) for e in layout.equilibria)
-    points = f"{len(layout.equilibria) - continua}{'+' * (not layout.complete)}"
-    return points + f", {counted(continua, 'continuum', 'continua')}" * bool(continua)
+    points = f"{len(layout.equilibria) - continua}{'+' if not layout.complete else ''}"
+    return points + (f", {counted(continua, 'continuum', 'continua')}" if continua else "")
 
 
 def layouts(result: Layouts) -> Iterator[Block]:
@@ -72,7 +73,7 @@ def layouts(result: Layouts) -> Iterator[Block]:
         yield "+ marks a list of equilibria that is not proved complete."
     if supports := [
         (
-            each.name * (k == 0),
+            each.name if k == 0 else "",
             who(model, present),
             " and ".join(f"({x})" if " or " in x and len(tests) > 1 else x for x in tests)
             or "always",
@@ -95,7 +96,7 @@ def layouts(result: Layouts) -> Iterator[Block]:
         yield Table(
             (),
             [
-                (f"{verbs[e.kind]} {e.name}", "+" * (e.change > 0) + figure(e.change))
+                (f"{verbs[e.kind]} {e.name}", ("+" if e.change > 0 else "") + figure(e.change))
                 for part in shown
                 for e in part
             ],
@@ -120,5 +121,5 @@ def aggregation(result: Aggregation) -> Iterator[Block]:
             for row in result.errors
         ]
         yield Table(("fast rates", *result.totals), rows)
-    limits = [f"The reduction needs {listed(result.holds_where)}."] * bool(result.holds_where)
+    limits = [f"The reduction needs {listed(result.holds_where)}."] if result.holds_where else []
     yield "\n".join([*limits, *result.notes])

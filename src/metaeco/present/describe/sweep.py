@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from metaeco.analysis.sweep.result import Sweep, labels
+from metaeco.analysis.sweep.results import Sweep, labels
 from metaeco.errors import printable
 from metaeco.present.document import Block, Heading, Table
 from metaeco.wording import counted, figure, listed

@@ -3,7 +3,8 @@
 from collections.abc import Iterator, Sequence
 
 from metaeco.analysis.symbolic.check import Verdict
-from metaeco.analysis.symbolic.conditions import Conditions, Formulas
+from metaeco.analysis.symbolic.conditions import Conditions
+from metaeco.analysis.symbolic.formulas import Formulas
 from metaeco.model.model import Model
 from metaeco.present.describe.basics import community
 from metaeco.present.document import Block, Heading, Table
@@ -26,7 +27,9 @@ def conditions(result: Conditions) -> Iterator[Block]:
             if sections[_OWN_SECTIONS:] == repeated:
                 sections[_OWN_SECTIONS:] = [("stable", ["as above"])]
         rows = [
-            (title * (k == 0), line) for title, lines in sections for k, line in enumerate(lines)
+            (title if k == 0 else "", line)
+            for title, lines in sections
+            for k, line in enumerate(lines)
         ]
         yield Table((), rows or [("", "nothing was derived in the time")])
     if result.notes:
@@ -35,7 +38,7 @@ def conditions(result: Conditions) -> Iterator[Block]:
 
 def lines_of(model: Model, entry: Formulas) -> Iterator[tuple[str, Sequence[str]]]:
     yield "only if", entry.requires
-    yield "", ["a continuum"] * bool(entry.dimension)
+    yield "", ["a continuum"] if entry.dimension else []
     yield "solves", [f"{p} = 0" for p in entry.implicit]
     yield "values", [f"{name} = {text}" for name, text in entry.short.get("formulas", {}).items()]
     if entry.feasible is not None:

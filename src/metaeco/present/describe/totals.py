@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from metaeco.analysis.equilibria import Equilibria
-from metaeco.analysis.invasion import Invasions
+from metaeco.analysis.equilibria.results import Equilibria
+from metaeco.analysis.invasion.results import Invasions
 from metaeco.analysis.result import Result
-from metaeco.analysis.simulation import Simulation
+from metaeco.analysis.simulation.results import Simulation
 from metaeco.model.model import Model, populations_of
 from metaeco.present.describe.basics import VERDICTS, remarks_on
 from metaeco.present.describe.spatial import figures, who

@@ -7,18 +7,17 @@ from typing import Any
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from metaeco.analysis.attractors import Attractors
+from metaeco.analysis.attractors.results import Attractors
 from metaeco.analysis.bifurcation.results import Diagram
-from metaeco.analysis.equilibria import Equilibria
-from metaeco.analysis.invasion import Invasions
-from metaeco.analysis.listing import Listing
-from metaeco.analysis.overview import Analysis
+from metaeco.analysis.corridors.results import Layouts
+from metaeco.analysis.equilibria.results import Equilibria
+from metaeco.analysis.invasion.results import Invasions
+from metaeco.analysis.listing.show import Listing
+from metaeco.analysis.overview.results import Analysis
 from metaeco.analysis.result import Result
-from metaeco.analysis.simulation import Simulation
-from metaeco.analysis.spatial.comparison import Layouts
-from metaeco.analysis.sweep.result import Sweep
+from metaeco.analysis.simulation.results import Simulation
+from metaeco.analysis.sweep.results import Sweep
 from metaeco.errors import ModelError
-from metaeco.model.model import large
 from metaeco.present.plots import maps
 from metaeco.present.plots.diagram import diagram
 from metaeco.present.plots.fonts import make_legible
@@ -28,6 +27,7 @@ from metaeco.present.plots.long_run import attractors
 from metaeco.present.plots.look import SIZE
 from metaeco.present.plots.sweep import sweep
 from metaeco.present.plots.trajectories import trajectory
+from metaeco.present.sizes import by_totals
 from metaeco.textfiles import replacing
 
 _PAINTERS: dict[type[Result], Callable[..., Axes | None]] = {
@@ -40,7 +40,7 @@ _PAINTERS: dict[type[Result], Callable[..., Axes | None]] = {
     Layouts: maps.layouts,
     Listing: maps.landscape,
 }
-_ON_LARGE_LANDSCAPES: dict[type[Result], Callable[..., Axes | None]] = {
+_BY_TOTALS: dict[type[Result], Callable[..., Axes | None]] = {
     Sweep: sweep,
     Simulation: maps.totals,
     Layouts: maps.layouts,
@@ -59,7 +59,7 @@ def plot(result: Result, ax: Axes | None = None, **options: Any) -> Axes:
     if isinstance(result, Analysis):
         result = result.attractors or result.simulation
     model = getattr(result, "model", None)
-    painters = _ON_LARGE_LANDSCAPES if large(model) else _PAINTERS
+    painters = _BY_TOTALS if by_totals(model) else _PAINTERS
     if type(result) not in painters:
         raise ModelError(f"this {type(result).__name__} has no picture. Print it instead.")
     if ax is None:

@@ -10,7 +10,7 @@ from matplotlib.axis import Axis
 from matplotlib.figure import FigureBase
 from matplotlib.text import Text
 
-from metaeco.numerics.lettering import code_point, unnormalised_spelled_out
+from metaeco.numerics.algebra.lettering import code_point, unnormalised_spelled_out
 
 
 def make_legible(figure: FigureBase) -> None:

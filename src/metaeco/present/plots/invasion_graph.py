@@ -4,7 +4,7 @@ from collections import defaultdict
 
 from matplotlib.axes import Axes
 
-from metaeco.analysis.invasion import Invasions
+from metaeco.analysis.invasion.results import Invasions
 from metaeco.present.describe.basics import community
 from metaeco.present.plots.look import INK, literal, style
 from metaeco.wording import figure

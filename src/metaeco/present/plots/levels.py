@@ -3,7 +3,7 @@
 import numpy as np
 from matplotlib.axes import Axes
 
-from metaeco.analysis.equilibria import Equilibria
+from metaeco.analysis.equilibria.results import Equilibria
 from metaeco.present.describe.basics import VERDICTS, community
 from metaeco.present.plots.look import finish, style
 

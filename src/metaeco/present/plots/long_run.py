@@ -7,13 +7,12 @@ from matplotlib.axes import Axes
 from matplotlib.colors import ListedColormap
 from matplotlib.patches import Patch
 
-from metaeco.analysis.attractors import Attractors
-from metaeco.analysis.dynamics import dynamics_of
-from metaeco.analysis.fate.basins import Basins
+from metaeco.analysis.attractors.results import Attractors, Basins
+from metaeco.dynamics.scales import ode_of
 from metaeco.model.model import system_of
 from metaeco.numerics.arrays import Floats
-from metaeco.numerics.batch import at_each
-from metaeco.numerics.codegen import Function
+from metaeco.numerics.compiling.batch import at_each
+from metaeco.numerics.compiling.codegen import Function
 from metaeco.present.describe.basics import community
 from metaeco.present.describe.long_run import named
 from metaeco.present.plots.look import INK, MARKS, finish
@@ -36,7 +35,7 @@ def attractors(
         _basins(result, result.basins, ax)
         return
     system = system_of(result.model)
-    dynamics, names = dynamics_of(system), system.names
+    ode, names = ode_of(system), system.names
     always = [i for i, name in enumerate(names) if all(name in a.present for a in result)]
     order = list({system.populations[names[i]]: i for i in reversed(always)}.values())
     order = list(dict.fromkeys([*sorted(order), *always, *range(len(names))]))
@@ -52,14 +51,14 @@ def attractors(
         log = max(spans, default=0) > _MOST_LOG_RANGE * np.log(10) and all(
             i in always for i in plane
         )
-    log = bool(log) and bool(dynamics.logarithmic[plane].all())
+    log = bool(log) and bool(ode.logarithmic[plane].all())
 
     def drawn(levels: Floats) -> Floats:
         with np.errstate(over="ignore"):
             values = (
                 levels / np.log(10)
                 if log
-                else np.where(dynamics.logarithmic[plane], np.exp(levels), levels)
+                else np.where(ode.logarithmic[plane], np.exp(levels), levels)
             )
         return np.asarray(
             values.T if len(plane) == 2 else np.vstack([values.T, np.zeros(len(values))])
@@ -76,7 +75,7 @@ def attractors(
     repelling = [list(e.state.values()) for e in result._equilibria or () if not e.stable]
     if (
         repelling
-        and np.isfinite(points := drawn(dynamics.levels(np.array(repelling))[:, plane]))
+        and np.isfinite(points := drawn(ode.levels(np.array(repelling))[:, plane]))
         .all(axis=0)
         .any()
     ):
@@ -86,7 +85,7 @@ def attractors(
     if len(plane) == 1:
         ax.set_yticks([])
     ax.locator_params(axis="x", nbins=6)
-    axis_names = ["log10 of " * log + names[i] for i in plane] + [""]
+    axis_names = [("log10 of " if log else "") + names[i] for i in plane] + [""]
     finish(ax, axis_names[0], axis_names[1], result.model.name)
 
 

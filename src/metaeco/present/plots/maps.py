@@ -9,13 +9,14 @@ from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from matplotlib.colors import CenteredNorm
 
-from metaeco.analysis.listing import Listing
-from metaeco.analysis.simulation import Simulation
-from metaeco.analysis.spatial.comparison import Layouts
+from metaeco.analysis.corridors.results import Layouts
+from metaeco.analysis.listing.show import Listing
+from metaeco.analysis.simulation.results import Simulation
 from metaeco.errors import ModelError
-from metaeco.model.model import geography_of, large, populations_of, system_of
+from metaeco.model.model import geography_of, populations_of, system_of
 from metaeco.present.plots.flows import flow_diagram, on_circle
 from metaeco.present.plots.look import INK, MARKS, PALETTE, finish, literal, style
+from metaeco.present.sizes import by_totals
 
 _MOST_LINKS = 100_000
 _MARKED_LINKS = 10
@@ -67,7 +68,7 @@ def totals(
 
 def layouts(result: Layouts, ax: Axes) -> None:
     land = geography_of(result.model)
-    if land is None or not large(result.model):
+    if land is None or not by_totals(result.model):
         return _diagrams(result, ax)
     changes = {e.name: e.change for e in result.ranking if e.kind == "patch"}
     title = f"Change in {result.quantity} if a patch is isolated; the top links in black"

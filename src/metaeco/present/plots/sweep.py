@@ -11,12 +11,12 @@ from matplotlib.patches import Patch
 from matplotlib.ticker import NullFormatter
 
 from metaeco.analysis.bifurcation.results import Diagram
-from metaeco.analysis.sweep.result import Sweep, labels
-from metaeco.analysis.sweep.varied import at_point
+from metaeco.analysis.sweep.results import Sweep, labels
 from metaeco.errors import ModelError, unknown
-from metaeco.model.model import large
+from metaeco.model.model import at_point
 from metaeco.present.plots.diagram import curves_in_plane
 from metaeco.present.plots.look import AREAS, INK, PALETTE, finish, literal, style
+from metaeco.present.sizes import by_totals
 from metaeco.wording import figure
 
 _HEAT = "viridis"
@@ -163,7 +163,7 @@ def _surface(field: Any, x: Any, y: Any, flat: Axes, title: str) -> Axes:
         antialiased=False,
         rasterized=True,
     )
-    across, along = (literal("log10 of " * log + a.name) for a, log in zip((x, y), logs))
+    across, along = (literal(("log10 of " if log else "") + a.name) for a, log in zip((x, y), logs))
     ax.set(xlabel=across, ylabel=along, zlabel=literal(field.name))
     ax.set_title(literal(title), fontsize="medium")
     ax.locator_params(nbins=4)
@@ -180,7 +180,7 @@ def _lowest_corner(heights: Any) -> float:
 
 
 def _diagram(result: Sweep, data: Any, axes: list[str]) -> Diagram:
-    from metaeco.analysis.bifurcation.diagram import bifurcate
+    from metaeco.analysis.bifurcation.bifurcate import bifurcate
 
     held = {name: float(data[name]) for name in result.varied if not data[name].ndim}
     if result.model is None or any(name.startswith("initial_") for name in axes):
@@ -211,7 +211,7 @@ def _along(result: Sweep, data: Any, axis: str, variable: str | None, ax: Axes) 
         )
         return
     for k, name in enumerate([variable] if variable else names):
-        own = model is not None and not large(model) and name in model.variables
+        own = model is not None and not by_totals(model) and name in model.variables
         look = style(model, name) if model and own else {"color": PALETTE[k % len(PALETTE)]}
         dots: dict[str, Any] = {"color": look["color"], "rasterized": True}
         if result.measure == "equilibria":

@@ -3,7 +3,7 @@
 import numpy as np
 from matplotlib.axes import Axes
 
-from metaeco.analysis.simulation import Simulation
+from metaeco.analysis.simulation.results import Simulation
 from metaeco.model.model import system_of
 from metaeco.numerics.arrays import Floats
 from metaeco.present.plots.look import INK, MARKS, finish, style

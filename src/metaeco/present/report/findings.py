@@ -4,15 +4,15 @@ import itertools
 from collections import Counter
 from collections.abc import Iterator, Mapping
 
-from metaeco.analysis.attractors import Attractors
+from metaeco.analysis.attractors.results import SPECIAL_START, Attractors
 from metaeco.analysis.bifurcation.results import Diagram
-from metaeco.analysis.equilibria import Equilibria
-from metaeco.analysis.fate.attractor import SPECIAL_START
-from metaeco.analysis.invasion import Invasion, Invasions
-from metaeco.analysis.spatial.comparison import Layouts
-from metaeco.model.model import Model, large
+from metaeco.analysis.corridors.results import Layouts
+from metaeco.analysis.equilibria.results import Equilibria
+from metaeco.analysis.invasion.results import Invasion, Invasions
+from metaeco.model.model import Model
 from metaeco.present.describe.long_run import named
 from metaeco.present.describe.spatial import who
+from metaeco.present.sizes import by_totals
 from metaeco.wording import counted, figure, listed
 
 _MOST_VALUES = 6
@@ -23,7 +23,9 @@ def _company(model: Model, present: tuple[str, ...]) -> str:
     absent = tuple(itertools.filterfalse(set(present).__contains__, model.variables))
     if not present or not absent:
         return "with all present" if present else "with nobody present"
-    return f"with {who(model, present)}" + f" and without {who(model, absent)}" * (not large(model))
+    return f"with {who(model, present)}" + (
+        f" and without {who(model, absent)}" if not by_totals(model) else ""
+    )
 
 
 def _values(state: Mapping[str, float]) -> str:
@@ -49,7 +51,9 @@ def of_equilibria(result: Equilibria) -> Iterator[str]:
     if stable:
         verdict = "One is stable." if len(stable) == 1 else f"{len(stable)} are stable."
     else:
-        verdict = f"None is {'known to be ' * any(e.stable is None for e in result)}stable."
+        verdict = (
+            f"None is {'known to be ' if any(e.stable is None for e in result) else ''}stable."
+        )
     yield f"{f'With {totals}, the' if totals else 'The'} model has {count}; {standing}. {verdict}"
     states = [_company(result.model, e.present) + _values(e.state) for e in reversed(stable)]
     yield from _few([f"There is a stable equilibrium {x}." for x in states], "that are stable")
@@ -61,13 +65,18 @@ def of_attractors(result: Attractors) -> Iterator[str]:
     for a in reached[:_MOST_ITEMS]:
         share = "all" if a.share == 1 else f"{figure(100 * a.share, 2)}%"
         kind = {"equilibrium": "an equilibrium", "undecided": "an undecided fate"}.get(a.kind)
-        kind = kind or "a " * (a.kind not in ("chaos", "unbounded")) + named(a)
-        telling = _values(a.state) * (a.kind == "equilibrium" and alike[a.kind, a.present] > 1)
+        kind = kind or ("a " if a.kind not in ("chaos", "unbounded") else "") + named(a)
+        telling = (
+            _values(a.state) if a.kind == "equilibrium" and alike[a.kind, a.present] > 1 else ""
+        )
         fates.append(f"{share} lead to {kind} {_company(result.model, a.present)}{telling}")
-    fates += ["the rest lead elsewhere"] * (len(reached) > _MOST_ITEMS)
+    if len(reached) > _MOST_ITEMS:
+        fates.append("the rest lead elsewhere")
     if fates:
-        lead = "The outcome depends on the start. " * (
-            sum(a.kind != "undecided" for a in reached) > 1
+        lead = (
+            "The outcome depends on the start. "
+            if sum(a.kind != "undecided" for a in reached) > 1
+            else ""
         )
         yield f"{lead}Of {result.starts} starts, {'; '.join(fates)} (numerical)."
 
@@ -129,8 +138,9 @@ def of_diagram(result: Diagram) -> Iterator[str]:
 
     for before, after in itertools.pairwise(result.intervals):
         old, new = Counter(before.stable), Counter(after.stable)
-        events = [f"stability is lost by {states(old - new)}"] * bool(old - new)
-        events += [f"stability is gained by {states(new - old)}"] * bool(new - old)
+        events = [f"stability is lost by {states(old - new)}"] if old - new else []
+        if new - old:
+            events.append(f"stability is gained by {states(new - old)}")
         if events:
             changes.append(
                 f"As {name} rises past {figure(after.low)}, {'; '.join(events)} (numerical)."

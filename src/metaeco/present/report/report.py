@@ -8,12 +8,14 @@ from functools import partial
 from pathlib import Path
 
 from metaeco.analysis.options import checked_seed, seconds_for
-from metaeco.analysis.overview import Analysis, analyze
+from metaeco.analysis.overview.analyze import analyze
+from metaeco.analysis.overview.results import Analysis
 from metaeco.errors import ModelError
-from metaeco.formats.model_file import to_toml
-from metaeco.model.model import Model, large, parameter_names
+from metaeco.model.model import Model, parameter_names
+from metaeco.model.model_file import to_toml
 from metaeco.present.page import Bullets, Code, Missing, Part, Section, page
 from metaeco.present.report import sections
+from metaeco.present.sizes import by_totals
 from metaeco.textfiles import replacing, require_writable
 from metaeco.version import __version__
 from metaeco.waiting.progress import doing
@@ -44,7 +46,7 @@ def report(
     if path.suffix.lower() not in (".html", ".htm"):
         raise ModelError(f"{path}: a report's name must end in .html.")
     require_writable(path, overwrite)
-    if vary and not large(model):
+    if vary and not by_totals(model):
         for name in vary:
             parameter_names(model, name)
     jobs: list[_Job] = [
@@ -149,4 +151,4 @@ def _summary(parts: Sequence[Section]) -> Section:
     sentences = [sentence for part in first for sentence in part.findings]
     missing = _missing(parts)
     note = [Missing(f"Not in this report, for the reasons given below: {listed(missing)}.")]
-    return Section("Findings", [Bullets(sentences), *note * bool(missing)])
+    return Section("Findings", [Bullets(sentences), *(note if missing else [])])

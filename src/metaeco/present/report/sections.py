@@ -7,14 +7,14 @@ from typing import Any
 
 from matplotlib.figure import Figure
 
-from metaeco.analysis.bifurcation.diagram import bifurcate
-from metaeco.analysis.listing import show
-from metaeco.analysis.overview import Analysis
+from metaeco.analysis.bifurcation.bifurcate import bifurcate
+from metaeco.analysis.corridors.corridors import corridors
+from metaeco.analysis.listing.show import show
+from metaeco.analysis.overview.results import Analysis
 from metaeco.analysis.result import Result
-from metaeco.analysis.spatial.corridors import corridors
 from metaeco.analysis.symbolic.conditions import conditions
 from metaeco.formats import latex
-from metaeco.model.model import Model, geography_of, large, system_of
+from metaeco.model.model import Model, geography_of, system_of
 from metaeco.model.parser import parse
 from metaeco.present.describe import describe
 from metaeco.present.describe.basics import community
@@ -25,6 +25,7 @@ from metaeco.present.plots import plot
 from metaeco.present.plots.diagram import by_interest
 from metaeco.present.plots.look import SIZE
 from metaeco.present.report import findings
+from metaeco.present.sizes import by_totals
 from metaeco.wording import figure
 
 # In characters. A longer formula is shown as text, which can be broken anywhere.
@@ -80,14 +81,14 @@ def landscape(model: Model) -> Section:
         caption = "The populations. Coloured arrows are corridors, and grey ones are processes."
         parts.append(_drawn(listing, "landscape", caption))
     notes = land.notes if land else []
-    words = [Bullets([*listing.corridors, *notes])] * bool(listing.corridors or notes)
+    words = [Bullets([*listing.corridors, *notes])] if listing.corridors or notes else []
     return Section(
         "Landscape", [*parts, *words] or ["The model is given as equations, with no patches."]
     )
 
 
 def equations(model: Model) -> Section:
-    parts: list[Part] = ["In each patch, without the corridors:"] * bool(large(model))
+    parts: list[Part] = ["In each patch, without the corridors:"] if by_totals(model) else []
     rows, symbols = [], latex.symbols_of(model)
     for name, text in model.equations.items():
         if len(text) > _LONGEST_TYPESET:
@@ -97,7 +98,7 @@ def equations(model: Model) -> Section:
             rows.append(("", [rf"\frac{{d{latex.name(name, symbols)}}}{{dt}} = {first}", *others]))
     values = {
         "Parameters": model.parameters,
-        "Initial values": {} if large(model) else model.initial,
+        "Initial values": {} if by_totals(model) else model.initial,
     }
     facts = [
         f"{title}: {', '.join(f'{name} = {figure(x, 12)}' for name, x in part.items())}."
@@ -143,7 +144,7 @@ def closures(model: Model, time_limit: float) -> Section:
         found,
         "corridors",
         caption
-        if large(model)
+        if by_totals(model)
         else "Arrows have the colours of those who move. An orange patch loses a population.",
     )
     return Section("Corridors", [*describe(found), drawn], [*findings.of_layouts(found)])
@@ -159,7 +160,7 @@ def formulas(model: Model, time_limit: float) -> Section:
         )
     for entry in found:
         rows = [
-            (title * (k == 0), _as_formula(title, text, symbols))
+            (title if k == 0 else "", _as_formula(title, text, symbols))
             for title, texts in lines_of(model, entry)
             for k, text in enumerate(texts)
         ]

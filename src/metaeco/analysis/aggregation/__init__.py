@@ -1,0 +1,1 @@
+"""The slow model that is left when some corridors are very fast."""

@@ -1,0 +1,113 @@
+"""What happens in the long run: from one start, or from many."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from metaeco.analysis.attractors.basins import basins_of
+from metaeco.analysis.attractors.follower import CAREFUL, Follower, follower_of
+from metaeco.analysis.attractors.in_lanes import Crowd
+from metaeco.analysis.attractors.results import Attractor, Attractors, UltimateBound
+from metaeco.analysis.attractors.starts import spread
+from metaeco.analysis.options import checked_seed, seconds_for, step, whole
+from metaeco.dynamics.written_out import WrittenOut
+from metaeco.errors import ModelError
+from metaeco.model.model import Model, system_of
+from metaeco.numerics.arrays import Floats
+from metaeco.waiting.clock import time_left
+from metaeco.waiting.progress import doing
+
+# Unless the user names a number, the starts stop early: after so many, at this much work.
+STARTS = 128
+_WORK = {32: 900_000, 12: 4_000_000}
+_MOST_STARTS = 100_000
+SEARCHING = "Searching for attractors"
+
+
+def attractors(
+    model: Model,
+    *,
+    initial: Mapping[str, Any] | None = None,
+    starts: int | None = None,
+    seed: int = 0,
+    basins: Sequence[str] | str | None = None,
+    time_limit: float | None = None,
+) -> Attractors:
+    """The attractors that a seeded spread of starts leads to, or the one reached from `initial`.
+
+    By default there are up to 128 starts, by their cost, and some beside unstable equilibria.
+    Variables that `initial` leaves out start at the model's own values. `basins=("S", "P")` also
+    maps the fates over a plane of starts through that state.
+    The equilibria and the search have `time_limit` seconds each. By default that is 30, and a
+    search that you spell out, by `initial`, `starts` or `basins`, has no limit.
+    """
+    if initial is not None and starts is not None:
+        raise ModelError("with initial values only that start is followed. Leave out starts.")
+    count = None if starts is None else whole("starts", starts, 1, _MOST_STARTS)
+    seed = checked_seed(seed)
+    plane = None if basins is None else system_of(model).plane(basins)
+    model = model.using(initial=initial)
+    dynamics, seconds = WrittenOut(model), seconds_for(model, time_limit)
+    dynamics.warn_of_negatives()
+    follower = follower_of(dynamics, seconds)
+    if time_limit is None and (initial is not None or count or plane):
+        seconds = math.inf
+    with step(SEARCHING, seconds):
+        return survey(follower, count, seed if initial is None else None, plane, in_lanes=True)
+
+
+def survey(
+    follower: Follower,
+    count: int | None,
+    seed: int | None,
+    plane: tuple[int, int] | None = None,
+    in_lanes: bool = False,
+) -> Attractors:
+    """Without a seed, only the model's own start is followed."""
+    dynamics, notes = follower.dynamics, list(follower.notes)
+    reached: dict[Attractor, list[Floats]] = {}
+    crowd = Crowd(follower)
+    if seed is None:
+        start = dynamics.levels(dynamics.start)
+        reached[follower.fate(start, CAREFUL)] = [start]
+        notes += dynamics.notes_on_start
+    else:
+        starts = np.array(
+            [*spread(dynamics, follower.equilibria, frozenset(), count or STARTS, seed)]
+        )
+        settled = crowd.fates(starts) if in_lanes and len(starts) else [None] * len(starts)
+        with doing("Following starts", len(starts)) as task:
+            for k, (start, fate) in enumerate(zip(starts, settled)):
+                if count is None and any(k >= n and follower.work > x for n, x in _WORK.items()):
+                    break
+                if k and not fate and not time_left():
+                    break
+                reached.setdefault(fate or follower.fate(start), []).append(start)
+                task.done += 1
+        for k, equilibrium in enumerate(follower.equilibria or ()):
+            if equilibrium.stable:
+                reached.setdefault(follower.rests.listed(k), [])
+    order = sorted(reached, key=lambda attractor: -len(reached[attractor]))
+    basins = plane and basins_of(crowd, plane, order)
+    if not time_left():
+        notes.append("The time limit cut the search short. Raise it to follow more starts.")
+    bound = UltimateBound.of(dynamics.system, dynamics.bound) if dynamics.bound else None
+    tried = sum(map(len, reached.values()))
+    found = []
+    for attractor in order:
+        own = reached.get(attractor, [])
+        example = dynamics.named(dynamics.values(own[-1])) if own else None
+        found.append(replace(attractor, share=len(own) / max(tried, 1), start=example))
+    return Attractors(
+        model=dynamics.model,
+        attractors=tuple(found),
+        starts=tried,
+        seed=seed,
+        notes=tuple(notes),
+        bound=bound,
+        basins=basins,
+        _equilibria=follower.equilibria,
+    )

@@ -1,0 +1,42 @@
+"""What closing corridors does."""
+
+import math
+from collections.abc import Sequence
+
+from metaeco.analysis.corridors import layout_by_layout
+from metaeco.analysis.corridors.results import Layouts
+from metaeco.analysis.options import positive, step
+from metaeco.dynamics.prepare import prepare
+from metaeco.dynamics.written_out import WrittenOut
+from metaeco.errors import unknown
+from metaeco.model.model import Model, written_out
+
+KINDS = ("cuts", "all", "distinct")
+
+
+def corridors(
+    model: Model,
+    *,
+    layouts: str = "cuts",
+    rank: str | None = None,
+    invader: Sequence[str] | str | None = None,
+    time_limit: float | None = None,
+) -> Layouts:
+    """Compare the model with its corridors closed in various ways.
+
+    `layouts` is `cuts`, `all` (every connected layout) or `distinct` (those, up to relabelling).
+    Corridors and patches are ranked by their effect on the total of the population `rank`, or else
+    on the reproduction number of `invader`, or else on the total of all populations.
+    After `time_limit` seconds it gives the layouts that are done. By default it does them all.
+    """
+    if layouts not in KINDS:
+        raise unknown("kind of layouts", layouts, KINDS)
+    seconds = math.inf if time_limit is None else positive("time_limit", time_limit)
+    with step("Comparing layouts", seconds):
+        dynamics = prepare(model)
+        dynamics.require_autonomous("a comparison of layouts")
+        if isinstance(dynamics, WrittenOut) or layouts != "cuts":
+            return layout_by_layout.compared(written_out(model), layouts, rank, invader)
+        from metaeco.analysis.corridors import adjoint  # loads SciPy
+
+        return adjoint.compared(dynamics, rank, invader)

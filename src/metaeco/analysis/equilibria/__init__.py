@@ -1,0 +1,1 @@
+"""Every equilibrium, with its stability."""

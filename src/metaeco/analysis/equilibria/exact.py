@@ -1,0 +1,138 @@
+"""Equilibria by exact algebra, which can prove the list complete."""
+
+import math
+from collections.abc import Iterator
+from functools import partial
+
+import numpy as np
+
+from metaeco.analysis.equilibria.results import Equilibria, Equilibrium
+from metaeco.analysis.result import by_name
+from metaeco.analysis.verdicts.stable import UNJUDGED, Judge
+from metaeco.dynamics.totals import Total
+from metaeco.dynamics.written_out import WrittenOut
+from metaeco.model.system import System
+from metaeco.numerics.algebra.expression import symbols_in, walk
+from metaeco.numerics.algebra.notation import write
+from metaeco.numerics.arrays import Floats
+from metaeco.numerics.roots.faces import Face
+from metaeco.numerics.roots.orthant import Census, census
+from metaeco.numerics.roots.regimes import Equations
+from metaeco.numerics.roots.root import Root
+from metaeco.waiting.clock import OutOfTime, check_time, share_of_time
+from metaeco.wording import listed, power_of_ten
+
+# The share of the time for the proof and the numerical search together. The rest is for judging.
+_FINDING = 0.9
+_HINT_RUNS = 12
+# In a guess, a population below this share of its typical size is taken to be absent.
+_VANISHED = 1e-9
+
+
+def listing(dynamics: WrittenOut, proving: float) -> Equilibria:
+    system = dynamics.system
+    try:
+        fixed = {total: total.value for total in dynamics.totals if total.value is not None}
+        equations = Equations(
+            rates=system.rates,
+            variables=system.variables,
+            signs=list(system.signs.values()),
+            totals=[(total.weights, value) for total, value in fixed.items()],
+        )
+        with share_of_time(_FINDING):
+            found = census(equations, proving, partial(_resting_places, dynamics))
+    except OutOfTime:
+        note = "The time limit is too short to list the equilibria of so large a system."
+        return Equilibria(dynamics.model, (), complete=False, totals=by_name((), ()), notes=(note,))
+    judge = Judge(system, list(fixed))
+    judged = [_equilibrium(system, root, judge) for root in found.roots]
+    judged.sort(
+        key=lambda e: (len(e.present), [not x for x in e.state.values()], [*e.state.values()])
+    )
+    return Equilibria(
+        model=dynamics.model,
+        equilibria=tuple(judged),
+        complete=not found.doubts,
+        totals=by_name((total.formula for total in fixed), fixed.values()),
+        notes=tuple(_notes(system, found, dynamics.totals)),
+    )
+
+
+def _equilibrium(system: System, root: Root, judge: Judge) -> Equilibrium:
+    try:
+        check_time()
+        stability = judge(root)
+    except OutOfTime:
+        stability = UNJUDGED
+    return Equilibrium(
+        state=by_name(system.names, root.point),
+        present=_present(system, root.face),
+        stable=stability.stable,
+        reason=stability.reason,
+        eigenvalues=stability.eigenvalues,
+        invaders=stability.invaders,
+        proved=root.proved,
+        dimension=root.dimension,
+        varying=tuple(system.names[i] for i in sorted(root.varying)),
+        relations=(
+            *(f"{write(relation)} = 0" for relation in root.relations),
+            *(f"{write(test)} {'>' if above else '<='} 0" for test, above in root.limits),
+        ),
+    )
+
+
+def _present(system: System, face: Face) -> tuple[str, ...]:
+    return tuple(name for name, sign in zip(system.names, face) if sign)
+
+
+def _notes(system: System, found: Census, totals: list[Total]) -> Iterator[str]:
+    for total in totals:
+        if total.value is None:
+            yield f"{total.formula} is conserved. Give initial values for its terms to fix it."
+        else:
+            yield f"{total.formula} is conserved, at its initial value {float(total.value):g}."
+    reasons: dict[str, list[Face]] = {}
+    for face, reason in found.doubts:
+        reasons.setdefault(reason, []).extend([] if face is None else [face])
+    if found.too_many:
+        reasons = {}
+        yield (
+            f"There are about {power_of_ten(math.log10(found.too_many), 1)} possible communities, "
+            "too many for the time limit. Listed are the equilibria that were reached from starts "
+            "with all populations, or with all but one. Others are missing, and some may be stable."
+        )
+    for reason, faces in reasons.items():
+        places = f" with {_communities(system, faces)} present" if faces else ""
+        yield f"Searched numerically{places}, because {reason}. Equilibria may be missing."
+    switches = [node.args[0] for node in walk(system.rates) if node.op == "choose"]
+    if symbols_in(*switches):
+        yield "The rates have a switch. A state that is held on it from both sides is not listed."
+    if found.undefined:
+        places = _communities(system, found.undefined)
+        yield f"A rate is undefined with just {places} present, so those states are left out."
+
+
+def _communities(system: System, faces: list[Face]) -> str:
+    labels = (system.community(_present(system, face)) for face in faces)
+    return listed([f"({label})" for label in dict.fromkeys(labels)], most=4)
+
+
+def _resting_places(dynamics: WrittenOut, widely: bool) -> Iterator[Floats]:
+    """Where trajectories end up, as guesses for a numerical search.
+
+    `widely` adds a start without each population, which leads to the state that it would invade.
+    """
+    from metaeco.numerics.integration.run import Run  # loads the compiler
+
+    system, draw, span = dynamics.system, np.random.default_rng(0), dynamics.time_scale
+    scattered = dynamics.sizes * np.exp(draw.normal(0, 2, (_HINT_RUNS, len(dynamics.sizes))))
+    starts = [dynamics.levels(dynamics.start), *dynamics.levels(scattered[1:])]
+    for population in dict.fromkeys(system.populations.values()) if widely else ():
+        lacking = np.isin(range(len(system.names)), system.positions(population))
+        starts.append(dynamics.levels(np.where(lacking, 0, dynamics.sizes)))
+    for start in starts:
+        run = Run(dynamics.ode, start, tolerance=1e-7, most_steps=200_000)
+        run.advance(1000 * span)
+        if not run.stop:
+            values = dynamics.values(run.levels)
+            yield np.where(np.abs(values) > _VANISHED * dynamics.sizes, values, 0)

@@ -1,1 +1,0 @@
-"""Following one start until its long-run fate is clear."""

@@ -1,1 +1,0 @@
-"""How a rare group grows among residents: its growth rate and its reproduction number."""

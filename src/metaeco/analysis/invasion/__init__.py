@@ -1,0 +1,1 @@
+"""Who can invade whom: growth rates when rare, and reproduction numbers such as R0."""

@@ -1,0 +1,118 @@
+"""A rare group on a cycle. Its number is the factor by which births must be cut to stop it."""
+
+import math
+from collections.abc import Callable, Mapping
+from dataclasses import replace
+from fractions import Fraction
+from functools import cache, partial
+
+from metaeco.analysis.invasion.elasticities import elasticities_of
+from metaeco.analysis.invasion.reproduction_number import IMMORTAL, Measures
+from metaeco.analysis.result import by_name
+from metaeco.dynamics.next_generation import RareGroup
+from metaeco.dynamics.written_out import WrittenOut
+from metaeco.numerics.algebra.expression import number, substitute, symbol
+from metaeco.numerics.arrays import Floats
+from metaeco.numerics.integration.coordinates import Coordinates
+from metaeco.numerics.orbits.forcing import forcing_period
+from metaeco.numerics.orbits.linearised import Lost, Passenger, variational
+from metaeco.numerics.orbits.shooting import refine
+from metaeco.numerics.roots.bracketing import zero_between
+
+# The relative change of a parameter in a central difference.
+_NUDGE = 1e-4
+# The logarithm of a divisor that leaves no new individuals, and a decline per lap that is none.
+_NO_BIRTHS = 60.0
+_NEGLIGIBLE = 1e-9
+# In the logarithm of the number: the steps that bracket it, and its accuracy.
+_STRIDE, _ACCURACY = 1.5, 1e-10
+_DIVISOR = symbol("#divisor")
+
+
+class OverCycles:
+    def __init__(self, dynamics: WrittenOut, rare: RareGroup) -> None:
+        self.dynamics, self.rare = dynamics, rare
+        self._ode = replace(dynamics.ode, rates=rare.rates, parameters=rare.parameters)
+        self._rider = cache(self._new_rider)
+
+    def _new_rider(self, chart: Coordinates, choice: int) -> Passenger:
+        new, transitions, _ = self.rare.splits[choice]
+        return Passenger(chart, [f / _DIVISOR - v for f, v in zip(new, transitions)], [_DIVISOR])
+
+    def measures(
+        self,
+        levels: Floats,
+        period: float,
+        elasticities: bool = False,
+        changes: Mapping[str, float] | None = None,
+    ) -> Measures:
+        rare, chart = self.rare, self._ode.coordinates(levels)
+        values = [(changes or {}).get(p.name, x) for p, x in zip(rare.parameters, rare.values)]
+        point, found = chart.from_levels(levels), Measures()
+        names = [self.dynamics.names[i] for i in rare.group]
+        try:
+            for choice in range(len(rare.splits)):
+                rider = self._rider(chart, choice)
+
+                def exponent(divisor: float, rider: Passenger = rider) -> float:
+                    return rider.exponent(point, period, [*values, math.exp(divisor)])[0]
+
+                shares = rider.shares(point, period, [*values, 1])
+                found = Measures(exponent(0), distribution=by_name(names, shares))
+                if not exponent(_NO_BIRTHS) < -_NEGLIGIBLE / period:
+                    continue
+                root = _zero_of(exponent, found.growth_rate or 0)
+                found = found._replace(
+                    number=0.0 if root is None else math.exp(root),
+                    new_terms=rare.new_terms(choice, self._ode.values(levels)),
+                )
+                if root is None or not elasticities:
+                    return found
+                slope = (exponent(root + _NUDGE) - exponent(root - _NUDGE)) / (2 * _NUDGE)
+                change = partial(self._change, rider, point, period, root, slope)
+                return found._replace(elasticities=elasticities_of(rare, change, _NUDGE))
+        except Lost:
+            return found._replace(remark="its growth over the cycle could not be followed")
+        return found._replace(remark=IMMORTAL)
+
+    def _change(
+        self,
+        rider: Passenger,
+        point: Floats,
+        span: float,
+        root: float,
+        slope: float,
+        values: Floats,
+    ) -> float:
+        """In the logarithm of the number, on the cycle that other values of the parameters give."""
+        season, rare = self.dynamics.season, self.rare
+        if season:
+            changed = {p: number(Fraction(v)) for p, v in zip(rare.parameters, values.tolist())}
+            span *= (forcing_period(substitute(rare.rates, changed)) or math.nan) / season
+        if len(point) and math.isfinite(span):
+            cycle = refine(
+                variational(rider.chart),
+                point,
+                span,
+                forced=bool(season),
+                totals=self.dynamics.totals_among(rider.chart.active),
+                reach=1,
+                parameters=values,
+            )
+            point, span = (cycle.point, cycle.period) if cycle else (point, math.nan)
+        if not math.isfinite(span):
+            return math.nan
+        return -rider.exponent(point, span, [*values, math.exp(root)])[0] / slope
+
+
+def _zero_of(falling: Callable[[float], float], at_zero: float) -> float | None:
+    if not at_zero:
+        return 0.0
+    a, at_a, stride = 0.0, at_zero, math.copysign(_STRIDE, at_zero)
+    while (at_b := falling(b := a + stride)) * stride > 0:
+        if b < -_NO_BIRTHS / 4:
+            return None
+        a, at_a = b, at_b
+    if (root := zero_between(falling, (a, at_a), (b, at_b), _ACCURACY)) is None:
+        raise Lost
+    return root

@@ -1,0 +1,49 @@
+"""A model written out, as the analyses see it."""
+
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from metaeco.analysis.result import Result
+from metaeco.dynamics.prepare import prepare
+from metaeco.model.model import Model, geography_of, system_of
+from metaeco.model.sentences import corridors_in_words
+
+
+@dataclass(frozen=True, repr=False)
+class Listing(Result):
+    model: Model
+    equations: Mapping[str, str]
+    parameters: Mapping[str, float]
+    corridors: tuple[str, ...]
+    """A sentence for each corridor."""
+
+    @property
+    def _signed(self) -> Collection[str]:
+        return system_of(self.model).signed if "signed" in self.model.to_dict() else ()
+
+    def to_dict(self) -> dict[str, Any]:
+        return {
+            "name": self.model.name,
+            "equations": dict(self.equations),
+            "parameters": dict(self.parameters),
+            "initial": dict(self.model.initial),
+            "signed": [name for name in self.equations if name in self._signed],
+            "corridors": list(self.corridors),
+            "scenarios": list(self.model.scenarios),
+        }
+
+    def _table(self) -> dict[str, Any]:
+        return {"variable": list(self.equations), "rate": list(self.equations.values())}
+
+
+def show(model: Model) -> Listing:
+    """The model's equations and values, and the direction of each corridor in words."""
+    if geography_of(model) is None:
+        prepare(model).warn_of_negatives()
+    return Listing(
+        model=model,
+        equations=model.equations,
+        parameters=model.parameters,
+        corridors=tuple(corridors_in_words(model)),
+    )

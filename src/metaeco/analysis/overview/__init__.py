@@ -1,0 +1,1 @@
+"""The main job, `analyze`: every analysis that applies to a model and is quick."""

@@ -1,0 +1,63 @@
+"""The main job: every analysis that applies to a model and is quick."""
+
+from metaeco.analysis.attractors.attractors import SEARCHING, survey
+from metaeco.analysis.attractors.follower import follower_of
+from metaeco.analysis.attractors.results import Attractors
+from metaeco.analysis.equilibria.equilibria import equilibria_of
+from metaeco.analysis.equilibria.results import Equilibria
+from metaeco.analysis.invasion.invasion import INVADING, Trials
+from metaeco.analysis.listing.show import show
+from metaeco.analysis.options import checked_seed, seconds_for, step
+from metaeco.analysis.overview.results import Analysis
+from metaeco.analysis.simulation.simulate import trajectory_of
+from metaeco.dynamics.interface import Dynamics
+from metaeco.dynamics.prepare import prepare
+from metaeco.dynamics.written_out import WrittenOut
+from metaeco.model.model import Model
+
+# The trajectory lasts at least this many decay times or periods.
+_SLOW_SPANS = 5
+
+
+def analyze(model: Model, *, seed: int = 0, time_limit: float | None = None) -> Analysis:
+    """The equations, the equilibria, the attractors, who can invade whom, and a trajectory.
+
+    Each of the last four has `time_limit` seconds (30), and then gives what it knows.
+    """
+    dynamics, seconds, seed = prepare(model), seconds_for(model, time_limit), checked_seed(seed)
+    listing, notes = show(model), []
+    found = follower = ends = invasions = None
+    if dynamics.autonomous:
+        found = equilibria_of(dynamics, seconds)
+    else:
+        notes.append("The rates depend on the time t, so there is no list of equilibria.")
+    if isinstance(dynamics, WrittenOut) and not dynamics.why_no_long_run:
+        follower = follower_of(dynamics, seconds, found)
+        with step(SEARCHING, seconds):
+            ends = survey(follower, None, seed)
+    if follower or found is not None:
+        with step(INVADING, seconds):
+            trials = Trials(dynamics, follower, frozenset(), elasticities=False)
+            invasions = trials.run(found, seed)
+    if not follower:
+        what = "Attractors and invasions" if invasions is None else "Attractors"
+        notes.append(f"{what} are left out: {dynamics.why_no_long_run}.")
+    with step("Simulating", seconds):
+        trajectory = trajectory_of(dynamics, _long_enough(dynamics, found, ends))
+    return Analysis(
+        model=model,
+        listing=listing,
+        equilibria=found,
+        attractors=ends,
+        invasions=invasions,
+        simulation=trajectory,
+        notes=tuple(notes),
+    )
+
+
+def _long_enough(dynamics: Dynamics, found: Equilibria | None, ends: Attractors | None) -> float:
+    slow = [attractor.period for attractor in ends or () if attractor.period]
+    for each in found or ():
+        if each.proved and each.stable and each.eigenvalues and each.eigenvalues[0].real < 0:
+            slow.append(-1 / each.eigenvalues[0].real)
+    return float(f"{max(dynamics.usual_span, _SLOW_SPANS * max(slow, default=0)):.0e}")

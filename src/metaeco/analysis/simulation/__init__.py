@@ -1,0 +1,1 @@
+"""One trajectory, for `simulate`."""

@@ -1,1 +1,0 @@
-"""What the arrangement of patches and corridors does."""

@@ -1,0 +1,178 @@
+"""Where the trajectory from the initial values ends up."""
+
+from collections.abc import Iterator
+from itertools import compress
+from typing import Any, get_args
+
+import numpy as np
+
+from metaeco.analysis.attractors.follower import follower_of
+from metaeco.analysis.attractors.in_lanes import ensemble_for, resting
+from metaeco.analysis.attractors.results import Attractor, Kind
+from metaeco.analysis.equilibria.equilibria import equilibria_of
+from metaeco.analysis.sweep.measures import measure, peaks
+from metaeco.analysis.sweep.measures.measure import (
+    Columns,
+    Measure,
+    Quantity,
+    coded,
+    each_variable,
+    solver_field,
+)
+from metaeco.dynamics.family import Family
+from metaeco.dynamics.written_out import WrittenOut
+from metaeco.errors import ModelError
+from metaeco.numerics.arrays import Floats
+from metaeco.numerics.integration.run import Run
+from metaeco.numerics.lanes import rows as outcomes
+from metaeco.numerics.lanes.chaos import chaos
+from metaeco.numerics.lanes.ensemble import Ends
+from metaeco.numerics.orbits.forcing import forcing_period
+
+KINDS: tuple[str, ...] = get_args(Kind)
+EQUILIBRIUM, CYCLE, TORUS, CHAOS, _, _, UNDECIDED = range(len(KINDS))
+# For the list of equilibria at one point.
+TIME_LIMIT = 5.0
+# About as costly as following one point alone.
+_MOST_STEPS = 1_000_000
+# How often the time is multiplied by the stiff solver, and by how much.
+_LEAPS, _LEAP = 4, 20
+_EFFORT = (1e-9, 2_000_000)
+
+
+class Fate(Measure):
+    chunk = 2048
+
+    def __init__(self, family: Family, with_peaks: bool = False) -> None:
+        family.dynamics.require_long_run()
+        self.family, self._with_peaks = family, with_peaks
+        self.season = None if family.autonomous else forcing_period(family.rates)
+        # A forcing whose period is varied leaves the lanes no common clock.
+        self._most_steps = _MOST_STEPS if family.autonomous or self.season else 0
+        typical = equilibria_of(family.dynamics, TIME_LIMIT) if family.autonomous else None
+        self.ensemble = ensemble_for(
+            family.ode(), family.settling, family.time_scale, self.season, typical
+        )
+        self.halt = self.ensemble.halt
+
+    def __call__(self, rows: Floats) -> tuple[Columns, dict[int, str]]:
+        starts = self.family.starts(rows)
+        columns, causes = self.from_starts(rows, starts)
+        levels = columns.pop("levels")
+        if self._with_peaks:
+            columns["peaks"] = self._peaks(columns, levels, self.family.input_values(rows, starts))
+        return columns, causes
+
+    def _peaks(self, columns: Columns, levels: Floats, values: Floats) -> Floats:
+        found = np.full((len(levels), peaks.MOST, levels.shape[1]), np.nan)
+        found[:, 0] = columns["summary"][:, outcomes.HIGHEST]
+        for k in np.flatnonzero(np.isin(columns["kind"], (CYCLE, TORUS, CHAOS))).tolist():
+            with self.alone():
+                start = np.where(columns["present"][k], levels[k], -np.inf)
+                run = Run(self.ensemble.ode, start, parameters=values[k], tolerance=_EFFORT[0])
+                own = peaks.peaks(run, columns["period"][k], self.family.time_scale)
+            found[k] = np.where(np.isnan(own[0]), found[k], own)
+        return found[:, : max(1, np.isfinite(found).any(axis=(0, 2)).sum())]
+
+    def from_starts(self, rows: Floats, starts: Floats) -> tuple[Columns, dict[int, str]]:
+        ends, chaotic, stiff = self._in_lanes(self.family.input_values(rows, starts), starts)
+        still, causes = resting(ends), {}
+        columns: Columns = {
+            "kind": np.select([chaotic, still], [CHAOS, EQUILIBRIUM], CYCLE).astype(np.int8),
+            "present": (ends.summary != 0).any(axis=1) | ~self.ensemble.ode.logarithmic,
+            "summary": ends.summary,
+            "period": np.where(still | chaotic, np.nan, ends.period),
+            "solver": np.where(stiff, measure.STIFF, measure.LANES).astype(np.int8),
+            "levels": ends.levels,
+        }
+        for k in np.flatnonzero(~still & (ends.outcome != outcomes.CYCLING)).tolist():
+            with self.alone():
+                try:
+                    found = self._written(self._single(rows[k], starts[k]))
+                except ModelError as error:
+                    causes[k] = str(error)
+                    found = {"kind": UNDECIDED, "present": False, "summary": np.nan}
+                    found |= {"period": np.nan, "solver": measure.FAILED}
+            for key, value in found.items():
+                columns[key][k] = value
+        return columns, causes
+
+    def _in_lanes(self, values: Floats, starts: Floats) -> tuple[Ends, Any, Any]:
+        """Those that wander are tested for chaos, and otherwise given more time to settle."""
+        ensemble, chaotic = self.ensemble, np.zeros(len(starts), bool)
+        ends = ensemble.run(values, starts, np.inf, self._most_steps, outcomes.QUICK_FATE)
+        stiff = self._past_crawling(values, ends)
+        if len(wandering := np.flatnonzero(ends.outcome == outcomes.WANDERING)):
+            found, last = chaos(ensemble, values[wandering], ends.part(wandering))
+            chaotic[wandering[found]], slow = True, wandering[~found]
+            ends.replace(wandering[found], last.part(np.flatnonzero(found)))
+            self._resume(values, ends, slow, outcomes.FATE)
+        return ends, chaotic, stiff
+
+    def _past_crawling(self, values: Floats, ends: Ends) -> Any:
+        """The stiff solver leaps ahead in time, and the lanes look again. It gives who leapt."""
+        stiff = ends.outcome == outcomes.STIFF
+        for leap in range(1, _LEAPS + 1):
+            if not len(slow := np.flatnonzero(ends.outcome == outcomes.STIFF)):
+                break
+            for k in slow.tolist():
+                with self.alone():
+                    later = _LEAP * ends.time[k]
+                    levels = self.ensemble.leap(values[k], ends.levels[k], ends.time[k], later)
+                if levels is not None:
+                    ends.levels[k], ends.time[k] = levels, later
+            self._resume(
+                values, ends, slow, outcomes.QUICK_FATE if leap < _LEAPS else outcomes.FATE
+            )
+        return stiff
+
+    def _resume(self, values: Floats, ends: Ends, slow: Any, aim: int) -> None:
+        place = ends.levels[slow], ends.time[slow], np.full(len(slow), np.inf)
+        ends.replace(slow, self.ensemble.resume(values[slow], *place, _MOST_STEPS, aim))
+
+    def _single(self, row: Floats, start: Floats) -> Attractor:
+        model = self.family.at(row)
+        model = model.using(initial=dict(zip(model.variables, start.tolist())))
+        dynamics = WrittenOut(model)
+        return follower_of(dynamics, TIME_LIMIT).fate(dynamics.levels(dynamics.start), _EFFORT)
+
+    def _written(self, attractor: Attractor) -> dict[str, Any]:
+        names = self.family.system.names
+        parts = (attractor.minimum, attractor.mean, attractor.maximum)
+        return {
+            "kind": KINDS.index(attractor.kind),
+            "present": [name in attractor.present for name in names],
+            "summary": [[part[name] if part else np.nan for name in names] for part in parts],
+            "period": attractor.period or np.nan,
+            "solver": measure.SINGLE,
+            "levels": attractor._orbit[0] if len(attractor._orbit) else np.nan,
+        }
+
+    def fields(self, columns: Columns) -> dict[str, Quantity]:
+        system, summary = self.family.system, columns["summary"]
+
+        def words(key: Any) -> str:
+            who = system.community(compress(system.names, key[1:]))
+            return KINDS[key[0]] if key[0] == UNDECIDED else f"{who}: {KINDS[key[0]]}"
+
+        keys = np.column_stack([columns["kind"], columns["present"]])
+        return {
+            "regime": coded(keys, words, "who is present, and on what kind of attractor"),
+            "kind": Quantity(columns["kind"], "kind of attractor", KINDS),
+            "period": Quantity(columns["period"], "period of the cycle"),
+            **each_variable(system.names, columns["present"], "{}_present", "whether {} persists"),
+            **each_variable(system.names, summary[:, outcomes.LOWEST], "{}_min", "minimum of {}"),
+            **each_variable(system.names, summary[:, outcomes.MEAN], "{}_mean", "mean of {}"),
+            **each_variable(system.names, summary[:, outcomes.HIGHEST], "{}_max", "maximum of {}"),
+            **each_variable(
+                system.names if self._with_peaks else (),
+                columns.get("peaks", summary),
+                "{}_peaks",
+                "peaks of {}",
+            ),
+            "solver": solver_field(columns),
+        }
+
+    def notes(self) -> Iterator[str]:
+        yield "The fate is that of the initial values. Other starts may lead elsewhere."
+        yield from self.family.system.assumed_start

@@ -1,0 +1,89 @@
+"""The state at a given time."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from metaeco.analysis.result import beside
+from metaeco.analysis.sweep.measures import measure
+from metaeco.analysis.sweep.measures.measure import (
+    Columns,
+    Measure,
+    Quantity,
+    each_variable,
+    solver_field,
+)
+from metaeco.dynamics.family import Family
+from metaeco.dynamics.interface import FORCED_STEPS
+from metaeco.dynamics.trajectory import why_stopped
+from metaeco.errors import ModelError
+from metaeco.model.model import system_of
+from metaeco.numerics.algebra.expression import KINKS, TIME, walk
+from metaeco.numerics.arrays import Floats
+from metaeco.numerics.integration.run import Run
+from metaeco.numerics.lanes import rows as outcomes
+from metaeco.numerics.lanes.ensemble import Ensemble
+from metaeco.numerics.orbits.forcing import forcing_period, longest_step
+
+TOLERANCE = 1e-10
+_MOST_STEPS = 100_000_000
+
+
+class Final(Measure):
+    def __init__(self, family: Family, until: float, tolerance: float) -> None:
+        self.family, self.until, self.tolerance = family, until, tolerance
+        regular = family.autonomous or forcing_period(family.rates)
+        timed = [node for node in walk(family.rates) if node.op in (*KINKS, "exp")]
+        self._pulsed = TIME in walk(timed)
+        """Whether LSODA, left to itself, could step over some of the forcing."""
+        self.ode = family.ode(np.inf if regular else until / FORCED_STEPS)
+        self.ensemble = Ensemble(
+            self.ode,
+            family.settling,
+            family.time_scale,
+            tolerance,
+            autonomous=family.autonomous,
+        )
+        self.halt = self.ensemble.halt
+
+    def __call__(self, rows: Floats) -> tuple[Columns, dict[int, str]]:
+        starts = self.family.starts(rows)
+        values = self.family.input_values(rows, starts)
+        ends = self.ensemble.run(values, starts, self.until, _MOST_STEPS, outcomes.FINISH)
+        final, resting = self.ode.values(ends.levels), ends.outcome == outcomes.RESTING
+        final[resting] = ends.summary[resting, outcomes.MEAN]
+        solver, causes = np.full(len(rows), measure.LANES, np.int8), {}
+        for k in np.flatnonzero(~resting & (ends.outcome != outcomes.ARRIVED)).tolist():
+            with self.alone():
+                if ends.outcome[k] == outcomes.STIFF and not self._pulsed:
+                    levels = self.ensemble.leap(values[k], ends.levels[k], ends.time[k], self.until)
+                    if levels is not None:
+                        final[k], solver[k] = self.ode.values(levels), measure.STIFF
+                        continue
+                try:
+                    final[k] = self._single(rows[k], values[k], starts[k])
+                    solver[k] = measure.SINGLE
+                except ModelError as error:
+                    final[k], solver[k], causes[k] = np.nan, measure.FAILED, str(error)
+        return {"final": final, "solver": solver}, causes
+
+    def _single(self, row: Floats, values: Floats, start: Floats) -> Floats:
+        if np.isnan(start).any():
+            self.family.at(row)  # says which initial value is at fault
+        # The pace of a forcing may be known only at this point.
+        step = longest_step(system_of(self.family.at(row)).rates) if self._pulsed else np.inf
+        levels = self.ode.levels(start)
+        run = Run(self.ode, levels, parameters=values, tolerance=self.tolerance, longest_step=step)
+        run.advance(self.until)
+        if cause := why_stopped(self.family.system, run):
+            self.family.at(row)  # values at which a rate has no meaning are the better explanation
+            raise ModelError(cause)
+        return self.ode.values(run.levels)
+
+    def notes(self) -> Iterator[str]:
+        yield from self.family.system.assumed_start
+
+    def fields(self, columns: Columns) -> dict[str, Quantity]:
+        names = self.family.system.names
+        final = each_variable(names, columns["final"], "{}", f"{{}} at time {self.until:g}")
+        return beside({"solver": solver_field(columns)}, final)

@@ -1,0 +1,1 @@
+"""Running a sweep: chunks, threads, Dask and resuming."""

@@ -1,0 +1,201 @@
+"""A measure at every point of a grid, a sample or a table."""
+
+import logging
+import os
+import shutil
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+from metaeco.analysis.csv_tables import write_csv
+from metaeco.analysis.options import checked_seed, names_in, positive, whole
+from metaeco.analysis.sweep import design as designs
+from metaeco.analysis.sweep import netcdf
+from metaeco.analysis.sweep.dataset import assembled
+from metaeco.analysis.sweep.measures.final import TOLERANCE
+from metaeco.analysis.sweep.results import Sweep
+from metaeco.analysis.sweep.running import workers
+from metaeco.analysis.sweep.running.job import Chunk, Job
+from metaeco.analysis.sweep.running.parts import Parts
+from metaeco.analysis.sweep.running.schedule import missing_chunks
+from metaeco.dynamics.interface import Dynamics
+from metaeco.dynamics.prepare import prepare
+from metaeco.dynamics.written_out import WrittenOut
+from metaeco.errors import ModelError, unknown
+from metaeco.model.model import Model, at_point, settable_names
+from metaeco.textfiles import replacing, require_writable
+from metaeco.wording import figure
+
+# The numbers kept for each variable at each point.
+_MEASURES = {"final": 1, "fate": 4, "equilibria": 6, "invasion": 0}
+_TOLERANCES = (1e-14, 1e-4)
+# Results are held, joined and written: this many copies at the worst moment.
+_COPIES = 3
+_USUAL_MEMORY = 64e9
+_log = logging.getLogger("metaeco")
+
+
+def sweep(
+    model: Model,
+    *,
+    vary: Mapping[str, Any] | None = None,
+    measure: str | None = None,
+    samples: int | None = None,
+    method: str | None = None,
+    table: Any = None,
+    until: float | None = None,
+    tolerance: float | None = None,
+    invader: Sequence[str] | str | None = None,
+    seed: int = 0,
+    out: str | os.PathLike[str] | None = None,
+    overwrite: bool = False,
+    threads: int | None = None,
+    scheduler: Any = None,
+    chunk: int | None = None,
+    progress: bool = True,
+) -> Sweep:
+    """Compute a measure over a grid: `vary={"K": (1, 10, 100), "m": (0.01, 1, 50, "log")}`.
+
+    A variable's name varies its initial value, and a list gives the values themselves. With
+    `samples`, ranges are (LO, HI) and `method` is "sobol" or "lhs". A `table` has a row a point.
+    The measures are "final" (with `until`), "fate", "equilibria" and "invasion" (with `invader`).
+    With `out`, a .nc or .csv file, finished chunks are saved, and the same call resumes.
+    `scheduler` is a Dask client, cluster or address.
+    """
+    dynamics = prepare(model)
+    dynamics.warn_of_negatives()
+    measure = measure or ("final" if until is not None else "invasion" if invader else "fate")
+    if tolerance is not None and not isinstance(dynamics, WrittenOut):
+        raise ModelError("a landscape this large has a fixed tolerance. Remove it.")
+    options = _options(measure, until, tolerance, invader)
+    seed, path = checked_seed(seed), None if out is None else Path(out)
+    count = workers.cores() if threads is None else whole("threads", threads, 1, 4096)
+    size = None if chunk is None else whole("chunk", chunk, 1, 10**6)
+    if path:
+        if path.suffix.lower() not in (*netcdf.SUFFIXES, ".csv"):
+            raise ModelError(f"{path}: a sweep's name must end in .nc or .csv.")
+        require_writable(path, overwrite)
+    design = _design(dynamics, measure, path, vary, table, samples, method, seed)
+    job = Job.of(model, design, measure, options)
+    built = job.build()
+    parts = Parts(path, job.fingerprint(design), overwrite) if path else None
+    chunks = parts.finished() if parts else []
+
+    def keep(finished: Chunk) -> None:
+        if parts:
+            parts.add(finished)
+        chunks.append(finished)
+
+    def saved() -> str:
+        return f"{sum(c.stop - c.start for c in chunks)} of {len(design)} points"
+
+    if chunks:
+        _log.warning("Resuming, with %s done.", saved())
+    try:
+        local = scheduler is None
+        with (
+            workers.on_threads(built, count)
+            if local
+            else workers.on_cluster(job, scheduler) as crew
+        ):
+            missing_chunks(design, built, crew, list(chunks), size, progress, keep)
+        sampling = {"samples": samples, "method": method or designs.METHODS[0]} if samples else {}
+        result = Sweep(
+            model, assembled(job, built, design, chunks, options | sampling | {"seed": seed})
+        )
+        if path and parts:
+            with replacing(path, overwrite) as scratch:
+                if path.suffix.lower() in netcdf.SUFFIXES:
+                    netcdf.write_sweep(result, scratch, path.parent)
+                else:
+                    write_csv(result, scratch)
+            parts.clear()
+    except BaseException:
+        if parts and chunks:
+            _log.warning("%s are kept in %s. The same command resumes.", saved(), parts.folder)
+        raise
+    return result
+
+
+def _options(
+    measure: str, until: float | None, tolerance: float | None, invader: Sequence[str] | str | None
+) -> dict[str, Any]:
+    if measure not in _MEASURES:
+        raise unknown("measure", measure, _MEASURES)
+    owners = {
+        "until": (until, "final"),
+        "tolerance": (tolerance, "final"),
+        "invader": (invader, "invasion"),
+    }
+    for name, (value, owner) in owners.items():
+        if value is not None and measure != owner:
+            raise ModelError(f"{name} belongs to the measure {owner}, not to {measure}. Remove it.")
+    if measure == "invasion":
+        return {"invader": None if invader is None else names_in(invader)}
+    if measure != "final":
+        return {}
+    if until is None:
+        raise ModelError("the measure final needs a time. Give --until T, or until= in Python.")
+    tolerance = TOLERANCE if tolerance is None else positive("tolerance", tolerance)
+    if not _TOLERANCES[0] <= tolerance <= _TOLERANCES[1]:
+        raise ModelError("tolerance must lie between {:g} and {:g}.".format(*_TOLERANCES))
+    return {"until": positive("until", until), "tolerance": tolerance}
+
+
+def _design(
+    dynamics: Dynamics,
+    measure: str,
+    path: Path | None,
+    vary: Mapping[str, Any] | None,
+    table: Any,
+    samples: int | None,
+    method: str | None,
+    seed: int,
+) -> designs.Design:
+    model = dynamics.model
+    parameters, variables = settable_names(model)
+    if table is not None and (vary or samples is not None):
+        raise ModelError("a table gives all the points. Leave out vary and samples.")
+    if method is not None and samples is None:
+        raise ModelError("a method of sampling needs a number of samples.")
+    if table is not None:
+        design = designs.table(table, [*parameters, *variables])
+        _require_known([*parameters, *variables], list(design.columns))
+    else:
+        axes = designs.axes({} if vary is None else vary)
+        _require_known([*parameters, *variables], list(axes))
+        size = designs.grid_size(axes) if samples is None else whole("samples", samples, 1, 10**18)
+        outputs = len(dynamics.parts) + int(dynamics.signed.sum())
+        _require_room(size, 8 * (len(axes) + 3 + _MEASURES[measure] * outputs), path)
+        design = (
+            designs.grid(axes)
+            if samples is None
+            else designs.sample(axes, size, method or designs.METHODS[0], seed)
+        )
+    for name in set(design.columns) & set(variables):
+        at_point(model, {name: float(design.columns[name].min())})  # refuses a negative start
+    return design
+
+
+def _require_known(known: Sequence[str], names: Sequence[str]) -> None:
+    for name in names:
+        if name not in known:
+            raise unknown("parameter or variable", name, known)
+
+
+def _require_room(size: int, each: int, path: Path | None) -> None:
+    try:
+        memory = float(os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES"))
+    except (AttributeError, ValueError, OSError):
+        memory = _USUAL_MEMORY
+    needs = [("memory", _COPIES * each, memory)]
+    if path:
+        needs.append(("disk space", each, shutil.disk_usage(path.parent).free))
+    for what, per_point, available in needs:
+        if size * per_point > available:
+            points = float(min(size, 10**300))
+            raise ModelError(
+                f"{figure(points, 3)} points need {figure(points * per_point / 1e9, 3)} GB of "
+                f"{what}, and there is {figure(available / 1e9, 3)} GB.\nAt most about "
+                f"{figure(available / per_point, 2)} points fit. Use fewer values, or a sample."
+            )

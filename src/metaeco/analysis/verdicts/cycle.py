@@ -1,0 +1,69 @@
+"""Whether an orbit is a cycle: it closes, and at its least period."""
+
+from functools import partial
+
+import numpy as np
+
+from metaeco.dynamics.rare_groups import Absent
+from metaeco.dynamics.written_out import WrittenOut
+from metaeco.numerics.arrays import Floats
+from metaeco.numerics.integration.run import Run, Section, Stretch
+from metaeco.numerics.orbits.linearised import variational
+from metaeco.numerics.orbits.shooting import Cycle, refine
+
+# The most laps that one period may seem to hold.
+LONGEST_PATTERN = 64
+# A multiplier this near to 1 is that of a family of neutral cycles.
+NEUTRAL = 1e-6
+# Shares of the oscillation's size: how far the cycle may lie from the guess, and the gap below
+# which it has closed.
+_REACH, _CLOSED = 0.2, 1e-6
+
+
+def confirmed(
+    dynamics: WrittenOut, absent: Absent, levels: Floats, period: float, swing: float
+) -> Cycle | None:
+    """The cycle near a guess, by Newton's method. `swing` is its size, in units of the levels."""
+    chart = dynamics.chart(absent)
+    closed = partial(
+        refine,
+        variational(chart),
+        forced=bool(dynamics.season),
+        totals=dynamics.totals_among(chart.active),
+        reach=_REACH * swing,
+    )
+    cycle = closed(chart.from_levels(levels), period)
+    if cycle and (laps := laps_within(dynamics, absent, cycle, swing)) > 1:
+        return closed(cycle.point, cycle.period / laps) or cycle
+    return cycle
+
+
+def laps_within(dynamics: WrittenOut, absent: Absent, cycle: Cycle, swing: float) -> int:
+    """A pattern that alternates as it settles looks several times as long as it is."""
+    active, parts = dynamics.chart(absent).active, np.arange(LONGEST_PATTERN, 0, -1)
+    if dynamics.season:
+        parts = parts[round(cycle.period / dynamics.season) % parts == 0]
+    ends = lap(dynamics, absent, cycle, cycle.period / parts).samples[:, active]
+    gaps = np.abs((ends - cycle.point) / dynamics.units[active]).max(axis=1)
+    return int(parts[: len(gaps)][gaps < _CLOSED * swing].max(initial=1))
+
+
+def lap(
+    dynamics: WrittenOut,
+    absent: Absent,
+    cycle: Cycle,
+    times: Floats,
+    section: Section | None = None,
+) -> Stretch:
+    levels = dynamics.chart(absent).to_levels(cycle.point)
+    return Run(dynamics.ode, levels, longest_step=cycle.period / 8).advance(
+        times[-1], times, section
+    )
+
+
+def largest_multiplier(cycle: Cycle) -> float:
+    return float(np.abs(cycle.multipliers).max(initial=0))
+
+
+def neutral(cycle: Cycle) -> bool:
+    return abs(largest_multiplier(cycle) - 1) < NEUTRAL

@@ -1,0 +1,263 @@
+"""A landscape as one patch and one link, repeated. It offers a sparse Jacobian, at any size.
+
+A population is present or absent in all the patches together.
+"""
+
+import contextlib
+import math
+from collections.abc import Collection, Iterable, Sequence
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import sparse
+from scipy.sparse import csgraph
+
+from metaeco.dynamics.cooperative import crowded
+from metaeco.dynamics.interface import FORCED_STEPS, Dynamics, Generations, Trajectory
+from metaeco.dynamics.next_generation import splits
+from metaeco.dynamics.rare_groups import Absent, rare_blocks
+from metaeco.errors import ModelError, unknown
+from metaeco.model.landscape.landscape import ENDS, Landscape, at
+from metaeco.model.model import Model
+from metaeco.model.system import System
+from metaeco.numerics.algebra.calculus import jacobian
+from metaeco.numerics.algebra.expression import (
+    TIME,
+    ZERO,
+    Expr,
+    divisors_in,
+    substitute,
+    symbol,
+    walk,
+)
+from metaeco.numerics.algebra.signs import staying_zero
+from metaeco.numerics.arrays import Floats
+from metaeco.numerics.linear.sparse_spectra import speed
+from metaeco.numerics.networks import steps as stepping
+from metaeco.numerics.networks.network import Network, Symbols
+from metaeco.numerics.roots.conservation import conserved_sums
+from metaeco.waiting.clock import OutOfTime
+from metaeco.waiting.progress import doing
+from metaeco.wording import figure, listed
+
+# By default, between these numbers of times are kept, as memory allows.
+_POINTS, _USUAL_VALUES = (11, 201), 1_000_000
+# A trajectory usually shows what it does in this many times the fastest turnover.
+_SPANS = 300
+# Shares of a population's peak: a size this far below 0 is no error of the solver, and a size
+# below the second is not resolved.
+_NEGATIVE, _UNRESOLVED = 1e-6, 1e4 * stepping.FLOOR
+
+
+class OnNetwork(Dynamics):
+    most_values = 50_000_000
+    why_no_long_run = "the landscape is too large for them"
+
+    def __init__(self, model: Model, landscape: Landscape, closed: Collection[str] = ()) -> None:
+        """The corridors named in `closed` are left out."""
+        self.model, self.landscape = model, landscape
+        self.land, self.populations = landscape.land, landscape.populations
+        self.template, self.start = landscape.template, landscape.start.ravel()
+        self.autonomous, self.signed = self.template.autonomous, np.zeros(len(self.start), bool)
+        self.notes, self.notes_on_start = self.land.notes, landscape.notes
+        levels = landscape.levels | landscape.masks
+        varying = {name: x for name, x in levels.items() if isinstance(x, np.ndarray)}
+        here, there = ([at(name, end) for name in [*self.populations, *varying]] for end in ENDS)
+        self.symbols = Symbols(here, there, [symbol(name) for name in landscape.links])
+        self.own = here[: len(self.populations)]
+        kept = {x for side in self.symbols for x in side}
+        self._numbers = {p: x for p, x in self.template.numbers.items() if p not in kept}
+        self.corridors = [flow for flow in landscape.corridors if flow.name not in closed]
+        moved = [self.own.index(symbol(str(flow.source))) for flow in self.corridors]
+        columns = _side_by_side(list(landscape.links.values()), len(self.land.sources))
+        self.network = Network(
+            symbols=self.symbols,
+            local=self._filled(landscape.local_rates),
+            flows=list(zip(moved, self._filled([flow.rate for flow in self.corridors]))),
+            constants=_side_by_side(list(varying.values()), len(self.land.ids)),
+            links=(self.land.sources, self.land.targets, columns),
+        )
+        rows = self.network.rates(0, self.start).reshape(self.network.shape)
+        if (bad := np.flatnonzero(~np.isfinite(rows).all(axis=1))).size:
+            raise ModelError(
+                "the rates are undefined at the start in patch "
+                f"{listed([self.land.ids[k] for k in bad])}.\n"
+                "Look for a 0 that a rate divides by, such as a capacity or a distance."
+            )
+
+    def without(self, corridors: Collection[str]) -> "OnNetwork":
+        return OnNetwork(self.model, self.landscape, corridors)
+
+    def _filled(self, expressions: Sequence[Expr]) -> list[Expr]:
+        return substitute(expressions, self._numbers)
+
+    def require_autonomous(self, analysis: str) -> None:
+        self.template.require_autonomous(analysis)
+
+    @cached_property
+    def speed(self) -> float:
+        return speed(self.network.jacobian(0, self.start)) or 1.0
+
+    @property
+    def usual_span(self) -> float:
+        return float(10.0 ** math.ceil(math.log10(_SPANS / self.speed)))
+
+    @cached_property
+    def parts(self) -> list[Absent]:
+        width = len(self.populations)
+        return [frozenset(range(i, self.size, width)) for i in range(width)]
+
+    def positions(self, name: str) -> list[int]:
+        if name not in self.populations:
+            raise unknown("population", name, self.populations)
+        return list(range(self.populations.index(name), self.size, len(self.populations)))
+
+    def kinds(self, variables: Iterable[int]) -> list[int]:
+        """The populations that these variables belong to."""
+        return sorted({i % len(self.populations) for i in variables})
+
+    def label(self, variables: Iterable[int]) -> list[str]:
+        return [self.populations[i] for i in self.kinds(variables)]
+
+    def places(self, kinds: Collection[int]) -> NDArray[np.bool_]:
+        """Whether each variable belongs to one of these populations."""
+        return np.tile(np.isin(range(len(self.populations)), list(kinds)), self.network.nodes)
+
+    def sums(self, state: Floats) -> Floats:
+        """Of each population, over the patches."""
+        return np.asarray(state.reshape(self.network.shape).sum(axis=0))
+
+    @cached_property
+    def _lumped(self) -> list[Expr]:
+        """One patch's rates with its arrivals from a patch like it, and so with the same zeros."""
+        rates, alike = list(self.network.local), dict(zip(self.symbols.there, self.own))
+        for moved, rate in self.network.flows:
+            rates[moved] += symbol("#arrivals") * substitute([rate], alike)[0]
+        return rates
+
+    def staying_absent(self, zero: Collection[int]) -> Absent:
+        zero = frozenset(zero)
+        kinds = [i for i, part in enumerate(self.parts) if part <= zero]
+        return frozenset().union(*(self.parts[i] for i in self.staying_kinds(kinds)))
+
+    def staying_kinds(self, kinds: Collection[int]) -> frozenset[int]:
+        return staying_zero(self._lumped, self.own, kinds)
+
+    def rare_groups(self, absent: Absent) -> list[list[int]]:
+        blocks = rare_blocks(self._lumped, self.own, self.kinds(absent))
+        return [np.flatnonzero(self.places(kinds)).tolist() for kinds, _ in blocks]
+
+    @cached_property
+    def pieces(self) -> int:
+        """How many parts of the landscape have no corridor between them."""
+        nodes, ends = self.network.nodes, (self.land.sources, self.land.targets)
+        links = sparse.csr_array((np.ones(len(ends[0])), ends), (nodes, nodes))
+        return int(csgraph.connected_components(links)[0]) if self.corridors else nodes
+
+    @cached_property
+    def weights(self) -> Floats:
+        """Of the populations, in each total that the processes conserve."""
+        sums = conserved_sums(self.network.local, self.own, self.symbols.here[len(self.own) :])
+        weights = np.array(sums, float).reshape(-1, len(self.own))
+        if (weights < 0).any() or ((weights > 0).sum(axis=0) > 1).any():
+            raise ModelError("on a large landscape, conserved totals cannot share a population.")
+        return weights
+
+    def jacobian(self, state: Floats) -> Any | None:
+        """None where a rate has no derivative, as S*I/(S + I) has none in an empty patch."""
+        network, matrix = self.network, self.network.jacobian(0, state)
+        for rates, evaluator in (
+            (network.local, network.on_nodes),
+            ([rate for _, rate in network.flows], network.on_links),
+        ):
+            divisors = divisors_in(rates)
+            if divisors and not evaluator(divisors)(state).all():
+                return None
+        return matrix if np.isfinite(matrix.data).all() else None
+
+    @property
+    def cooperative(self) -> bool:
+        """Crowding is local, and every corridor takes a fixed share."""
+        network, (here, there, _) = self.network, self.symbols
+        if network.width > 1:
+            return False
+        positive = [p for p, column in zip(here[1:], network.constants.T) if column.min() > 0]
+        shares = jacobian([rate for _, rate in network.flows], [here[0]])
+        empty = substitute([rate for _, rate in network.flows], {here[0]: ZERO})
+        return (
+            crowded(network.local[0], here[:1], here[0], positive)
+            and all(rate is ZERO for rate in empty)
+            and not {here[0], there[0], TIME} & set(walk(shares))
+            and bool(np.all(network.on_links(shares)(self.start) >= 0))
+        )
+
+    def births(self, group: Iterable[int], absent: Absent) -> Any:
+        """Evaluates F, the new individuals, in each patch."""
+        names = [x.name for x in self.own]
+        local = System(
+            populations=dict(zip(names, self.populations)),
+            patches=dict.fromkeys(names, ENDS[0]),
+            symbolic_rates=tuple(self.landscape.local_rates),
+            values=self.template.values,
+            start={},
+            signed=frozenset(),
+            flows=tuple(flow for flow in self.template.flows if not flow.corridor),
+        )
+        split = next(splits(local, self.kinds(group), self.kinds(absent)))
+        return self.network.on_nodes(self._filled(split.new))
+
+    def next_generation(
+        self, group: Sequence[int], absent: Absent, state: Floats
+    ) -> list[Generations]:
+        if (matrix := self.jacobian(state)) is None:
+            return []
+        new, places = self.network.blocks(self.births(group, absent)(state)), np.array(group)
+        return [Generations(new, new - matrix[places][:, places])]
+
+    def trajectory(self, until: float, points: int | None) -> Trajectory:
+        start, longest = self.start, math.inf if self.autonomous else until / FORCED_STEPS
+        count = points or int(np.clip(_USUAL_VALUES // len(start) // 10 * 10 + 1, *_POINTS))
+        times, values = np.linspace(0, until, count), np.empty((count, len(start)))
+        lowest, highest, values[0], done = start.copy(), start.copy(), start, 1
+        with doing("Simulating", until) as task, contextlib.suppress(OutOfTime):
+            for solver in stepping.steps(self.network, start, until, longest=longest):
+                np.minimum(lowest, solver.y, out=lowest)
+                np.maximum(highest, solver.y, out=highest)
+                reached = min(int(np.searchsorted(times, solver.t, "right")), count - 1)
+                if reached > done:
+                    values[done:reached] = solver.dense_output()(times[done:reached]).T
+                done, task.done = max(done, reached), solver.t
+        times[done], values[done] = solver.t, solver.y
+        times, values = times[: done + 1], values[: done + 1]
+        lowest = np.minimum(lowest, values.min(axis=0))
+        highest = np.maximum(highest, values.max(axis=0))
+        np.maximum(values, 0, out=values)
+        stopped = {
+            "failed": f"a rate becomes undefined or infinite at t = {figure(solver.t, 7)}",
+            "running": f"the time limit was reached at t = {figure(solver.t, 7)}",
+        }
+        with np.errstate(divide="ignore"):
+            return Trajectory(
+                times=times,
+                values=values,
+                log10=np.log10(values),
+                lowest=np.log10(np.maximum(lowest, 0)),
+                highest=np.log10(highest),
+                stopped=stopped.get(solver.status),
+                notes=self._on_small_sizes(lowest, highest),
+            )
+
+    def _on_small_sizes(self, lowest: Floats, highest: Floats) -> list[str]:
+        peaks = np.tile(highest.reshape(self.network.shape).max(axis=0), self.network.nodes)
+        if (negative := np.flatnonzero(lowest < -_NEGATIVE * peaks)).size:
+            names = listed([self.names[k] for k in negative], 4)
+            return [f"The equations take {names} below 0, which is shown as 0. Check the losses."]
+        if ((lowest < _UNRESOLVED * peaks) & (self.start > 0)).any():
+            return ["Some sizes fall below 1e-10 of their population's peak, and are not resolved."]
+        return []
+
+
+def _side_by_side(columns: list[Floats], rows: int) -> Floats:
+    return np.column_stack(columns) if columns else np.empty((rows, 0))

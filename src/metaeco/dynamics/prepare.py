@@ -1,0 +1,13 @@
+"""The one place that chooses how a model is held."""
+
+from metaeco.dynamics.interface import Dynamics
+from metaeco.dynamics.written_out import WrittenOut
+from metaeco.model.model import Model, network_of
+
+
+def prepare(model: Model) -> Dynamics:
+    if landscape := network_of(model):
+        from metaeco.dynamics.on_network import OnNetwork  # loads SciPy and the compiler
+
+        return OnNetwork(model, landscape)
+    return WrittenOut(model)

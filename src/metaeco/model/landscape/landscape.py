@@ -1,0 +1,359 @@
+"""A model on a landscape: one patch and one link, and the tables to repeat them by."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Mapping
+from fractions import Fraction
+from functools import cached_property
+from types import MappingProxyType
+from typing import Any
+
+import numpy as np
+
+from metaeco.errors import ModelError, located, quoted, unknown
+from metaeco.model.array_values import values_along
+from metaeco.model.description import (
+    Description,
+    checked,
+    checked_initial,
+    checked_parameters,
+    exact,
+)
+from metaeco.model.flows import Flow, net_rates
+from metaeco.model.initial import read_formula, value_at
+from metaeco.model.landscape.geography import Geography, survey
+from metaeco.model.names import EVERYWHERE, Names
+from metaeco.model.parser import FUNCTIONS
+from metaeco.model.resolved import Resolved
+from metaeco.model.scope import Scope
+from metaeco.model.system import System
+from metaeco.numerics.algebra.expression import Expr, number, substitute, symbol, symbols_in
+from metaeco.numerics.algebra.notation import write
+from metaeco.numerics.arrays import Floats
+
+# A landscape of up to this many variables is written out, and then suits every analysis.
+MOST_WRITTEN_OUT = 12
+MOST_VARIABLES = 5_000_000
+ENDS = ("here", "there")
+_NAME = re.compile(r"\b[^\W\d]\w*\b(?!\s*\()")
+
+
+def at(name: str, end: str) -> Expr:
+    """The symbol of a population or a column, at the start or the end of a link."""
+    return symbol(f"{name}_{end}")
+
+
+def _formulas_in(initial: Mapping[str, Any]) -> list[str]:
+    tables = [x if isinstance(x, Mapping) else {EVERYWHERE: x} for x in initial.values()]
+    return [x for table in tables for x in table.values() if isinstance(x, str)]
+
+
+class Landscape:
+    """Variables are in order of patch, then of population."""
+
+    def __init__(self, description: Description, geography: Geography | None = None) -> None:
+        self.description = stored = description
+        self.populations: list[str] = stored["landscape"]["populations"]
+        flows = [*stored.get("processes", {}).values(), *stored.get("corridors", {}).values()]
+        formulas = [flow.get(key, "") for flow in flows for key in ("rate", "yield")]
+        for part in (stored, *stored.get("scenarios", {}).values()):
+            formulas += _formulas_in(part.get("initial", {}))
+        mentioned = set(
+            _NAME.findall(" ".join([*formulas, *stored.get("definitions", {}).values()]))
+        )
+        wanted = {*mentioned, *self.populations} - set(stored.get("definitions", ()))
+        settled = {"t", "pi", *FUNCTIONS, *stored.get("parameters", ()), *stored.get("initial", ())}
+        with located("[landscape]"):
+            self.land = land = geography or survey(stored["landscape"], wanted, settled)
+            if len(land.ids) * len(self.populations) > MOST_VARIABLES:
+                raise ModelError(f"a landscape holds at most {MOST_VARIABLES:,} variables.")
+        self.on_network = len(land.ids) * len(self.populations) > MOST_WRITTEN_OUT
+        """Whether it is too large to be written out."""
+        self._places = {label: k for k, label in enumerate(land.ids)}
+        columns = {
+            k: x for k, x in land.columns.items() if k in wanted and k not in self.populations
+        }
+        self.levels = self._spread("parameter", stored.get("parameters", {}), columns)
+        self.links = {
+            k: x for k, x in land.link_columns.items() if k in wanted and k not in self.levels
+        }
+        starts = {name: land.columns.get(name, Fraction(1)) for name in self.populations}
+        with located("[initial]"):
+            self._starts = self._spread("population", stored.get("initial", {}), starts)
+            for name, start in self._starts.items():
+                self._require_feasible(name, np.array(start, float))
+        self.masks: dict[str, Floats] = {}
+        self.template = self._two_patches()
+        for name, scenario in stored.get("scenarios", {}).items():
+            with located(f"scenario {quoted(name)}"):
+                self._require_known(scenario.get("parameters", {}))
+                self._spread("population", scenario.get("initial", {}), starts)
+
+    def _require_feasible(self, name: str, start: Floats) -> None:
+        for wrong, cause in (
+            (~np.isfinite(start), "has no value{}. Correct its formula."),
+            (start < 0, "starts below 0{}. Give 0 or more."),
+        ):
+            if wrong.any():
+                place = f" in patch {self.land.ids[wrong.argmax()]}" if start.ndim else ""
+                raise ModelError(f"{quoted(name)} {cause.format(place)}")
+
+    @cached_property
+    def _scope(self) -> Scope:
+        """That of one patch, in bare names."""
+        patch = {
+            "populations": self.populations,
+            "parameters": dict.fromkeys([*self.levels, *self.links], 1),
+            "definitions": self.description.get("definitions", {}),
+        }
+        return Scope(Names(patch))
+
+    def _level(self, value: Any) -> Any:
+        """A formula as one exact number, or as an array if it differs between patches."""
+        if not isinstance(value, str):
+            return value
+        formula = read_formula(value, self._scope, EVERYWHERE, self.levels)
+        if any(isinstance(self.levels[x.name], np.ndarray) for x in symbols_in(formula)):
+            return values_along(formula, self.levels)
+        return value_at(formula, self.levels)
+
+    def _split(self, name: str, known: Mapping[str, Any]) -> tuple[str, str] | None:
+        """A name such as K_12, as a bare name and a patch."""
+        pairs = ((bare, name[len(bare) + 1 :]) for bare in known if name.startswith(bare + "_"))
+        return next((pair for pair in pairs if pair[1] in self._places), None)
+
+    def _spread(
+        self, kind: str, values: Mapping[str, Any], base: Mapping[str, Any]
+    ) -> dict[str, Any]:
+        """One exact number for each name, or an array with one for each patch."""
+        result, size = dict(base), len(self._places)
+        for name in sorted(values, key=lambda name: bool(self._split(name, {**values, **base}))):
+            value, pair = values[name], None if name in base else self._split(name, result)
+            if pair:
+                name, value = pair[0], {pair[1]: value}
+            elif kind == "population" and name not in base:
+                raise unknown(kind, name, base)
+            if not isinstance(value, Mapping):
+                result[name] = self._level(value)
+                continue
+            levels = np.array(np.broadcast_to(np.array(result.get(name, np.nan), float), size))
+            for patch, level in value.items():
+                if patch not in self._places or isinstance(level, Mapping):
+                    raise unknown("patch", patch, self._places)
+                place, level = self._places[patch], self._level(level)
+                levels[place] = level[place] if isinstance(level, np.ndarray) else level
+            if kind == "parameter" and np.isnan(levels).any():
+                raise ModelError(
+                    f"{kind} {quoted(name)} lacks a value for some patches.\nGive {name} one "
+                    f"number, and each exception as {name}_{next(iter(value), 'ID')} = ..."
+                )
+            result[name] = levels
+        return result
+
+    def _two_patches(self) -> System:
+        """Processes run in the first, corridors lead to the second, and columns are averaged."""
+        stored, processes = self.description, {}
+        for name, process in stored.get("processes", {}).items():
+            processes[name] = {**process, "where": [ENDS[0]]}
+            if "where" in process:
+                mask = f"runs{len(self.masks)}_"
+                with located(f"process {quoted(name)}"):
+                    where = {mask: dict.fromkeys(process["where"], 1)}
+                    self.masks.update(self._spread("parameter", where, {mask: 0}))
+                processes[name]["rate"] = f"{mask}*({process['rate']})"
+        values: Description = {
+            name: dict.fromkeys(ENDS, float(x.mean()) or 1) if isinstance(x, np.ndarray) else x
+            for name, x in (self.levels | self.masks).items()
+        }
+        ends = dict(zip(("from", "to"), ENDS))
+        links = {name: float(x.mean()) if x.any() else 1 for name, x in self.links.items()}
+        pair = {
+            "patches": dict.fromkeys(ENDS, self.populations),
+            "definitions": stored.get("definitions", {}),
+            "processes": processes,
+            "corridors": {name: c | ends for name, c in stored.get("corridors", {}).items()},
+            "parameters": values | links,
+        }
+        template = Resolved(checked(pair)).system
+        for flow in (flow for flow in template.flows if not flow.corridor):
+            if used := [x.name for x in symbols_in(flow.rate, flow.gain) if x.name in self.links]:
+                raise ModelError(
+                    f"process {quoted(flow.name)} uses {used[0]}, which belongs to a link."
+                )
+        return template
+
+    @cached_property
+    def variables(self) -> tuple[str, ...]:
+        return tuple(f"{name}_{patch}" for patch in self.land.ids for name in self.populations)
+
+    def as_text(self, expression: Expr, patch: str = "", other: str = "", link: int = -1) -> str:
+        """As text. With no patch named, in the bare names that a user writes."""
+        names = [*self.populations, *self.levels, *self.masks]
+        renamed = {
+            at(name, ENDS[0]): symbol(f"{name}_{patch}" if patch else name) for name in names
+        }
+        renamed |= {
+            at(name, ENDS[1]): symbol(f"{name}_{other}" if patch else f"to.{name}")
+            for name in names
+        }
+        if link >= 0:
+            renamed |= {symbol(name): number(exact(x[link])) for name, x in self.links.items()}
+        return write(substitute([expression], renamed)[0])
+
+    @property
+    def corridors(self) -> list[Flow]:
+        return [flow for flow in self.template.flows if flow.corridor]
+
+    @cached_property
+    def local_rates(self) -> list[Expr]:
+        names = [at(name, ENDS[0]).name for name in self.populations]
+        rates = net_rates(names, (flow for flow in self.template.flows if not flow.corridor))
+        return list(rates.values())
+
+    @cached_property
+    def equations(self) -> Mapping[str, str]:
+        """On a large landscape, those of one patch without its corridors."""
+        if not self.on_network:
+            return self.resolved.equations
+        return MappingProxyType(dict(zip(self.populations, map(self.as_text, self.local_rates))))
+
+    @property
+    def parameters(self) -> Mapping[str, float]:
+        """On a large landscape, those that have one value for all patches."""
+        if not self.on_network:
+            return self.resolved.parameters
+        return MappingProxyType(
+            {k: float(x) for k, x in self.levels.items() if isinstance(x, Fraction)}
+        )
+
+    @cached_property
+    def start(self) -> Floats:
+        size = len(self.land.ids)
+        return np.column_stack(
+            [np.broadcast_to(np.array(x, float), size) for x in self._starts.values()]
+        )
+
+    @property
+    def initial(self) -> Mapping[str, float]:
+        return MappingProxyType(dict(zip(self.variables, self.start.ravel().tolist())))
+
+    @property
+    def notes(self) -> list[str]:
+        stored, columns = self.description, self.land.columns
+        notes = [
+            f"The value of {k} in the model replaces its column."
+            for k in stored.get("parameters", ())
+            if k in columns
+        ]
+        for name in (name for name in self.populations if name not in stored.get("initial", ())):
+            notes.append(
+                f"{name} starts at the values of its column."
+                if name in columns
+                else f"{name} starts at 1 wherever no value was given."
+            )
+        return self.land.notes + notes
+
+    def _require_known(self, parameters: Mapping[str, Any]) -> None:
+        for name in parameters:
+            if name not in self.levels and not self._split(name, self.levels):
+                raise unknown("parameter", name, self.levels)
+
+    def changed(self, parameters: Mapping[str, Any], initial: Mapping[str, Any]) -> Landscape:
+        self._require_known(parameters)
+        changes: Description = {}
+        for key, given, known in (
+            ("parameters", checked_parameters(parameters), self.levels),
+            ("initial", checked_initial(initial), self._starts),
+        ):
+            whole = {name: x for name, x in given.items() if not isinstance(x, Mapping)}
+            parts = {
+                f"{name}_{patch}": x
+                for name in given.keys() - whole
+                for patch, x in given[name].items()
+            }
+            if key == "parameters":
+                self._require_known(parts)
+            replaced = {name: x for name, x in known.items() if name in whole}
+            kept = {
+                name: x
+                for name, x in self.description.get(key, {}).items()
+                if not self._split(name, replaced)
+            }
+            changes |= {key: kept | whole | parts} if given else {}
+        read = _NAME.findall(" ".join(_formulas_in(initial)))
+        unread = [name for name in read if not self._declares(name)]
+        # A new formula may name a column that has not been read yet.
+        if unread:
+            return Landscape(checked(self.description | changes))
+        return Landscape(self.description | changes, self.land)
+
+    def _declares(self, name: str) -> bool:
+        return name in ("t", "pi") or self._scope.declares(name)
+
+    @cached_property
+    def resolved(self) -> Resolved:
+        land, stored = self.land, self.description
+        if self.on_network:
+            raise ModelError(
+                f"this takes a landscape of at most {MOST_WRITTEN_OUT} variables, not "
+                f"{len(self.variables):,}.\n"
+                "analyze, show, simulate, equilibria, invasion, corridors and sweep take any size."
+            )
+        corridors = {
+            f"{flow.name} {land.ids[a]} to {land.ids[b]}": stored["corridors"][flow.name]
+            | {
+                "from": land.ids[a],
+                "to": land.ids[b],
+                "rate": self.as_text(flow.rate, land.ids[a], land.ids[b], k),
+            }
+            for flow in self.corridors
+            for k, (a, b) in enumerate(zip(land.sources, land.targets))
+        }
+
+        def tables(values: Mapping[str, Any]) -> Description:
+            return {
+                k: dict(zip(land.ids, x)) if isinstance(x, np.ndarray) else x
+                for k, x in values.items()
+            }
+
+        # Definitions that use a link's columns are already written into the corridors.
+        local, linked = dict(stored.get("definitions", {})), set(self.links)
+        while linked := {k for k, text in local.items() if linked & set(_NAME.findall(text))}:
+            local = {k: text for k, text in local.items() if k not in linked}
+        named = [*land.columns, *stored.get("initial", ())]
+        given = {k: x for k, x in self._starts.items() if k in named or isinstance(x, np.ndarray)}
+        written: Description = {
+            **{key: stored[key] for key in ("name", "processes") if key in stored},
+            "definitions": local,
+            "patches": dict.fromkeys(land.ids, self.populations),
+            "corridors": corridors,
+            "parameters": tables(self.levels),
+            "initial": self._with_formulas(tables(given)),
+        }
+        return Resolved(checked(written))
+
+    def _with_formulas(self, numbers: Description) -> Description:
+        """The initial values by population, with the formulas put back for their results."""
+        stored, ids = self.description.get("initial", {}), self.land.ids
+        if not _formulas_in(stored):
+            return numbers
+        tables = {
+            k: x if isinstance(x, dict) else dict.fromkeys(ids, x) for k, x in numbers.items()
+        }
+        for name in sorted(stored, key=lambda name: name not in self.populations):
+            value = stored[name]
+            if name not in self.populations and (pair := self._split(name, tables)):
+                tables[pair[0]][pair[1]] = value
+            else:
+                by_patch = value if isinstance(value, Mapping) else dict.fromkeys(ids, value)
+                tables[name].update(by_patch)
+        return tables
+
+    @property
+    def identity(self) -> tuple[tuple[str, ...], tuple[Expr, ...]]:
+        return self.variables, self.template.symbolic_rates
+
+    @property
+    def extent(self) -> str:
+        return f"in {len(self._places)} patches"

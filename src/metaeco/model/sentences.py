@@ -1,0 +1,42 @@
+"""A model's corridors in words."""
+
+from typing import TYPE_CHECKING
+
+from metaeco.model.flows import Flow
+from metaeco.model.model import Model, network_of, system_of
+from metaeco.model.system import System
+from metaeco.numerics.algebra.notation import write
+
+if TYPE_CHECKING:
+    from metaeco.model.landscape.landscape import Landscape
+
+
+def corridors_in_words(model: Model) -> list[str]:
+    if landscape := network_of(model):
+        return _along_links(landscape)
+    system = system_of(model)
+    return [_sentence(system, flow) for flow in system.flows if flow.corridor]
+
+
+def _along_links(landscape: "Landscape") -> list[str]:
+    land, populations = landscape.land, landscape.template.populations
+    where = f"{len(land.sources):,} one-way links between {len(land.ids):,} patches"
+    return [
+        f"{flow.name}: {populations[str(flow.source)]} moves along {where} "
+        f"at rate {landscape.as_text(flow.rate)}"
+        for flow in landscape.corridors
+    ]
+
+
+def _sentence(system: System, flow: Flow) -> str:
+    source, target = str(flow.source), str(flow.target)
+    origin, destination = (_place(system.patches[end]) for end in (source, target))
+    remark = " (closed)" if system.is_zero(flow.rate) else " (fast)" if flow.fast else ""
+    return (
+        f"{flow.name}: {system.populations[source]} moves from {origin} to {destination} "
+        f"at rate {write(flow.rate)}{remark}"
+    )
+
+
+def _place(patch: str) -> str:
+    return f"patch {patch}" if patch[0].isdigit() else patch

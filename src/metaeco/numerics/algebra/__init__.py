@@ -1,0 +1,1 @@
+"""Expressions: their derivatives, terms, signs, polynomials and enclosures."""

@@ -1,0 +1,1 @@
+"""Machine code: for a model's expressions, and for the kernels that run any model."""

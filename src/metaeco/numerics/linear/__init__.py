@@ -1,0 +1,1 @@
+"""Matrices, small, dense and sparse: their spectra, graphs and linear programmes."""

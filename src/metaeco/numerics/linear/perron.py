@@ -1,0 +1,44 @@
+"""Dense matrices with no negative entry off the diagonal, one at a time or in stacks.
+
+`sparse_spectra` has the same for sparse ones.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from metaeco.numerics.arrays import Floats
+
+# V counts as singular beyond this condition number.
+SINGULAR = 1e13
+# An entry of an inverse that is negative by less than this share of the largest is rounding error.
+_ROUNDING = 1e-12
+
+
+def abscissa(matrix: Floats) -> tuple[float, Floats]:
+    """The leading eigenvalue, and its vector, which sums to 1."""
+    values, vectors = np.linalg.eig(matrix)
+    leading = values.real.argmax()
+    shares = np.abs(vectors[:, leading])
+    return float(values[leading].real), shares / shares.sum()
+
+
+def mortal(transitions: Floats) -> Any:
+    """Whether V is invertible, with no negative time spent anywhere."""
+    identity = np.eye(transitions.shape[-1])
+    valid: Any = np.isfinite(transitions).all(axis=(-2, -1))
+    if not valid.size:
+        return valid
+    valid &= np.linalg.cond(np.where(valid[..., None, None], transitions, identity)) < SINGULAR
+    times = np.linalg.inv(np.where(valid[..., None, None], transitions, identity))
+    return valid & (times.min(axis=(-2, -1)) >= -_ROUNDING * np.abs(times).max(axis=(-2, -1)))
+
+
+def spectral_radius(new: Floats, transitions: Floats) -> Any:
+    """Of F/V."""
+    return np.abs(np.linalg.eigvals(np.linalg.solve(transitions, new))).max(axis=-1)
+
+
+def radius(new: Floats, transitions: Floats) -> tuple[float, Floats] | None:
+    """The R with F v = R V v, and v; None if V has no non-negative inverse."""
+    return abscissa(np.linalg.solve(transitions, new)) if mortal(transitions) else None
