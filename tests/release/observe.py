@@ -90,7 +90,7 @@ def contents(value, path):
     if isinstance(value, list | tuple) or (_is_own(value) and hasattr(value, "__getitem__")):
         for k in range(len(value)):
             yield from contents(value[k], f"{path}[]")
-    if _is_own(value) and (kind != "Model" or path == "result"):
+    if _is_own(value) and (kind != "Model" or path == "result" or "landscape" in value.to_dict()):
         for name in dir(value):
             if not name.startswith("_") and not _is_inherited_from_tuple(value, name):
                 yield from contents(getattr(value, name), f"{path}.{name}")

@@ -12,13 +12,16 @@ Absent = frozenset[int]
 def rare_blocks(
     rates: Sequence[Expr], variables: Sequence[Expr], absent: Collection[int]
 ) -> list[tuple[list[int], list[Expr]]]:
-    """The absent variables in groups that feed one another, each with its Jacobian by rows."""
+    """The absent variables in groups that feed one another, each with its Jacobian by rows.
+
+    The Jacobian still holds the absent variables, since putting in their 0 could hide a 0/0.
+    """
     members, size = sorted(absent), len(absent)
     slopes = jacobian([rates[i] for i in members], [variables[i] for i in members])
-    slopes = substitute(slopes, {variables[i]: ZERO for i in members})
+    rare = substitute(slopes, {variables[i]: ZERO for i in members})
     return [
         ([members[k] for k in group], [slopes[i * size + j] for i in group for j in group])
-        for group in components(size, lambda i, j: slopes[i * size + j] is not ZERO)
+        for group in components(size, lambda i, j: rare[i * size + j] is not ZERO)
     ]
 
 

@@ -1,6 +1,7 @@
 """Where to start looking for attractors."""
 
 import itertools
+import math
 from collections.abc import Iterator
 
 import numpy as np
@@ -8,6 +9,7 @@ import numpy as np
 from metaeco.analysis.equilibria.results import Equilibria, states_of
 from metaeco.dynamics.rare_groups import Absent
 from metaeco.dynamics.written_out import WrittenOut
+from metaeco.numerics.algebra.expression import symbols_in, walk
 from metaeco.numerics.arrays import Floats
 
 # The spread reaches this far below the smallest and above the largest equilibrium level.
@@ -24,8 +26,15 @@ def ranges(dynamics: WrittenOut, known: Equilibria | None) -> tuple[Floats, Floa
         sizes = np.vstack([sizes, np.abs(dynamics.start)])
     high = _ABOVE * sizes.max(axis=0)
     low = _BELOW * np.where(sizes > 0, sizes, np.inf).min(axis=0)
-    logarithmic = dynamics.ode.logarithmic
-    return np.where(logarithmic, np.log(low), -high), np.where(logarithmic, np.log(high), high)
+    signed = dynamics.signed
+    low, high = np.where(signed, -high, np.log(low)), np.where(signed, high, np.log(high))
+    # A signed variable inside exp is a logarithm, so it spreads by a few of its units.
+    powers = symbols_in(*(node for node in walk(dynamics.system.rates) if node.op == "exp"))
+    logarithms = signed & np.array([x in powers for x in dynamics.system.variables])
+    states = np.vstack([states_of(known, dynamics.size), np.where(signed, dynamics.start, 0)])
+    low[logarithms] = (states.min(axis=0) + math.log(_BELOW) * dynamics.sizes)[logarithms]
+    high[logarithms] = (states.max(axis=0) + math.log(_ABOVE) * dynamics.sizes)[logarithms]
+    return low, high
 
 
 def spread(

@@ -102,7 +102,9 @@ class Sheet:
             test, positive, otherwise = branches(kink)
             self.rates = substitute(self.rates, {kink: positive if chosen[test] else otherwise})
         blocks = rare_blocks(family.rates, system.variables, absent)
-        self.groups, self._blocks = [group for group, _ in blocks], [block for _, block in blocks]
+        zeros = {system.variables[i]: ZERO for i in absent}
+        self.groups = [group for group, _ in blocks]
+        self._blocks = [substitute(block, zeros) for _, block in blocks]
 
     @cached_property
     def field(self) -> Field:

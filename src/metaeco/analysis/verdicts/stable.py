@@ -14,6 +14,7 @@ from typing import Any
 import numpy as np
 from flint import arb
 
+from metaeco.dynamics.declining_total import total_declines
 from metaeco.dynamics.totals import Total, eliminations
 from metaeco.model.system import System
 from metaeco.numerics.algebra.balls import BallFunction, ball, precision
@@ -174,7 +175,22 @@ class Judge:
             return self._unstable(repelling, root, ())
         if len(absent) == n and (decay := _decay_of_total(system.rates, point)):
             return Stability(True, f"the total declines (decay time {figure(1 / decay, 3)})", ())
+        if self._residents_return(root, absent) and total_declines(system, absent, point):
+            names = listed(system.label(system.names[i] for i in absent))
+            return Stability(True, f"a weighted total of {names} declines", ())
         return Stability(None, "the rates have no derivative here", ())
+
+    def _residents_return(self, root: Root, absent: list[int]) -> bool:
+        """Whether they are stable among themselves. A proved root has rates that are continuous."""
+        system = self.system
+        if staying_zero(system.rates, system.variables, absent) != set(absent):
+            return False
+        rates = substitute(system.rates, {system.variables[i]: ZERO for i in absent})
+        matrix = _slopes(rates, dict(zip(system.variables, root.point)))
+        kept = [i for i in range(len(matrix)) if i not in absent]
+        finite = all(matrix[i][j].is_finite() for i in kept for j in kept)
+        sound = finite and (root.proved or not kept)
+        return sound and all(block.stable for block in _blocks(matrix, kept, True))
 
 
 def _slopes(rates: list[Expr], point: dict[Expr, arb]) -> _Matrix:

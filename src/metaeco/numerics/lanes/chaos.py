@@ -58,7 +58,7 @@ def chaos(ensemble: Ensemble, parameters: Floats, start: Ends) -> tuple[Any, End
         last = measured(levels, time)
         tops = [np.log(np.abs(ends.summary).max(axis=1)) for ends in (first, last)]
         falling = (np.diff(trail, axis=0) < 0).all(axis=0) & (trail[0] - trail[-1] > _FALL)
-        falling &= levels < np.log(SUNK * ode.sizes)
+        falling &= last.summary[:, rows.HIGHEST] < SUNK * ode.sizes  # between the looks too
         absent = ~alive | (falling & ode.logarithmic)
         valid &= (absent | (np.abs(tops[1] - tops[0]) < _DRIFT)).all(axis=1)
     for k in np.flatnonzero(valid & absent.any(axis=1)):

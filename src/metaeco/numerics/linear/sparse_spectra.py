@@ -1,6 +1,7 @@
 """The leading eigenvalues of large sparse matrices."""
 
 import contextlib
+import math
 from collections.abc import Callable
 from typing import Any
 
@@ -10,9 +11,16 @@ from scipy.sparse import csgraph, linalg
 
 from metaeco.numerics.arrays import Floats
 from metaeco.numerics.linear.perron import SINGULAR
-from metaeco.waiting.clock import check_time
+from metaeco.waiting.clock import check_time, time_left
 
-LARGEST_DENSE = 700
+LARGEST_DENSE = 2500
+# Up to here dense eigenvalues are quick. Beyond, they take about so many seconds for size**3.
+_QUICK_DENSE, _SECONDS_A_CUBE = 700, 6e-10
+# A disturbance that shrinks to this has no growing part, but for a chance of about as much.
+_GONE = 1e-7
+_RAYLEIGH_STEPS = 8
+# Its steps are at most so many, and cost at most so many entries of the factors in all.
+_MOST_CAYLEY_STEPS, _CAYLEY_WORK = 30_000, 3e9
 _SMALLEST_ITERATED = 24
 _POWER_STEPS = 20
 _RESTARTS = 300
@@ -112,28 +120,89 @@ def radius(new: Any, transitions: Any) -> tuple[float, Floats] | None:
     return _perron(new, transitions, 0.0, bound, bound)
 
 
-def _rightmost(block: Any) -> list[complex]:
-    if block.shape[0] <= LARGEST_DENSE:
-        return list(np.linalg.eigvals(block.toarray()))
+def _dense(block: Any) -> list[complex]:
+    return list(np.linalg.eigvals(block.toarray()))
+
+
+def _arnoldi(block: Any) -> list[complex]:
+    """ARPACK's two rightmost eigenvalues. It can miss one that lies amid others of large size."""
     start = np.random.default_rng(0).random(block.shape[0])
     options = {"which": "LR", "ncv": 40, "tol": 1e-6, "maxiter": _RESTARTS}
     action = _operator(block.shape[0], block.dot)
     return list(linalg.eigs(action, 2, v0=start, return_eigenvectors=False, **options))
 
 
-def _trusted(block: Any) -> list[complex]:
-    """Leading eigenvalues; none unless the transpose, with its other rounding, has the same."""
-    size, scale = block.shape[0], abs(block).max()
-    if size > _SMALLEST_ITERATED and (block - sparse.diags_array(block.diagonal())).min() >= 0:
-        first, found = abscissa(block)[0], _rightmost(block) if size <= LARGEST_DENSE else []
-        agreed = found and abs(max(z.real for z in found) - first) <= 1e-9 * scale
-        return found if agreed else [first]
+def _agreed(block: Any, method: Callable[[Any], list[complex]]) -> list[complex]:
+    """Its eigenvalues; none unless the transpose, with its other rounding, has the same."""
     with contextlib.suppress(linalg.ArpackError):
-        found, again = _rightmost(block), _rightmost(block.T)
+        found, again = method(block), method(block.T)
         first, second = (max(z.real for z in values) for values in (found, again))
-        if abs(first - second) <= 1e-3 * abs(first) + 1e-9 * scale:
+        if abs(first - second) <= 1e-3 * abs(first) + 1e-9 * abs(block).max():
             return found
     return []
+
+
+def _by_cayley(block: Any, slowest: float) -> tuple[bool, list[complex]]:
+    """Whether a random disturbance dies out; and the eigenvalues of most of what is left of it.
+
+    (s + J)/(s - J) shrinks a mode exactly if it is stable, however it oscillates. So no mode can
+    hide: one that grows keeps the disturbance at least as long as its own random share of it.
+    """
+    size, fastest = block.shape[0], speed(block) / 3
+    shifts = fastest, math.sqrt(fastest * max(slowest, 1e-4 * fastest))
+    try:
+        solvers = [(s, factorised(s * sparse.eye_array(size) - block)) for s in shifts]
+    except RuntimeError:
+        return False, []
+
+    left = np.random.default_rng(0).normal(size=size)
+    for _ in range(min(int(_CAYLEY_WORK / 2 / solvers[0][1].nnz), _MOST_CAYLEY_STEPS)):
+        check_time()
+        for shift, factors in solvers:
+            left = 2 * shift * factors.solve(left) - left
+        if not _GONE < np.linalg.norm(left) < size / _GONE:
+            break
+    return bool(np.linalg.norm(left) <= _GONE), _main_mode(block, left)
+
+
+def _main_mode(block: Any, vector: Floats) -> list[complex]:
+    """The eigenvalue of the mode that makes up most of the vector, and its conjugate."""
+    basis = np.linalg.qr(np.column_stack([vector, block @ vector]))[0]
+    guesses = np.linalg.eigvals(basis.T @ (block @ basis))
+    value, mode = complex(guesses[guesses.real.argmax()]), vector.astype(complex)
+    with contextlib.suppress(RuntimeError), np.errstate(all="ignore"):
+        for _ in range(_RAYLEIGH_STEPS):
+            mode = factorised(block - value * sparse.eye_array(len(mode))).solve(mode)
+            mode /= np.linalg.norm(mode)
+            value = complex(np.vdot(mode, block @ mode))
+            if np.linalg.norm(block @ mode - value * mode) < 1e-9 * speed(block):
+                return (
+                    [value, value.conjugate()]
+                    if abs(value.imag) > 1e-9 * abs(value)
+                    else [value.real]
+                )
+    return []
+
+
+def _trusted(block: Any) -> list[complex]:
+    """Leading eigenvalues; none unless a second argument confirms the sign of the first."""
+    size, scale = block.shape[0], abs(block).max()
+    if size > _SMALLEST_ITERATED and (block - sparse.diags_array(block.diagonal())).min() >= 0:
+        first = abscissa(block)[0]
+        found = _dense(block) if size <= min(_QUICK_DENSE, LARGEST_DENSE) else []
+        agreed = found and abs(max(z.real for z in found) - first) <= 1e-9 * scale
+        return found if agreed else [first]
+    affordable = size <= _QUICK_DENSE or 2 * _SECONDS_A_CUBE * size**3 < time_left() / 2
+    if size <= LARGEST_DENSE and affordable:
+        return _agreed(block, _dense)
+    proposed = _agreed(block, _arnoldi)
+    if any(z.real > 0 for z in proposed):
+        return proposed
+    gone, others = _by_cayley(block, max(map(abs, proposed), default=0))
+    others = [z for z in others if all(abs(z - old) > 1e-5 * scale for old in proposed)]
+    if gone:
+        return [z for z in proposed + others if z.real < 0]
+    return others if any(z.real > 0 for z in others) else []
 
 
 def leading(matrix: Any) -> tuple[list[complex], bool]:

@@ -19,6 +19,7 @@ from metaeco.analysis.sweep.measures.measure import (
     each_variable,
     solver_field,
 )
+from metaeco.analysis.verdicts.absent import doubtful_in_lanes
 from metaeco.dynamics.family import Family
 from metaeco.dynamics.written_out import WrittenOut
 from metaeco.errors import ModelError
@@ -107,6 +108,9 @@ class Fate(Measure):
             chaotic[wandering[found]], slow = True, wandering[~found]
             ends.replace(wandering[found], last.part(np.flatnonzero(found)))
             self._resume(values, ends, slow, outcomes.FATE)
+        regular = np.flatnonzero(~chaotic)
+        doubtful = doubtful_in_lanes(ensemble, values[regular], ends.part(regular))
+        ends.outcome[regular[doubtful]] = outcomes.SPENT
         return ends, chaotic, stiff
 
     def _past_crawling(self, values: Floats, ends: Ends) -> Any:
