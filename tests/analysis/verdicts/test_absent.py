@@ -46,3 +46,20 @@ def test_a_population_that_only_nears_zero_is_not_present_on_a_network(loss):
     )
     for each in metaeco.equilibria(model):
         assert "N_1" in each.present or not each.present
+
+
+@pytest.mark.parametrize("unit", [1, 1e-9])
+def test_hosts_that_fall_more_slowly_than_their_disease_come_back(unit):
+    """While the sick prevail the healthy fall at 0.49 and the sick at 0.5, so the mix turns."""
+    model = Model(
+        equations={
+            "S": "S*(1 - S/10) - b*S*(I/u)/(S + I/u)",
+            "I": "b*S*I/(S + I/u) - 0.5*I",
+        },
+        parameters={"b": 1.49, "u": unit},
+        initial={"S": 1e-30, "I": unit},
+    )
+    [found] = metaeco.attractors(model, initial={})
+    assert (found.kind, found.present) == ("equilibrium", ("S", "I"))
+    table = metaeco.sweep(model, vary={"b": [1.45, 1.49, 1.51, 2]}).to_pandas()
+    assert list(table["S_present"]) == [True, True, False, False]

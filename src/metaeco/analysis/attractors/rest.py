@@ -7,7 +7,7 @@ import numpy as np
 from metaeco.analysis.attractors.history import History
 from metaeco.analysis.attractors.results import SPECIAL_START, Attractor
 from metaeco.analysis.equilibria.results import Equilibria, states_of
-from metaeco.analysis.verdicts.absent import dies_out, growth_when_rare
+from metaeco.analysis.verdicts.absent import dies_out, growth_when_rare, overtaking
 from metaeco.analysis.verdicts.at_rest import NEGLIGIBLE, balanced, same_state, still
 from metaeco.dynamics.rare_groups import Absent
 from metaeco.dynamics.written_out import WrittenOut
@@ -85,7 +85,10 @@ class Rests:
             before, now = ((c.last[i] - c.first[i]) / (c.end - c.start) for c in chapters)
             if not dies_out(rare[dynamics.names[i]], measured, before, now):
                 return False
-        return True
+        latest = history.latest
+        with np.errstate(invalid="ignore"):
+            growth = (latest.last - latest.first) / (latest.end - latest.start)
+        return not overtaking(dynamics.ode, history.absent, latest.last, growth)
 
     def _creeping(self, history: History) -> Attractor | None:
         """An approach at a power of the time, to an equilibrium that the Jacobian cannot judge."""

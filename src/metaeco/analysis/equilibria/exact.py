@@ -19,11 +19,13 @@ from metaeco.numerics.roots.faces import Face
 from metaeco.numerics.roots.orthant import Census, census
 from metaeco.numerics.roots.regimes import Equations
 from metaeco.numerics.roots.root import Root
-from metaeco.waiting.clock import OutOfTime, check_time, share_of_time
+from metaeco.waiting.clock import OutOfTime, at_least, check_time, share_of_time
 from metaeco.wording import listed, power_of_ten
 
 # The share of the time for the proof and the numerical search together. The rest is for judging.
 _FINDING = 0.9
+# In seconds. A search that overran must not leave what it found without verdicts.
+_JUDGING = 0.5
 _HINT_RUNS = 12
 # In a guess, a population below this share of its typical size is taken to be absent.
 _VANISHED = 1e-9
@@ -45,7 +47,8 @@ def listing(dynamics: WrittenOut, proving: float) -> Equilibria:
         note = "The time limit is too short to list the equilibria of so large a system."
         return Equilibria(dynamics.model, (), complete=False, totals=by_name((), ()), notes=(note,))
     judge = Judge(system, list(fixed))
-    judged = [_equilibrium(system, root, judge) for root in found.roots]
+    with at_least(_JUDGING):
+        judged = [_equilibrium(system, root, judge) for root in found.roots]
     judged.sort(
         key=lambda e: (len(e.present), [not x for x in e.state.values()], [*e.state.values()])
     )

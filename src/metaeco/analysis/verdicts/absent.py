@@ -2,19 +2,29 @@
 
 import contextlib
 import functools
+import itertools
 import math
 from collections.abc import Iterable, Mapping
 
 import numpy as np
 from flint import arb
+from numpy.typing import NDArray
 
 from metaeco.dynamics.rare_groups import Absent
 from metaeco.dynamics.written_out import WrittenOut
 from metaeco.numerics.algebra.balls import BallFunction
-from metaeco.numerics.algebra.expression import TIME, Expr
+from metaeco.numerics.algebra.expression import (
+    TIME,
+    ZERO,
+    Expr,
+    divisors_in,
+    substitute,
+    symbols_in,
+)
 from metaeco.numerics.arrays import Floats, Integers
+from metaeco.numerics.integration.coordinates import Ode
 from metaeco.numerics.lanes import rows
-from metaeco.numerics.lanes.ensemble import Ends, Ensemble
+from metaeco.numerics.lanes.ensemble import EXCLUSIVE, Ends, Ensemble
 from metaeco.numerics.linear.perron import abscissa
 from metaeco.numerics.orbits.linearised import Lost, Passenger
 
@@ -24,6 +34,9 @@ _STEADY = 0.01
 # their own cycle, with a tenth more for each e-fold of depth.
 _RARER, _MISSED = 300.0, 1e-2
 _MOST_STEPS = 1_000_000
+# One that is this many e-folds behind hardly shows in the rates. It is catching up if it declines
+# more slowly by this share.
+_BEHIND, _CATCHING_UP = 2.0, 1e-6
 
 
 def growth_when_rare(
@@ -57,6 +70,55 @@ def dies_out(rate: float, measured: float, before: float, now: float) -> bool:
     return measured < 0 and rate < 0
 
 
+def overtaking(ode: Ode, absent: Absent, levels: Floats, growth: Floats) -> NDArray[np.bool_]:
+    """For rows of levels and their rates: whether the mix in a vanishing divisor will yet change.
+
+    Under S*I/(S + I), hosts and disease can fall together for very long. But if the healthy fall
+    more slowly they take over in the end, and then they may grow.
+    """
+    found = np.zeros(levels.shape[:-1], bool)
+    relative = levels - np.log(ode.sizes)
+    with np.errstate(invalid="ignore"):
+        for i, j in _rivals(ode, absent):
+            gaining = growth[..., i] - growth[..., j] > _CATCHING_UP * np.abs(growth[..., j])
+            found |= gaining & (relative[..., i] < relative[..., j] - _BEHIND)
+    return found
+
+
+@functools.lru_cache(maxsize=256)
+def _rivals(ode: Ode, absent: Absent) -> list[tuple[int, int]]:
+    """The pairs of absent variables that share a divisor which vanishes with them."""
+    divisors = divisors_in(ode.rates)
+    left = substitute(divisors, {ode.variables[i]: ZERO for i in absent})
+    shared = (set(symbols_in(divisor)) for divisor, rest in zip(divisors, left) if rest is ZERO)
+    members = ([i for i in sorted(absent) if ode.variables[i] in each] for each in shared)
+    return sorted({pair for each in members for pair in itertools.permutations(each, 2)})
+
+
+def overtaken_in_lanes(ensemble: Ensemble, parameters: Floats, ends: Ends) -> Integers:
+    """The rests at which that is so."""
+    ode, found = ensemble.ode, [np.empty(0, int)]
+    resting = np.flatnonzero(ends.outcome == rows.RESTING)
+    lost = ode.logarithmic & (ends.summary[resting, rows.MEAN] == 0)
+    with EXCLUSIVE:
+        if not _rivals(ode, frozenset(np.flatnonzero(lost.any(axis=0)).tolist())):
+            return found[0]
+    for pattern in np.unique(lost, axis=0):
+        own, absent = resting[(lost == pattern).all(axis=1)], frozenset(np.flatnonzero(pattern))
+        with EXCLUSIVE:
+            if not _rivals(ode, absent):
+                continue
+        levels, time = ends.levels[own], ends.time[own]
+        span = np.maximum(time, np.finfo(float).tiny) / 100
+        after = ensemble.resume(
+            parameters[own], levels, time, time + span, _MOST_STEPS, rows.ADVANCE
+        )
+        with np.errstate(invalid="ignore"):
+            growth = (after.levels - levels) / span[:, None]
+        found.append(own[overtaking(ode, absent, levels, growth)])
+    return np.concatenate(found)
+
+
 def doubtful_in_lanes(ensemble: Ensemble, parameters: Floats, ends: Ends) -> Integers:
     """The cycles on which someone was seen to fade, but which are not the residents' own.
 
@@ -76,7 +138,7 @@ def doubtful_in_lanes(ensemble: Ensemble, parameters: Floats, ends: Ends) -> Int
         depth = np.where(np.isfinite(start), np.abs(start - np.log(ode.sizes)), 0)
     allowed = _MISSED * np.where(ode.logarithmic, 1 + depth / 10, ode.sizes)
     confirmed = np.where(fading, change < 0, np.abs(change) < allowed).all(axis=1)
-    return tried[~confirmed | (after.outcome != rows.ARRIVED)]
+    return np.asarray(tried[~confirmed | (after.outcome != rows.ARRIVED)])
 
 
 _passenger = functools.lru_cache(maxsize=256)(Passenger)

@@ -19,7 +19,7 @@ from metaeco.analysis.sweep.measures.measure import (
     each_variable,
     solver_field,
 )
-from metaeco.analysis.verdicts.absent import doubtful_in_lanes
+from metaeco.analysis.verdicts.absent import doubtful_in_lanes, overtaken_in_lanes
 from metaeco.dynamics.family import Family
 from metaeco.dynamics.written_out import WrittenOut
 from metaeco.errors import ModelError
@@ -38,6 +38,8 @@ TIME_LIMIT = 5.0
 _MOST_STEPS = 1_000_000
 # How often the time is multiplied by the stiff solver, and by how much.
 _LEAPS, _LEAP = 4, 20
+# How often a rest that is in doubt goes back to the lanes, before it is followed alone.
+_SECOND_LOOKS = 2
 _EFFORT = (1e-9, 2_000_000)
 
 
@@ -108,6 +110,12 @@ class Fate(Measure):
             chaotic[wandering[found]], slow = True, wandering[~found]
             ends.replace(wandering[found], last.part(np.flatnonzero(found)))
             self._resume(values, ends, slow, outcomes.FATE)
+        for _ in range(_SECOND_LOOKS):
+            if not len(unsettled := overtaken_in_lanes(ensemble, values, ends)):
+                break
+            self._resume(values, ends, unsettled, outcomes.FATE)
+        else:
+            ends.outcome[overtaken_in_lanes(ensemble, values, ends)] = outcomes.SPENT
         regular = np.flatnonzero(~chaotic)
         doubtful = doubtful_in_lanes(ensemble, values[regular], ends.part(regular))
         ends.outcome[regular[doubtful]] = outcomes.SPENT
