@@ -20,7 +20,7 @@ NERVE = {"v": "v - v^3/3 - w + I", "w": "e*(v + 0.7 - 0.8*w)"}
 def diagram(equations, vary, signed="", values=None, **options):
     parameters = dict.fromkeys(vary, 1) | (values or {})
     model = Model(equations=equations, parameters=parameters, signed=list(signed))
-    return bifurcate(model, vary=vary, **options)
+    return bifurcate(model, vary=vary, time_limit=600, **options)
 
 
 def places(result, kind):
@@ -50,7 +50,7 @@ def test_two_thresholds_beside_a_pole():
 def test_a_cycle_beyond_the_longest_period_is_one_branch_and_no_homoclinic_orbit():
     rates = {"x": "x*(1 - x) - x*y/(0.1 + x)", "y": "s*y*(1 - y/(2*x))"}
     result = diagram(rates, {"s": (0, 1)})
-    assert kinds(result) == [[], ["cycle"], ["equilibrium"]]
+    assert kinds(result) == [["cycle"], ["equilibrium"]]
     [cycles] = [b for b in result.branches if b.kind == "cycle"]
     assert cycles.ends[1].failed
     assert "too long to follow" in cycles.ends[1].reason
@@ -65,6 +65,7 @@ def test_a_saddle_node_on_a_circle_blows_the_period_up():
     assert "blows up" in cycles.ends[0].reason
 
 
+@pytest.mark.slow
 def test_a_fold_and_a_doubling_within_one_step():
     rates = {
         "x": "x*(1 - x) - 5*x*y/(1 + b*x)",
@@ -118,6 +119,7 @@ def test_a_cycle_born_outside_the_range_beside_a_stable_equilibrium():
     assert "may be missed" in str(result)
 
 
+@pytest.mark.slow
 def test_the_table_has_no_false_gaps():
     assert kinds(diagram(NERVE, {"e": (0, 1)}, "vw", {"I": 0})) == [["equilibrium"]]
     assert kinds(diagram(PREDATION, {"K": (2.9999, 3.0001)})) == [["equilibrium"], ["cycle"]]

@@ -1,18 +1,16 @@
 """The whole bifurcation diagram from one call."""
 
-import contextlib
-import itertools
 import math
 import numbers
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from types import MappingProxyType
 
-from metaeco.analysis.attractors.follower import follower_of
-from metaeco.analysis.attractors.starts import spread
+from metaeco.analysis.bifurcation import loose_ends
+from metaeco.analysis.bifurcation.audit import Audit
 from metaeco.analysis.bifurcation.curves import Curves
 from metaeco.analysis.bifurcation.cycle_branches import CycleBranches
-from metaeco.analysis.bifurcation.intervals import intervals
 from metaeco.analysis.bifurcation.results import Branch, Diagram, Interval, SpecialPoint
 from metaeco.analysis.bifurcation.sheets import Atlas
 from metaeco.analysis.bifurcation.steady_branches import CUT_SHORT, SteadyBranches
@@ -22,26 +20,20 @@ from metaeco.dynamics.written_out import WrittenOut
 from metaeco.errors import ModelError, quoted
 from metaeco.model.model import Model, parameter_names, system_of, with_fixed_start, written_out
 from metaeco.numerics.algebra.expression import symbols_in
-from metaeco.numerics.continuation.axis import LENGTH, Axis
-from metaeco.waiting.clock import OutOfTime, at_least, check_time, now, share_of_time, time_left
+from metaeco.numerics.continuation.axis import Axis
+from metaeco.waiting.clock import OutOfTime, at_least, now, share_of_time, time_left
 from metaeco.waiting.progress import doing
 from metaeco.wording import figure, listed
 
 MOST_VARIABLES = 24
 # The share of the time that the equilibria may take, if cycles are to follow.
 _STEADY_SHARE = 0.6
-# For the equilibria behind a simulation, in seconds.
-_LISTING = 5.0
+# The shares of the time then left for the main cycles, and next for their doublings.
+_MAIN_SHARE, _CASCADE_SHARE = 0.75, 0.4
 # Counts that come in pairs are for up to this many variables, and for more.
 _SMALL = 4
 # Lists of equilibria to seed from.
 _SEEDS = (14, 6)
-# Stretches in which no branch is stable are simulated, the widest first, from a few starts each.
-_SIMULATED_GAPS = 2
-# A cycle that is born outside the range crosses an end of it, so small models are tried there too.
-_BESIDE_END = 0.01
-_STARTS = (6, 2)
-_GAP_EFFORT = (1e-7, 200_000)
 # A special point this near, in z, to an end of the range at 0 calls for a finer axis there.
 _CROWDED = 2e-3
 _SUBJECTS = {"equilibrium": "A branch of equilibria", "cycle": "A branch of cycles"}
@@ -93,7 +85,9 @@ def bifurcate(
             failures.setdefault((branch.kind, end.reason), []).append(where)
     for (kind, reason), places in failures.items():
         subject = _SUBJECTS.get(kind, f"A curve of {kind} points")
-        notes.append(f"{subject} stops short at {listed(places, most=4)}: {reason}.")
+        notes.append(
+            f"{subject} stops short at {listed(list(dict.fromkeys(places)), most=4)}: {reason}."
+        )
     points = sorted(diagram.points, key=lambda point: tuple(point.parameters.values()))
     return replace(
         diagram, points=tuple(points), notes=tuple(dict.fromkeys([*diagram.notes, *notes]))
@@ -178,64 +172,26 @@ def _equilibria(family: Atlas, usual: float) -> SteadyBranches:
 def _line(family: Atlas, usual: float, follow_cycles: bool) -> Diagram:
     with share_of_time(_STEADY_SHARE if follow_cycles else 1), at_least(LEAST_TIME):
         steady = _equilibria(family, usual)
-    cycles = CycleBranches(family)
-
-    def table() -> list[Interval]:
-        marks = [
-            value for point in steady.points + cycles.points for value in point.parameters.values()
-        ]
-        return intervals(steady.branches + cycles.branches, family.axes[0], marks)
-
-    def follow() -> None:
+    cycles, [axis] = CycleBranches(family), family.axes
+    audit = Audit(steady, cycles, oscillations=follow_cycles)
+    if follow_cycles:
         for found in steady.found:
             if found.point.kind == "hopf":
                 cycles.add_hopf(found)
-        cycles.explore()
-        tried: list[float] = []
-        for _ in range(_SIMULATED_GAPS):
-            gaps = [
-                (family.axes[0].place(i.low), family.axes[0].place(i.high))
-                for i in table()
-                if not i.stable and not any(i.low < value < i.high for value in tried)
-            ]
-            if gaps:
-                low, high = max(gaps, key=lambda gap: gap[1] - gap[0])
-                tried.append(family.axes[0].value((low + high) / 2))
-                where = f"{family.names[0]} = {figure(tried[-1])}"
-                for kind in _simulate(family, cycles, tried[-1]):
-                    cycles.notes.append(f"At {where} a simulation gives: {kind}.")
-        if 1 < len(family.signed) <= _SMALL:
-            for z in (_BESIDE_END, LENGTH - _BESIDE_END):
-                _simulate(family, cycles, family.axes[0].value(z))
-
-    if follow_cycles:
-        with doing("Following the cycles"), contextlib.suppress(OutOfTime):
-            follow()
+        for share, cascades in ((_MAIN_SHARE, False), (_CASCADE_SHARE, True)):
+            with doing("Following the cycles"), share_of_time(share), suppress(OutOfTime):
+                cycles.explore(cascades)
+    if follow_cycles or steady.meets_singular_states:
+        with doing("Checking against simulations"), suppress(OutOfTime):
+            audit.run()
+    branches, points = steady.branches + cycles.branches, steady.points + cycles.points
+    table, notes = audit.intervals(), steady.notes + cycles.notes
     if cycles.skipped:
-        where = listed(cycles.skipped, most=4)
-        cycles.notes.append(f"The further cycles born at {where} are not followed.")
-    return _diagram(
-        family,
-        steady.branches + cycles.branches,
-        steady.points + cycles.points,
-        table(),
-        steady.audited,
-        steady.notes + cycles.notes,
-    )
-
-
-def _simulate(family: Atlas, cycles: CycleBranches, value: float) -> list[str]:
-    """Follow the cycles that simulations find, and name the other fates that no branch shows."""
-    value = float(f"{value:.8g}")
-    check_time()
-    follower = follower_of(WrittenOut(family.at([value])), min(_LISTING, time_left() / 3))
-    count, others = _STARTS[len(family.signed) > _SMALL], list[str]()
-    starts = itertools.islice(
-        spread(follower.dynamics, follower.equilibria, frozenset(), 4, 0), count
-    )
-    for fate in dict.fromkeys(follower.fate(start, _GAP_EFFORT) for start in starts):
-        if fate.period and not cycles.spent:
-            cycles.add_simulated(fate._orbit[0], fate.period, value)
-        elif fate.kind not in ("equilibrium", "undecided"):
-            others.append(fate.kind)
-    return others
+        where = loose_ends.places(cycles.skipped)
+        notes.append(f"The further cycles born at {where} are not followed.")
+    if audit.neutral:
+        where = loose_ends.places(audit.neutral)
+        notes.append(f"At {where} there is a family of neutral cycles, none of which attracts.")
+    notes += loose_ends.of_branches(branches, points, axis, cycles.unlocated)
+    notes += loose_ends.of_intervals(table, audited=follow_cycles)
+    return _diagram(family, branches, points, table, steady.audited, notes)

@@ -11,9 +11,11 @@ import numpy as np
 from metaeco.analysis.bifurcation.results import End
 from metaeco.analysis.bifurcation.sheets import Sheet
 from metaeco.analysis.bifurcation.tracing import FIXED, RANGE, Stop, usual_end
+from metaeco.analysis.verdicts.cycle import same_cycle
+from metaeco.numerics.arrays import Floats
 from metaeco.numerics.continuation import engine, periodic
 from metaeco.numerics.continuation.engine import Trace
-from metaeco.numerics.continuation.events import Event, Unresolved
+from metaeco.numerics.continuation.events import Event, Segment, Unresolved
 from metaeco.numerics.continuation.periodic import Orbits
 from metaeco.numerics.continuation.problem import Point
 
@@ -22,8 +24,11 @@ ARRIVED = 2e-3
 # A branch that can go no further at this many times its first period is blowing up, if the
 # parameter moves by less than this share while the period grows by a factor e.
 _SLOWED, _SETTLED = 30, 1e-3
+# Within one step, the logarithm of the period strays less than this beyond its values at the ends.
+_STRAY = 0.02
 
 BLOWS_UP = "the period blows up, as near a homoclinic or heteroclinic orbit"
+HALVED = "it returns to a cycle of half the period"
 _TOO_LONG = "the period has grown too long to follow, and the cycle may go on"
 
 
@@ -33,9 +38,10 @@ class Course(NamedTuple):
     sheet: Sheet
     stops: list[Stop]
     ends: tuple[End, ...]
+    cascade: float | None = None
 
     def flipped(self) -> "Course":
-        return Course(self.sheet, self.stops[::-1], self.ends[::-1])
+        return self._replace(stops=self.stops[::-1], ends=self.ends[::-1])
 
 
 def end_of(sheet: Sheet, orbits: Orbits, trace: Trace) -> End:
@@ -45,8 +51,7 @@ def end_of(sheet: Sheet, orbits: Orbits, trace: Trace) -> End:
     end = usual_end(sheet, trace, [orbits.axis.value(z)], heading)
     end = replace(end, period=math.exp(last.u[-2]))
     if outcome == periodic.SHRUNK:
-        halved = "it returns to a cycle of half the period"
-        reason = halved if orbits.doubled else "it shrinks to a Hopf point"
+        reason = HALVED if orbits.halving(last) else "it shrinks to a Hopf point"
         return replace(end, reason=reason, failed=False)
     if outcome == engine.LATE:
         return end
@@ -77,7 +82,7 @@ def _blows_up(orbits: Orbits, trace: Trace, end: End) -> bool:
 def _vanishing(orbits: Orbits, trace: Trace) -> float:
     """The z at which a shrinking cycle has size 0: near there, z is linear in the size squared."""
     before, last = trace.segments[-1].base, trace.last
-    a, b = (orbits.size(point, orbits.doubled) ** 2 for point in (before, last))
+    a, b = (orbits.size(point, orbits.halving(last)) ** 2 for point in (before, last))
     return float(last.u[-1] - ((before.u[-1] - last.u[-1]) * b / (a - b) if a > 2 * b else 0))
 
 
@@ -102,15 +107,49 @@ def cut_at_known(orbits: Orbits, trace: Trace, known: Sequence[Course]) -> End |
             with contextlib.suppress(Unresolved):
                 distance, point = segment.locate(beyond)
                 if _same(orbits, point, tip):
-                    stops = trace.stops
-                    del stops[next(k for k, s in enumerate(stops) if s is segment.end) :]
-                    while stops and isinstance(stops[-1], Event) and beyond(stops[-1].point) < 0:
-                        stops.pop()
-                    stops.append(point)
-                    segment.length, segment.end = distance, point
-                    del trace.segments[count:]
+                    _cut(trace, count, distance, point)
                     return end
     return None
+
+
+def cut_at_start(orbits: Orbits, trace: Trace) -> None:
+    """Close the trace where it comes round to its first cycle, at whatever phase and mesh."""
+    first = trace.first
+    points, period = orbits.orbit(first.u)[:, -1], math.exp(first.u[-2])
+    for count, segment in enumerate(trace.segments[1:], 2):
+        onward = (segment.end.u[-1] - segment.base.u[-1]) * first.tangent[-1] > 0
+        with contextlib.suppress(Unresolved):
+            if onward and (found := passage(orbits, segment, points, period, first.u[-1])):
+                _cut(trace, count, *found)
+                trace.outcome = engine.CLOSED
+                return
+
+
+def passage(
+    orbits: Orbits, segment: Segment, points: Floats, period: float, z: float
+) -> tuple[float, Point] | None:
+    """Where a step of a branch holds the cycle through these points. It may raise Unresolved."""
+    slowness, places = np.array([segment.base.u[-2:], segment.end.u[-2:]]).T
+    if not segment.length or not places.min() <= z <= places.max():
+        return None
+    if not slowness.min() - _STRAY < math.log(period) < slowness.max() + _STRAY:
+        return None
+    distance, there = segment.locate(lambda point: point.u[-1] - z)
+    if same_cycle(orbits.outline(there), math.exp(there.u[-2]), points, period):
+        return distance, there
+    return None
+
+
+def _cut(trace: Trace, count: int, distance: float, point: Point) -> None:
+    """End the trace at a point this far into the last of its first `count` segments."""
+    segment, stops = trace.segments[count - 1], trace.stops
+    previous = trace.segments[count - 2].end if count > 1 else None
+    begins = next((k + 1 for k, stop in enumerate(stops) if stop is previous), 0)
+    ends = next(k for k, stop in enumerate(stops) if stop is segment.end)
+    events = [s for s in stops[begins:ends] if isinstance(s, Event) and s.distance < distance]
+    stops[begins:] = [*events, point]
+    segment.length, segment.end = distance, point
+    del trace.segments[count:]
 
 
 def _same(orbits: Orbits, one: Point, other: Point) -> bool:
@@ -124,7 +163,9 @@ def joined(new: Course, known: list[Course]) -> Course:
         for k, old in enumerate(known):
             old = old.flipped() if old.ends[-1] is new.ends[-1] else old
             if old.ends[0] is new.ends[-1]:
-                new = Course(new.sheet, new.stops + old.stops[1:], (new.ends[0], old.ends[-1]))
+                new = old._replace(
+                    stops=new.stops + old.stops[1:], ends=(new.ends[0], old.ends[-1])
+                )
                 del known[k]
                 break
         new = new.flipped() if len(new.ends) > 1 else new

@@ -29,6 +29,8 @@ class SpecialPoint:
     direction: str | None = None
     """`forward` if the new state lies on the side on which the invaders grow; else `backward`."""
     multipliers: tuple[complex, ...] = ()
+    cascade: float | None = None
+    """At a period doubling, and on the cycles that follow from it: where the first doubling is."""
 
 
 @dataclass(frozen=True)
@@ -55,14 +57,30 @@ class Branch:
     minimum: Mapping[str, Floats] = field(default_factory=dict)
     maximum: Mapping[str, Floats] = field(default_factory=dict)
     multipliers: tuple[tuple[complex, ...], ...] = ()
+    cascade: float | None = None
+    """Of a doubled cycle: where the first doubling on the way to it is."""
+
+
+What = tuple[str, tuple[str, ...]]
+"""A kind of attractor, and who is present in it."""
 
 
 @dataclass(frozen=True)
 class Interval:
     low: float
     high: float
-    stable: tuple[tuple[str, tuple[str, ...]], ...]
+    stable: tuple[What, ...]
     """The kind of each thing that attracts here, and who is present in it."""
+    simulated: tuple[What, ...] = ()
+    """Those of `stable` that lie on no branch, and were only seen at the `sampled` values."""
+    sampled: tuple[float, ...] = ()
+    """The values at which simulations checked this interval."""
+    windows: tuple[tuple[float, float], ...] = ()
+    """Narrow stretches in which a further cycle is stable, as in chaos. There may be more."""
+
+
+def _named(found: tuple[What, ...]) -> list[dict[str, Any]]:
+    return [{"kind": kind, "present": present} for kind, present in found]
 
 
 @dataclass(frozen=True, repr=False)
@@ -80,7 +98,7 @@ class Diagram(Result):
     def to_dict(self) -> dict[str, Any]:
         branches = [vars(b) | {"ends": [vars(end) for end in b.ends]} for b in self.branches]
         intervals = [
-            vars(i) | {"stable": [{"kind": kind, "present": present} for kind, present in i.stable]}
+            vars(i) | {"stable": _named(i.stable), "simulated": _named(i.simulated)}
             for i in self.intervals
         ]
         parts = {"ranges": self.ranges, "points": [*map(vars, self.points)], "intervals": intervals}

@@ -21,9 +21,12 @@ from metaeco.numerics.algebra.expression import (
     kink_tests,
     number,
     substitute,
+    total,
+    walk,
 )
 from metaeco.numerics.algebra.jets import Jets
-from metaeco.numerics.algebra.signs import ANY
+from metaeco.numerics.algebra.scales import gross
+from metaeco.numerics.algebra.signs import ANY, staying_zero
 from metaeco.numerics.arrays import Floats
 from metaeco.numerics.continuation.axis import Axis
 from metaeco.numerics.continuation.steady import Field
@@ -82,6 +85,28 @@ class Atlas(Family):
             rates = substitute(rates, {kink: positive if used[test] else otherwise})
         return tuple(used.items())
 
+    def staying_absent(self, zero: Absent) -> Absent:
+        return staying_zero(self.rates, self.system.variables, zero)
+
+    def sizes_at(self, state: Floats) -> Floats:
+        """A size for each variable that follows its own unit: its level, or its typical size."""
+        return np.where((state > 0) & ~self.signed, state, self.dynamics.sizes)
+
+    def singular(self, absent: Absent) -> bool:
+        """Whether a rate is 0/0 on this face, so that the Jacobian cannot judge its states."""
+        zeros = {self.system.variables[i]: ZERO for i in absent}
+        return any(divisor is ZERO for divisor in substitute(self._divisors, zeros))
+
+    @cached_property
+    def _divisors(self) -> list[Expr]:
+        divisors = []
+        for node in walk(self.rates):
+            if node.op == "div":
+                divisors.append(node.args[1])
+            elif node.op == "pow" and (node.args[1].value or 0) < 0:
+                divisors.append(node.args[0])
+        return divisors
+
     def values(self, values: Sequence[float]) -> Mapping[str, float]:
         return by_name(self.names, values)
 
@@ -121,8 +146,13 @@ class Sheet:
         ]
         borders = [test if above else -test for test, above in self.sides or ()]
         borders += kink_tests(self.rates)
-        *blocks, borders = (
-            plain_values(substitute(part, scaled), logged) for part in [*self._blocks, borders]
+        turnovers = [
+            total(gross(block[:: len(group) + 1]))
+            for group, block in zip(self.groups, self._blocks)
+        ]
+        *blocks, borders, turnovers = (
+            plain_values(substitute(part, scaled), logged)
+            for part in [*self._blocks, borders, turnovers]
         )
         return Field(
             in_logarithms(rates, self.variables, logged),
@@ -131,6 +161,7 @@ class Sheet:
             blocks,
             borders,
             self.logged.tolist(),
+            turnovers,
         )
 
     def coordinates(self, state: Floats) -> Floats:
@@ -151,14 +182,13 @@ class Sheet:
         return by_name(self.family.system.names, self.state(coordinates))
 
     def jets(self, coordinates: Floats, values: Sequence[float]) -> Jets:
-        """Of the residents' rates, in the model's own variables."""
+        """Of the residents' rates, with each population in units of its own level."""
         constants = dict(zip(self.family.parameters, values))
-        return Jets(self.rates, self.variables, self.state(coordinates)[self.active], constants)
+        state = self.state(coordinates)[self.active]
+        units = np.where(self.logged, state, self.units)
+        return Jets(self.rates, self.variables, state, constants, units)
 
     def jacobian(self, coordinates: Floats, values: Sequence[float]) -> Floats:
-        """At an equilibrium, in the model's own variables."""
+        """At an equilibrium, in the units of the jets."""
         n = len(self.active)
-        scales = np.where(self.logged, self.state(coordinates)[self.active], self.units)
-        return np.asarray(
-            self.field(np.r_[coordinates[:n], values]).slopes[:, :n] * scales[:, None] / scales
-        )
+        return self.field(np.r_[coordinates[:n], values]).slopes[:, :n].copy()

@@ -8,20 +8,23 @@ from typing import NamedTuple
 
 import numpy as np
 
+from metaeco.analysis.bifurcation.collapse import collapse, limit_of, rejudged
 from metaeco.analysis.bifurcation.results import Branch, End, SpecialPoint
 from metaeco.analysis.bifurcation.sheets import Atlas, Sheet
 from metaeco.analysis.bifurcation.steady_points import classified
 from metaeco.analysis.bifurcation.tracing import (
     CLOSED,
+    RANGE,
     Stop,
     add_new,
     both_ways,
     events_of,
+    falling,
     stops_of,
     usual_end,
 )
 from metaeco.analysis.equilibria.equilibria import PROVING, list_equilibria
-from metaeco.analysis.equilibria.results import Equilibria
+from metaeco.analysis.equilibria.results import Equilibria, Equilibrium
 from metaeco.dynamics.written_out import WrittenOut
 from metaeco.errors import ModelError
 from metaeco.numerics.arrays import Floats
@@ -49,6 +52,8 @@ _MOST_BRANCHES = 300
 _NARROW = 1e-4
 # How far beyond a kink a branch is taken up again.
 _INSIDE = 3e-5
+# A branch that ends this near to a threshold, in z, has ended on it.
+_ON_THRESHOLD = 1e-5
 
 
 class Found(NamedTuple):
@@ -57,6 +62,17 @@ class Found(NamedTuple):
     point: SpecialPoint
     sheet: Sheet
     event: Event
+
+
+def _distance(branch: Branch, name: str, value: float, equilibrium: Equilibrium) -> float:
+    """How far the branch passes from an equilibrium, as a share of each variable's level."""
+    values, gaps = branch.parameters[name], [math.inf]
+    states, state = np.array([*branch.states.values()]).T, np.array([*equilibrium.state.values()])
+    for k in np.flatnonzero((values[:-1] - value) * (values[1:] - value) <= 0).tolist():
+        middle = states[k : k + 2].mean(axis=0)
+        sizes = np.abs(middle) + np.abs(state)
+        gaps.append((np.abs(middle - state) / np.where(sizes > 0, sizes, 1)).max())
+    return min(gaps)
 
 
 class SteadyBranches:
@@ -71,6 +87,9 @@ class SteadyBranches:
         self.audited = 0
         self._places: list[float] = []
         self._traces: dict[Sheet, list[Trace]] = {}
+        self._collapses: list[SpecialPoint] = []
+        self._singular: list[tuple[float, Equilibrium]] = []
+        """The listed equilibria at which a rate is 0/0, each with the parameter's value."""
 
     def values(self, z: float) -> list[float]:
         return [self.axis.value(z) if k == self.varied else v for k, v in enumerate(self.fixed)]
@@ -88,16 +107,8 @@ class SteadyBranches:
             if 0 < z < LENGTH:
                 self._seed(z, _BESIDE_END / 50)
         for _ in range(_AUDIT_ROUNDS):
-            marks = sorted(
-                {
-                    0,
-                    LENGTH,
-                    *(
-                        self.axis.place(p.parameters[self.family.names[self.varied]])
-                        for p in self.points
-                    ),
-                }
-            )
+            self._add_collapses()
+            marks = sorted({0, LENGTH, *map(self._place, self.points)})
             gaps = [
                 (a, b)
                 for a, b in itertools.pairwise(marks)
@@ -105,6 +116,41 @@ class SteadyBranches:
             ]
             for a, b in gaps[: max(seeds + _MOST_AUDITS - len(self._places), 0)]:
                 self._seed((a + b) / 2, (b - a) / 10)
+        self._add_collapses()
+        self.branches = [self._judged(branch) for branch in self.branches]
+
+    @property
+    def meets_singular_states(self) -> bool:
+        return bool(self._singular)
+
+    def _place(self, point: SpecialPoint) -> float:
+        return self.axis.place(point.parameters[self.family.names[self.varied]])
+
+    def _add_collapses(self) -> None:
+        """Those that are no ordinary thresholds, which the branch below has shown already."""
+        for point in self._collapses:
+            if not any(
+                other.present == point.present
+                and abs(self._place(other) - self._place(point)) < _ON_THRESHOLD
+                and set(other.invaders) & set(point.invaders)
+                for other in self.points
+            ):
+                add_new(self.points, point, self.family)
+
+    def _judged(self, branch: Branch) -> Branch:
+        name = self.family.names[self.varied]
+        listed = [(value, each) for value, each in self._singular if each.present == branch.present]
+        if not listed:
+            return branch
+        others = [b for b in self.branches if b.present == branch.present and b is not branch]
+        verdicts = [
+            (value, each.stable)
+            for value, each in listed
+            if _distance(branch, name, value, each)
+            < min((_distance(other, name, value, each) for other in others), default=math.inf)
+        ]
+        marks = [point.parameters[name] for point in self.points]
+        return rejudged(branch, name, self.axis, marks, verdicts)
 
     def _seed(self, z: float, slack: float) -> None:
         """List the equilibria at a short decimal near this place, and follow any that is new."""
@@ -130,9 +176,12 @@ class SteadyBranches:
             if not time_left():
                 self._note(CUT_SHORT)
                 return
+            state = np.array(list(equilibrium.state.values()))
+            if self.family.singular(self.family.dynamics.zeros(state)):
+                self._singular.append((value, equilibrium))
             if equilibrium.dimension:
                 self._note("Lines of equilibria are not followed.")
-            elif not self.cover(np.array(list(equilibrium.state.values())), z):
+            elif not self.cover(state, z):
                 sound = False
                 where = f"{self.family.names[self.varied]} = {figure(value, 6)}"
                 if equilibrium.stable is not None:
@@ -200,6 +249,10 @@ class SteadyBranches:
                     self.found.append(Found(point, sheet, event))
             last, values = trace.last, self.values(trace.last.u[-1])
             end = usual_end(sheet, trace, values, last.tangent[:-1])
+            if trace.outcome == engine.ASYMPTOTE and falling(sheet, last.tangent[:-1]).any():
+                threshold = collapse(sheet, trace, self.values(limit_of(sheet, trace)))
+                if threshold and end.reason != RANGE:
+                    self._collapses.append(threshold)
             if trace.wall < 2:
                 return stops, end
             test, above = (sheet.sides or ())[trace.wall - 2]

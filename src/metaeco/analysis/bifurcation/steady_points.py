@@ -19,6 +19,9 @@ from metaeco.numerics.continuation.normal_forms import (
 )
 from metaeco.wording import listed
 
+# A component of a null vector is below 0, and no rounding error, at this share of the largest.
+_NEGATIVE = 1e-9
+
 
 def lyapunov(sheet: Sheet, u: Floats, values: Sequence[float], frequency: float) -> Coefficient:
     try:
@@ -66,15 +69,8 @@ def classified(sheet: Sheet, event: Event, values: Sequence[float], stable: bool
             remark=f"{event.multiplicity} eigenvalues cross together, as in identical patches",
         )
     _, right, left = eigenvectors(sheet.jacobian(u, values), 0)
-    pitchfork = curvature(
-        sheet.jets(u, values), right, left, _sizes(sheet, u)[sheet.active]
-    ).vanishes
+    pitchfork = curvature(sheet.jets(u, values), right, left).vanishes
     return replace(point, remark="a pitchfork" if pitchfork else "two branches cross")
-
-
-def _sizes(sheet: Sheet, u: Floats) -> Floats:
-    state = np.abs(sheet.state(u))
-    return np.where((state > 0) & ~sheet.family.signed, state, sheet.family.dynamics.sizes)
 
 
 def _invasion(
@@ -87,7 +83,9 @@ def _invasion(
         point, invaders=invaders, remark=f"the threshold for {listed(system.label(invaders))}"
     )
     constants = dict(zip(family.parameters, values))
-    jets = Jets(family.restored(frozenset()), system.variables, sheet.state(u), constants)
+    state = sheet.state(u)
+    rates = family.restored(frozenset())
+    jets = Jets(rates, system.variables, state, constants, family.sizes_at(state))
     matrix = jets.jacobian()
     if not np.isfinite(matrix).all():
         return point
@@ -99,9 +97,9 @@ def _invasion(
     rest = matrix[np.ix_(others, others)]
     right[others] = -np.linalg.lstsq(rest, matrix[np.ix_(others, group)] @ right[group])[0]
     left[others] = -np.linalg.lstsq(rest.T, left[group] @ matrix[np.ix_(group, others)])[0]
-    if (right.real[list(sheet.absent)] < -1e-9).any():
+    if (right.real[list(sheet.absent)] < -_NEGATIVE * np.abs(right).max()).any():
         return replace(point, remark=point.remark + "; the state that branches off is not feasible")
-    coefficient = curvature(jets, right, left, _sizes(sheet, u))
+    coefficient = curvature(jets, right, left)
     if coefficient.vanishes:
         return point
     return replace(point, direction="forward" if coefficient.value < 0 else "backward")

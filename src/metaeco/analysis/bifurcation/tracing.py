@@ -17,8 +17,12 @@ from metaeco.wording import listed
 
 # Two special points of one kind are the same if they are this close, relative to their size.
 _SAME = 2e-5
+# Populations below this share of their own typical size are not told apart.
+_TRACE = 1e-9
 # A point of an equilibrium, or of a cycle, cannot be told from an end of the range this near, in z.
 _AT_END = (1e-9, 1e-6)
+# A coordinate takes part in running off if it moves at this share of the fastest one's speed.
+_LEADING = 0.2
 
 
 class Stop(NamedTuple):
@@ -51,6 +55,15 @@ def around(trace: Trace, event: Event, count: int) -> list[Point]:
         for side in (trace.stops[:k], trace.stops[k:])
     )
     return [trace.first, *before][-count:] + after[:count]
+
+
+def falling(sheet: Sheet, heading: np.ndarray) -> np.ndarray:
+    """Which populations lead the way to 0, as the coordinates run off in this direction."""
+    return np.asarray(_leaders(heading) & sheet.logged & (heading < 0))
+
+
+def _leaders(heading: np.ndarray) -> np.ndarray:
+    return np.asarray(np.abs(heading) > _LEADING * np.abs(heading).max(initial=0))
 
 
 def both_ways(
@@ -86,20 +99,27 @@ def usual_end(sheet: Sheet, trace: Trace, values: Sequence[float], heading: np.n
         engine.LATE: (LATE, True),
     }.get(trace.outcome, ("Newton's method failed, even with the shortest step", True))
     if trace.outcome == engine.ASYMPTOTE:
-        leaders = np.abs(heading) > 0.2 * np.abs(heading).max(initial=0)
-        falling = leaders & sheet.logged & (heading < 0)
+        leaders, dying = _leaders(heading), falling(sheet, heading)
         names = family.system.label(
-            np.compress(falling if falling.any() else leaders, sheet.present).tolist()
+            np.compress(dying if dying.any() else leaders, sheet.present).tolist()
         )
-        verbs = ("reaches 0", "reach 0") if falling.any() else _GROWING
+        verbs = ("reaches 0", "reach 0") if dying.any() else _GROWING
         reason, failed = f"{listed(names)} {verbs[len(names) > 1]}", False
         if not leaders.any():
             reason = FIXED
     return End(RANGE if at_end else reason, family.values(values), failed=failed and not at_end)
 
 
-def add_new(points: list[SpecialPoint], point: SpecialPoint, family: Atlas) -> bool:
-    """Add the point unless it is known or at an end of the range; say whether it was added."""
+def add_new(
+    points: list[SpecialPoint],
+    point: SpecialPoint,
+    family: Atlas,
+    on_orbit: Callable[[SpecialPoint], bool] | None = None,
+) -> bool:
+    """Add the point unless it is known or at an end of the range; say whether it was added.
+
+    For a point of a cycle, `on_orbit` says whether another point lies on that same cycle.
+    """
 
     def places(each: SpecialPoint) -> np.ndarray:
         return np.array([a.place(x) for a, x in zip(family.axes, each.parameters.values())])
@@ -113,11 +133,11 @@ def add_new(points: list[SpecialPoint], point: SpecialPoint, family: Atlas) -> b
             return False
         if np.abs(places(other) - places(point)).max() > _SAME:
             return False
-        if point.multipliers:
-            return bool(np.isclose(other.period or 0, point.period or 0, rtol=_SAME))
+        if on_orbit:
+            return on_orbit(other)
         a, b = np.array([*other.state.values()]), np.array([*point.state.values()])
         # A signed variable may be 0 at the point, and then only its unit gives it a size.
-        slack = 1e-9 * np.abs(a).max() + _SAME * family.units * family.signed
+        slack = np.where(family.signed, _SAME * family.units, _TRACE * family.dynamics.sizes)
         return bool(np.allclose(a, b, rtol=50 * _SAME, atol=slack))
 
     margin = _AT_END[bool(point.multipliers)]

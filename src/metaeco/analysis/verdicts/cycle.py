@@ -18,6 +18,11 @@ NEUTRAL = 1e-6
 # Shares of the oscillation's size: how far the cycle may lie from the guess, and the gap below
 # which it has closed.
 _REACH, _CLOSED = 0.2, 1e-6
+# Two computations of one cycle differ by less than this share of its period and of its size.
+# Collocation across a kink, the roughest of them, is accurate to about 1e-4.
+_SAME_CYCLE = 5e-4
+# About this many points of a cycle are compared.
+_COMPARED = 16
 
 
 def confirmed(
@@ -59,6 +64,24 @@ def lap(
     return Run(dynamics.ode, levels, longest_step=cycle.period / 8).advance(
         times[-1], times, section
     )
+
+
+def same_cycle(outline: Floats, period: float, points: Floats, other_period: float) -> bool:
+    """Whether the cycle through these points is the outlined one, in whatever phase or direction.
+
+    Both periods are least periods. The points should lie all round their cycle, since mirror
+    images may run together for a part of the way.
+    """
+    if abs(other_period - period) > _SAME_CYCLE * period:
+        return False
+    starts, chords = outline[:-1], np.diff(outline, axis=0)
+    lengths = np.maximum((chords**2).sum(axis=1), np.finfo(float).tiny)
+    allowed = _SAME_CYCLE * np.ptp(outline, axis=0).max()
+    for point in points[:: max(len(points) // _COMPARED, 1)]:
+        along = np.clip(((point - starts) * chords).sum(axis=1), 0, lengths) / lengths
+        if np.abs(starts + along[:, None] * chords - point).max(axis=1).min() > allowed:
+            return False
+    return True
 
 
 def largest_multiplier(cycle: Cycle) -> float:

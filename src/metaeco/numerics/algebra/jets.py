@@ -28,7 +28,10 @@ _OPERATIONS: dict[str, Callable[..., acb_series]] = {
 
 
 class Jets:
-    """The derivatives of functions at one point. Each kink takes the side that the point is on."""
+    """The derivatives of functions at one point. Each kink takes the side that the point is on.
+
+    With `units`, each variable and its own function are measured in its unit.
+    """
 
     def __init__(
         self,
@@ -36,7 +39,9 @@ class Jets:
         variables: Sequence[Expr],
         point: Floats,
         constants: Mapping[Expr, float],
+        units: Floats | None = None,
     ) -> None:
+        self.units = 1.0 if units is None else units
         self.functions, self.variables, self.point = functions, variables, point.tolist()
         kinks = [branches(node) for node in walk(functions) if node.op in KINKS]
         self.nodes = walk([*(part for kink in kinks for part in kink), *functions])
@@ -48,7 +53,7 @@ class Jets:
     def series(self, direction: Complexes) -> Complexes:
         """Row k is the coefficient of t**k in f(point + t*direction). NaN where there is none."""
         values = dict(self.fixed)
-        for x, centre, slope in zip(self.variables, self.point, direction.tolist()):
+        for x, centre, slope in zip(self.variables, self.point, (direction * self.units).tolist()):
             values[x] = acb_series([centre, acb(slope.real, slope.imag)], _TERMS)
         try:
             with precision(_BITS):
@@ -57,7 +62,8 @@ class Jets:
                         values[node] = _evaluate(node, values)
         except (ValueError, ZeroDivisionError):
             return np.full((_TERMS, len(self.functions)), np.nan, complex)
-        return np.array([[complex(values[f][k]) for f in self.functions] for k in range(_TERMS)])
+        rows = [[complex(values[f][k]) for f in self.functions] for k in range(_TERMS)]
+        return np.asarray(np.array(rows) / self.units)
 
     def jacobian(self) -> Floats:
         return np.array(

@@ -14,6 +14,7 @@ from metaeco.numerics.roots.bracketing import zero_between
 _LOCATED = 1e-11
 # The spacing of the points through which a branch point is interpolated.
 _STENCIL = 4e-4
+_STENCILS = 14
 # Events that are closer than this along the curve are not told apart.
 _BESIDE = 1e-6
 _DEEPEST_SPLIT = 12
@@ -80,10 +81,19 @@ class Segment:
         (a, first), (b, last) = ends
         at_a, at_b, nodes = value(first), value(last), np.array([-2.0, -1, 1, 2])
         centre, spacing = a - at_a * (b - a) / (at_b - at_a), (b - a) / 6
-        for _ in range(10):
+        for _ in range(_STENCILS):
             points = [self.at(centre + spacing * node) for node in nodes]
-            roots = np.roots(np.polyfit(nodes, [value(point) for point in points], 3))
-            root = roots[np.abs(roots).argmin()].real
+            values = [value(point) for point in points]
+            for distance, there in zip(centre + spacing * nodes, values):
+                if a < distance < b:
+                    a, b = (distance, b) if there * at_a > 0 else (a, distance)
+            # The cubic may point at another zero of the value, outside these ends.
+            roots = np.roots(np.polyfit(nodes, values, 3)).real
+            roots = roots[np.abs(centre + spacing * roots - (a + b) / 2) < (b - a) / 2 + _BESIDE]
+            if not len(roots):
+                centre, spacing = (a + b) / 2, max((b - a) / 6, min(spacing, _STENCIL))
+                continue
+            root = roots[np.abs(roots).argmin()]
             centre += spacing * root
             if spacing <= _STENCIL and abs(root) < 0.5:
                 mix = np.linalg.solve(np.vander(nodes).T, root ** np.arange(3, -1, -1))
@@ -93,7 +103,7 @@ class Segment:
                     self.base.weights,
                     self.base.frame,
                 )
-                beside = np.abs([value(p) for p in points]).min()
+                beside = np.abs(values).min()
                 if abs(value(seen_anew(self.problem, point))) < 0.05 * beside:
                     return centre, point
                 break
@@ -126,6 +136,11 @@ class Segment:
             yield from self._crossings(group, (middle, ends[1]), depth + 1)
             return
         if (k := min(counts)) == max(counts):
+            if group == 0 and self.problem.hides_fold(first, last):
+                with contextlib.suppress(Unresolved):  # then the turn is left without a point
+                    middle = (a + b) / 2, self.at((a + b) / 2)
+                    yield from self._crossings(group, (ends[0], middle), depth + 1)
+                    yield from self._crossings(group, (middle, ends[1]), depth + 1)
             return
 
         def value(point: Point) -> float:
@@ -133,7 +148,7 @@ class Segment:
 
         real = max(abs(before[k].imag), abs(after[k].imag)) <= REAL * np.abs(before).max()
         singular = group == 0 and real and first.tangent[-1] * last.tangent[-1] > 0
-        if value(first) * value(last) > 0:
+        if value(first) * value(last) >= 0:
             distance, point = min(ends, key=lambda end: abs(value(end[1])))
             if abs(value(point)) > _LANDED * abs(value(last) - value(first)):
                 return

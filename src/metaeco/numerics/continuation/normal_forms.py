@@ -32,7 +32,10 @@ def eigenvectors(matrix: Floats, near: complex) -> tuple[complex, Complexes, Com
 
 
 def first_lyapunov(jets: Jets, matrix: Floats, frequency: float) -> Coefficient:
-    """Negative at a supercritical Hopf point. The eigenvector has length 1."""
+    """Negative at a supercritical Hopf point.
+
+    The matrix is in the units of the jets. The eigenvector has length 1 in the model's own units.
+    """
     value, q, p = eigenvectors(matrix, 1j * frequency)
     omega = value.imag
     steady: np.ndarray = np.linalg.solve(matrix, jets.second(q, q.conj()))
@@ -44,18 +47,18 @@ def first_lyapunov(jets: Jets, matrix: Floats, frequency: float) -> Coefficient:
         -2 * jets.second(q, steady),
         jets.second(q.conj(), doubled),
     ]
-    terms = p * np.array(parts)
+    terms = p * np.array(parts) / np.linalg.norm(q * jets.units) ** 2
     return Coefficient(
         float(terms.sum().real / (2 * omega)), float(np.abs(terms).sum() / (2 * omega))
     )
 
 
-def curvature(jets: Jets, right: Complexes, left: Complexes, sizes: Floats) -> Coefficient:
+def curvature(jets: Jets, right: Complexes, left: Complexes) -> Coefficient:
     """The quadratic term along a null vector, which is 0 at a pitchfork.
 
-    It is measured against what a rough change of the same relative size would give.
+    It is measured against what a rough change of the same size, in the jets' units, would give.
     """
     terms = left * jets.series(right)[2]
-    rough = np.abs(right / sizes).max() * sizes * np.cos(np.arange(1, len(sizes) + 1))
+    rough = np.abs(right).max() * np.cos(np.arange(1, len(right) + 1))
     size = np.abs(terms).sum() + np.abs(left * jets.second(right, rough.astype(complex))).sum()
     return Coefficient(float(terms.sum().real), float(size))

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Sequence
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -25,14 +26,22 @@ _TRUSTED = 1e-2
 _WANTED = (1e-5, 3e-4)
 _FINEST = 1e-3
 _KINK_HALVINGS = 16
+# Points of an outline in each interval of the mesh.
+_OUTLINE = 40
 # Nearer than this to the orbit that it doubles, a multiplier cannot be told from 1.
 _NEAR_PARENT = 0.03
+# An orbit nearly repeats after half its period if its halves differ by this share of its size.
+_HALVING = 0.5
 # A period is followed up to this many times the shortest.
 _LONGEST_PERIOD = 500
 # The period has blown up once it has grown, beside a saddle, and the parameter has stopped moving.
 _CONVERGED = 2e-8
 # An orbit that changes shape at a fixed parameter, as a canard does, is followed this far.
 _LONGEST_STANDSTILL = 10
+# A turn is searched for its fold if z moves faster than this beside it, per unit of arclength.
+_TURNING = 1e-3
+# As the size of the multiplier's logarithm.
+_NEAR_ONE = 0.5
 
 SHRUNK, BLOWN_UP, TOO_LONG, UNRESOLVED = "shrunk", "blown up", "too long", "unresolved"
 
@@ -44,6 +53,11 @@ class Floquet(NamedTuple):
     flow: Floats
     error: float
     kinked: bool
+
+
+def near_one(*points: Point) -> bool:
+    """Whether each has a multiplier near 1, as on both sides of a pitchfork of cycles."""
+    return all(np.abs(p.view.spectra[0]).min(initial=np.inf) < _NEAR_ONE for p in points)
 
 
 class Orbits(Problem):
@@ -186,11 +200,29 @@ class Orbits(Problem):
         return math.sqrt(widths @ squares) / (1 + halves)
 
     def near_parent(self, point: Point) -> bool:
-        return self.doubled and self.size(point, True) < _NEAR_PARENT
+        return self.halving(point) and self.size(point, True) < _NEAR_PARENT
+
+    def halving(self, point: Point) -> bool:
+        """Whether the orbit is much nearer to one of half the period than to a constant."""
+        return self.size(point, True) < _HALVING * self.size(point, False)
+
+    def clearance(self, point: Point) -> float:
+        """The distance from where the branch would end: a constant, or half the period."""
+        return self.size(point, self.halving(point))
 
     def longest(self, point: Point) -> float:
         """Short enough not to pass through size 0, and come out on the same orbits again."""
-        return min(0.5, 0.7 * self.size(point, self.doubled))
+        return min(0.5, 0.7 * self.clearance(point))
+
+    def sampler(self, point: Point) -> Callable[[Floats], Floats]:
+        """The orbit's values at shares of its period."""
+        return partial(radau.evaluate, point.frame, self.orbit(point.u))
+
+    def outline(self, point: Point) -> Floats:
+        """Points once round the orbit, close enough for straight lines between them."""
+        mesh = point.frame
+        places = np.linspace(0, len(mesh) - 1, _OUTLINE * len(mesh))
+        return self.sampler(point)(np.interp(places, np.arange(len(mesh)), mesh))
 
     def passes_saddle(self, point: Point) -> bool:
         states, value = self.orbit(point.u)[:, -1], self.axis.value(point.u[-1])
@@ -206,10 +238,16 @@ class Orbits(Problem):
             return True
         return bool(point.tangent[-2] > 0.1) and self.passes_saddle(point)
 
+    def hides_fold(self, before: Point, after: Point) -> bool:
+        """A large multiplier can dive through 1 and come back within a short step."""
+        speeds = before.tangent[-1], after.tangent[-1]
+        turns = speeds[0] * speeds[1] < 0 and max(map(abs, speeds)) > _TURNING
+        return bool(turns and not near_one(before, after))
+
     def finished(self, point: Point) -> str | None:
         self._shortest = min(self._shortest, point.u[-2])
         stretch, (slowing, moving) = point.u[-2] - self._shortest, point.tangent[-2:]
-        if self.size(point, self.doubled) < _VANISHED:
+        if self.clearance(point) < _VANISHED:
             return SHRUNK
         converged = stretch > math.log(1.5) and abs(moving) < _CONVERGED * slowing
         if converged and self.passes_saddle(point):
@@ -228,8 +266,11 @@ class Orbits(Problem):
         u = np.r_[np.tile(state, wave.size // self.n), math.log(2 * np.pi / frequency), z]
         return self._leave(self.point(mesh, u, np.r_[wave.ravel(), 0, 0]))
 
-    def from_multiplier(self, point: Point) -> Point | None:
-        """The orbit that branches off where a multiplier is 1, or with `doubled` where it is -1."""
+    def from_multiplier(self, point: Point, side: int = 1) -> Point | None:
+        """The orbit that branches off where a multiplier is 1, or with `doubled` where it is -1.
+
+        At 1 there is another on the other `side`, -1: under a symmetry, its mirror image.
+        """
         _, stages, flow, *_ = seen_anew(self, point).view.detail
         n = self.n
         mesh = point.frame
@@ -268,7 +309,7 @@ class Orbits(Problem):
             )
             return self._leave(base)
         shape += stretch * math.exp(point.u[-2]) * radau.times(mesh)[..., None] * flow
-        direction = np.r_[shape.ravel(), stretch, 0]
+        direction = side * np.r_[shape.ravel(), stretch, 0]
         return self._leave(
             self.point(
                 mesh, point.u, direction - point.dot(direction, point.tangent) * point.tangent

@@ -90,6 +90,10 @@ class Problem(ABC):
         """Whether the curve goes on for ever, given how far it has gone at fixed parameters."""
         return True
 
+    def hides_fold(self, before: Point, after: Point) -> bool:
+        """Whether the curve must have a fold between two points, though no count has changed."""
+        return False
+
     def finished(self, point: Point) -> str | None:
         """Why the curve should be followed no further."""
         return None

@@ -16,6 +16,8 @@ from metaeco.numerics.continuation.problem import DenseProblem, Point, View
 
 # A real part below this share of the largest eigenvalue is rounding error.
 _ROUNDING = 1e-14
+# A growth rate below this share of the gains and losses that cancel in it is 0.
+_CANCELLED = 1e-13
 # At an equilibrium, each rate is below what this relative change of the inputs would give.
 _BALANCED = 1e-5
 
@@ -28,6 +30,8 @@ class Values(NamedTuple):
     """Against the state, and then against the parameters."""
     blocks: list[Floats]
     borders: Floats
+    turnovers: Floats
+    """For each block, the size of the terms on its diagonal, which no change of units alters."""
 
 
 class Field:
@@ -46,10 +50,11 @@ class Field:
         blocks: Sequence[Sequence[Expr]],
         borders: Sequence[Expr],
         logged: Sequence[bool],
+        turnovers: Sequence[Expr],
     ) -> None:
         self.logged = np.array(logged, bool)
         self.size, inputs = len(state), [*state, *parameters]
-        parts = [rates, jacobian(rates, inputs), *blocks, borders]
+        parts = [rates, jacobian(rates, inputs), *blocks, borders, turnovers]
         self.function = Function([entry for part in parts for entry in part], inputs)
         ends = np.cumsum([0, *map(len, parts)]).tolist()
         self._slices = [slice(a, b) for a, b in itertools.pairwise(ends)]
@@ -57,9 +62,9 @@ class Field:
 
     def __call__(self, inputs: Floats) -> Values:
         out = self.function(inputs) if inputs.ndim == 1 else at_each(self.function, inputs)
-        rates, *matrices, borders = (out[..., part] for part in self._slices)
+        rates, *matrices, borders, turnovers = (out[..., part] for part in self._slices)
         slopes, *blocks = (m.reshape(out.shape[:-1] + s) for m, s in zip(matrices, self._shapes))
-        return Values(rates, slopes, blocks, borders)
+        return Values(rates, slopes, blocks, borders, turnovers)
 
 
 def balanced(values: Values, axes: Mapping[int, tuple[Axis, float]]) -> bool:
@@ -85,6 +90,14 @@ def leading(block: Floats) -> Complexes:
         .real[:1]
         .astype(complex)
     )
+
+
+def growth_rate(block: Floats, turnover: float) -> Complexes:
+    """The leading eigenvalue, or exactly 0 if it is only what rounding leaves of its terms."""
+    rate = leading(block)
+    if abs(rate[0]) < _CANCELLED * turnover:
+        return np.zeros(1, complex)
+    return rate
 
 
 class SteadyStates(DenseProblem):
@@ -113,4 +126,5 @@ class SteadyStates(DenseProblem):
         own = by_real_part(np.linalg.eigvals(values.slopes[:, : self.field.size]))
         walls = np.concatenate([(z, LENGTH - z), values.borders])
         neutral = _ROUNDING * float(np.abs(own).max(initial=0))
-        return View([own, *map(leading, values.blocks)], np.empty(0), walls, neutral)
+        invaders = map(growth_rate, values.blocks, values.turnovers.tolist())
+        return View([own, *invaders], np.empty(0), walls, neutral)

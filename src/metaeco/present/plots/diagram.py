@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
+from matplotlib.patches import Patch
 
 from metaeco.analysis.bifurcation.intervals import stretches
 from metaeco.analysis.bifurcation.results import Diagram, SpecialPoint
@@ -34,6 +35,14 @@ _COLOURS = {
     "branch": MARKS[2],
 }
 _DASHES = {"hopf": "-", "fold": "--", "branch": ":"}
+_BANDS = {
+    "equilibrium": ("collapse", INK, ""),
+    "cycle": ("cycle", MARKS[0], ".."),
+    "torus": ("torus", MARKS[2], ""),
+    "chaos": ("chaos", MARKS[1], ""),
+    "heteroclinic": ("heteroclinic cycle", MARKS[0], ""),
+    "unbounded": ("unbounded growth", INK, "//"),
+}
 # Labels closer than this share of the picture would overprint.
 _CROWDED = 0.035
 
@@ -85,13 +94,32 @@ def diagram(
                         alpha=0.08,
                         linewidth=0,
                     )
-    marks = [(p.kind, p.parameters[names[0]], _height(result, p, name)) for p in result.points]
+    # Of a cascade only the first doubling is marked, since the others would bury the branches.
+    marks = [
+        (point.kind, point.parameters[names[0]], _height(result, point, name))
+        for point in result.points
+        if point.cascade in (None, point.parameters[names[0]])
+    ]
     if log:
         lowest = [branch.minimum.get(name, branch.states[name]) for branch in result.branches]
         _warn_of_negatives(name, np.concatenate([np.zeros(0), *lowest]))
     _frame(ax, np.r_[np.concatenate(stable_levels), [y for *_, y in marks]], log)
     keys = [Line2D([], [], label=label, **look) for label, look in sorted(styles.items())]
-    finish(ax, names[0], name, result.model.name, keys + _mark(ax, marks))
+    finish(ax, names[0], name, result.model.name, keys + _mark(ax, marks) + _shade(result, ax))
+
+
+def _shade(result: Diagram, ax: Axes) -> list[Patch]:
+    """A band for each interval in which simulations found what no branch shows."""
+    keys: dict[str, Patch] = {}
+    for interval in result.intervals:
+        for kind, present in interval.simulated:
+            label, colour, hatch = _BANDS[kind]
+            if kind == "equilibrium" and len(present) == len(result.model.variables):
+                label = "equilibrium"
+            look: dict[str, Any] = {"color": colour, "alpha": 0.13, "hatch": hatch, "linewidth": 0}
+            ax.axvspan(interval.low, interval.high, zorder=0, **look)
+            keys[label] = Patch(label=f"{label} (simulated)", **look)
+    return list(keys.values())
 
 
 def curves_in_plane(

@@ -130,8 +130,14 @@ def of_diagram(result: Diagram) -> Iterator[str]:
     [name], changes = result.ranges, []
 
     def states(found: Counter[tuple[str, tuple[str, ...]]]) -> str:
+        nouns = {
+            "equilibrium": "an equilibrium",
+            "chaos": "chaos",
+            "heteroclinic": "a heteroclinic cycle",
+            "unbounded": "unbounded growth",
+        }
         words = [
-            f"{'an' if kind[0] == 'e' else 'a'} {kind} of {who(result.model, present) or 'nobody'}"
+            f"{nouns.get(kind, f'a {kind}')} of {who(result.model, present) or 'nobody'}"
             for kind, present in found
         ]
         return listed(words, most=3)
@@ -141,9 +147,13 @@ def of_diagram(result: Diagram) -> Iterator[str]:
         events = [f"stability is lost by {states(old - new)}"] if old - new else []
         if new - old:
             events.append(f"stability is gained by {states(new - old)}")
+        if not after.stable:
+            events.append("what attracts then is undecided")
+        simulated = {*before.simulated, *after.simulated} & {*(old - new), *(new - old)}
+        standing = "numerical, in part by simulation" if simulated else "numerical"
         if events:
             changes.append(
-                f"As {name} rises past {figure(after.low)}, {'; '.join(events)} (numerical)."
+                f"As {name} rises past {figure(after.low)}, {'; '.join(events)} ({standing})."
             )
     yield from _few(changes, f"changes along {name}")
     if result.intervals and not changes:
