@@ -37,6 +37,7 @@ class Generations(NamedTuple):
     transitions: Any
     terms: tuple[str, ...] = ()
     """Those that are counted as new."""
+    convention: str = ""
 
 
 class Dynamics(ABC):

@@ -16,7 +16,7 @@ from scipy.sparse import csgraph
 
 from metaeco.dynamics.cooperative import crowded
 from metaeco.dynamics.interface import FORCED_STEPS, Dynamics, Generations, Trajectory
-from metaeco.dynamics.next_generation import splits
+from metaeco.dynamics.next_generation import Split, splits
 from metaeco.dynamics.rare_groups import Absent, rare_blocks
 from metaeco.errors import ModelError, unknown
 from metaeco.model.landscape.landscape import ENDS, Landscape, at
@@ -195,6 +195,9 @@ class OnNetwork(Dynamics):
 
     def births(self, group: Iterable[int], absent: Absent) -> Any:
         """Evaluates F, the new individuals, in each patch."""
+        return self.network.on_nodes(self._filled(self._split(group, absent).new))
+
+    def _split(self, group: Iterable[int], absent: Absent) -> Split:
         names = [x.name for x in self.own]
         local = System(
             populations=dict(zip(names, self.populations)),
@@ -204,17 +207,18 @@ class OnNetwork(Dynamics):
             start={},
             signed=frozenset(),
             flows=tuple(flow for flow in self.template.flows if not flow.corridor),
+            new_terms=self.template.new_terms,
         )
-        split = next(splits(local, self.kinds(group), self.kinds(absent)))
-        return self.network.on_nodes(self._filled(split.new))
+        return next(splits(local, self.kinds(group), self.kinds(absent)))
 
     def next_generation(
         self, group: Sequence[int], absent: Absent, state: Floats
     ) -> list[Generations]:
         if (matrix := self.jacobian(state)) is None:
             return []
-        new, places = self.network.blocks(self.births(group, absent)(state)), np.array(group)
-        return [Generations(new, new - matrix[places][:, places])]
+        split, places = self._split(group, absent), np.array(group)
+        new = self.network.blocks(self.network.on_nodes(self._filled(split.new))(state))
+        return [Generations(new, new - matrix[places][:, places], convention=split.convention)]
 
     def trajectory(self, until: float, points: int | None) -> Trajectory:
         start, longest = self.start, math.inf if self.autonomous else until / FORCED_STEPS

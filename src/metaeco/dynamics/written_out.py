@@ -198,7 +198,9 @@ class WrittenOut(Dynamics):
         if not rare.differentiable(state):
             return []
         return [
-            Generations(new, transitions, rare.new_terms(choice, state))
+            Generations(
+                new, transitions, rare.new_terms(choice, state), rare.splits[choice].convention
+            )
             for choice, (new, transitions) in enumerate(rare.matrices(state, rare.values))
         ]
 

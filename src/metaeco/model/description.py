@@ -230,6 +230,7 @@ KEYS: dict[str, _Check] = {
     "compact_names": _flag,
     "signed": _list_of(_name),
     "outputs": _list_of(_name),
+    "new_terms": _list_of(_text),
     "populations": _list_of(_name),
     "landscape": _landscape,
     **_TABLES,

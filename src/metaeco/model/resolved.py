@@ -14,6 +14,7 @@ from metaeco.model.description import Description, checked_initial, checked_para
 from metaeco.model.flows import require_none_ignored, resolve
 from metaeco.model.initial import read_formula, value_at
 from metaeco.model.names import EVERYWHERE, Names
+from metaeco.model.new_terms import read_new_terms
 from metaeco.model.scope import Scope
 from metaeco.model.system import System
 from metaeco.numerics.algebra.expression import Expr
@@ -27,6 +28,7 @@ class Resolved:
         self.description = description
         self.names = Names(self.description)
         self._flows, self._rates = resolve(self.description, self.names)
+        self._new_terms = read_new_terms(self.description, self.names, self._flows, self._rates)
         variables = self.names.variables
         with located('"signed"'):
             listed = self.description.get("signed", ())
@@ -130,6 +132,7 @@ class Resolved:
             signed=self._signed,
             flows=self._flows,
             start_formulas=self._formulas,
+            new_terms=self._new_terms,
         )
 
     def _read_formulas(self, given: Mapping[str, Fraction | str]) -> dict[str, Expr]:

@@ -10,6 +10,7 @@ from flint import arb
 
 from metaeco.errors import ModelError, quoted, unknown
 from metaeco.model.flows import Flow
+from metaeco.model.new_terms import NewTerms
 from metaeco.numerics.algebra.balls import BallFunction
 from metaeco.numerics.algebra.expression import (
     KINKS,
@@ -49,6 +50,7 @@ class System:
     flows: tuple[Flow, ...]
     start_formulas: Mapping[str, Expr] = field(default_factory=dict)
     """Those of the initial values that were given as formulas of the parameters."""
+    new_terms: NewTerms = field(default_factory=NewTerms)
 
     @cached_property
     def symbolic_start(self) -> tuple[Expr, ...]:

@@ -136,6 +136,7 @@ def _description(model: Model, pools: Sequence[Pool], solved: Mapping[Expr, Expr
     """The slow flows between totals, with each patch's share as a definition."""
     system, processes = system_of(model), {}
     start = dict(zip(system.variables, system.symbolic_start))
+    new_terms = [write(term) for term in system.new_terms.terms]
     home = {x.name: pool.total.name for pool in pools for x in pool.members}
     for flow in system.flows:
         ends = {end: home[x] for end, x in (("from", flow.source), ("to", flow.target)) if x}
@@ -143,6 +144,8 @@ def _description(model: Model, pools: Sequence[Pool], solved: Mapping[Expr, Expr
             continue
         place = "" if flow.corridor else f" in {system.patches[str(flow.source or flow.target)]}"
         process = processes[flow.name + place] = ends | {"rate": write(flow.rate)}
+        if flow.name in system.new_terms.processes:
+            new_terms.append(flow.name + place)
         if not flow.source:
             process["rate"] = write(flow.gain)
         elif flow.gain is not flow.rate or ends["from"] == ends.get("to"):
@@ -151,6 +154,7 @@ def _description(model: Model, pools: Sequence[Pool], solved: Mapping[Expr, Expr
             process["yield"] = write(algebra.written(*algebra.ratios([share])))
     return {
         "name": f"{model.name or 'The model'}: totals under fast migration",
+        **({"new_terms": new_terms} if new_terms else {}),
         "populations": [pool.total.name for pool in pools],
         "definitions": {x.name: write(solved[x]) for x in system.variables if solved[x] is not x},
         "processes": processes,

@@ -152,7 +152,7 @@ def number_changes(dynamics: OnNetwork, group: Absent) -> Floats | None:
     """From u (F/R - V) v = 0, with the left and right vectors, and with the residents adjusting."""
     if (found := _threshold(dynamics, group)) is None:
         return None
-    state, number, (new, transitions, _), vector = found
+    state, number, (new, transitions, *_), vector = found
     network, places = dynamics.network, sorted(group)
     left = sparse_spectra.radius(new.T, transitions.T)
     if left is None or not number or not (overlap := left[1] @ (new @ vector)) > 0:

@@ -136,6 +136,7 @@ class Trials:
                 new_terms=measures.new_terms,
                 becomes=None,
                 remark="; ".join(filter(None, [resident.remark, measures.remark])),
+                convention=measures.convention,
             )
             self._done.append((found, resident, group))
 

@@ -7,7 +7,7 @@ from fractions import Fraction
 from functools import cache, partial
 
 from metaeco.analysis.invasion.elasticities import elasticities_of
-from metaeco.analysis.invasion.reproduction_number import IMMORTAL, Measures
+from metaeco.analysis.invasion.reproduction_number import Measures, why_no_number
 from metaeco.analysis.result import by_name
 from metaeco.dynamics.next_generation import RareGroup
 from metaeco.dynamics.written_out import WrittenOut
@@ -36,7 +36,7 @@ class OverCycles:
         self._rider = cache(self._new_rider)
 
     def _new_rider(self, chart: Coordinates, choice: int) -> Passenger:
-        new, transitions, _ = self.rare.splits[choice]
+        new, transitions = self.rare.splits[choice][:2]
         return Passenger(chart, [f / _DIVISOR - v for f, v in zip(new, transitions)], [_DIVISOR])
 
     def measures(
@@ -65,6 +65,7 @@ class OverCycles:
                 found = found._replace(
                     number=0.0 if root is None else math.exp(root),
                     new_terms=rare.new_terms(choice, self._ode.values(levels)),
+                    convention=rare.splits[choice].convention,
                 )
                 if root is None or not elasticities:
                     return found
@@ -73,7 +74,7 @@ class OverCycles:
                 return found._replace(elasticities=elasticities_of(rare, change, _NUDGE))
         except Lost:
             return found._replace(remark="its growth over the cycle could not be followed")
-        return found._replace(remark=IMMORTAL)
+        return found._replace(remark=why_no_number(rare.splits[0].convention))
 
     def _change(
         self,

@@ -6,12 +6,17 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from metaeco.analysis.result import by_name
+from metaeco.dynamics.conventions import DECLARED
 from metaeco.dynamics.interface import Dynamics
 from metaeco.dynamics.rare_groups import Absent
 from metaeco.numerics.arrays import Floats
 from metaeco.numerics.linear import perron
 
-IMMORTAL = "it has no reproduction number, since the model gives it no deaths when rare"
+_IMMORTAL = "it has no reproduction number, since the model gives it no deaths when rare"
+_LEFT_OUT = (
+    "it has no reproduction number, since it does not die out without the gains in new_terms; "
+    "add the others that let it grow"
+)
 
 
 class Measures(NamedTuple):
@@ -21,6 +26,7 @@ class Measures(NamedTuple):
     elasticities: Mapping[str, float] = by_name((), ())
     new_terms: tuple[str, ...] = ()
     remark: str = ""
+    convention: str = ""
 
 
 def at_equilibrium(
@@ -37,7 +43,12 @@ def at_equilibrium(
         spectra = sparse_spectra
     rate, shares = spectra.abscissa(splits[0].new - splits[0].transitions)
     found = Measures(rate, distribution=by_name((dynamics.names[i] for i in group), shares))
-    for choice, (new, transitions, terms) in enumerate(splits):
+    for choice, (new, transitions, terms, convention) in enumerate(splits):
         if radius := spectra.radius(new, transitions):
-            return found._replace(number=abs(radius[0]), new_terms=terms), choice
-    return found._replace(remark=IMMORTAL), 0
+            number = abs(radius[0])
+            return found._replace(number=number, new_terms=terms, convention=convention), choice
+    return found._replace(remark=why_no_number(splits[0].convention)), 0
+
+
+def why_no_number(convention: str) -> str:
+    return _LEFT_OUT if convention == DECLARED else _IMMORTAL

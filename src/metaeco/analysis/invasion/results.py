@@ -31,6 +31,8 @@ class Invasion:
     becomes: Attractor | None
     """Where a successful invasion leads."""
     remark: str
+    convention: str = ""
+    """Where the field defines the number in two ways: which is used, and how to get the other."""
 
     def to_dict(self) -> dict[str, Any]:
         fields = vars(self) | {"becomes": self.becomes and self.becomes.to_dict()}

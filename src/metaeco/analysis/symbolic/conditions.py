@@ -12,7 +12,7 @@ from metaeco.analysis.symbolic.closed_forms import Form, forms
 from metaeco.analysis.symbolic.community import Community, communities
 from metaeco.analysis.symbolic.formulas import Formulas
 from metaeco.analysis.symbolic.general import General
-from metaeco.analysis.symbolic.thresholds import threshold
+from metaeco.analysis.symbolic.thresholds import Threshold, threshold
 from metaeco.model.model import Model, system_of
 from metaeco.numerics.algebra.expression import ZERO, Expr, symbols_in
 from metaeco.numerics.algebra.inequalities import Inequality
@@ -124,13 +124,13 @@ def _derive(general: General, face: Face) -> Iterator[list[Formulas]]:
             found = forms(community)
             entries = [_entry(community, form) for form in found]
             yield done + entries
-            numbers: dict[str, str] | None = None
+            numbers: dict[str, Threshold] | None = None
             for parts in blocks(community) if found and community.smooth else ():
                 entries = [_judged(community, entry, parts) for entry in entries]
                 yield done + entries
                 if numbers is None:
                     numbers = _thresholds(community, parts)
-                    entries = [replace(entry, thresholds=numbers) for entry in entries]
+                    entries = [_with_thresholds(entry, numbers) for entry in entries]
             done += entries
         yield done
 
@@ -149,14 +149,22 @@ def _entry(community: Community, form: Form) -> Formulas:
     )
 
 
-def _thresholds(community: Community, parts: list[Block]) -> dict[str, str]:
+def _thresholds(community: Community, parts: list[Block]) -> dict[str, Threshold]:
     names = community.general.model.variables
     numbers = {
         ",".join(names[i] for i in block.members): threshold(community, block.members)
         for block in parts
         if block.invading
     }
-    return {group: write(r) for group, r in numbers.items() if r is not None and r is not ZERO}
+    return {group: r for group, r in numbers.items() if r is not None and r.number is not ZERO}
+
+
+def _with_thresholds(entry: Formulas, numbers: dict[str, Threshold]) -> Formulas:
+    return replace(
+        entry,
+        thresholds={group: write(r.number) for group, r in numbers.items()},
+        conventions={group: r.convention for group, r in numbers.items() if r.convention},
+    )
 
 
 def _judged(community: Community, entry: Formulas, parts: list[Block]) -> Formulas:

@@ -35,3 +35,5 @@ class Formulas:
     definitions: Mapping[str, str] = field(default_factory=dict)
     short: Mapping[str, Any] = field(default_factory=dict)
     """`formulas`, `stable` and `hopf` again, using earlier variables and the `definitions`."""
+    conventions: Mapping[str, str] = field(default_factory=dict)
+    """For a number that the field defines in two ways: which is used, and how to get the other."""

@@ -3,6 +3,7 @@
 import itertools
 from collections.abc import Sequence
 from functools import reduce
+from typing import NamedTuple
 
 from metaeco.analysis.symbolic.community import Community
 from metaeco.dynamics.next_generation import splits
@@ -14,7 +15,12 @@ from metaeco.numerics.algebra.rational import Ratio
 _LARGEST_GROUP = 4
 
 
-def threshold(community: Community, group: Sequence[int]) -> Expr | None:
+class Threshold(NamedTuple):
+    number: Expr
+    convention: str
+
+
+def threshold(community: Community, group: Sequence[int]) -> Threshold | None:
     """The spectral radius of F/V, if it is the trace or the root of a quadratic."""
     general, m = community.general, len(group)
     absent = [i for i, sign in enumerate(community.face) if not sign]
@@ -40,7 +46,8 @@ def threshold(community: Community, group: Sequence[int]) -> Expr | None:
         ]
         # V has a non-negative inverse if every pivot of [V | F] is positive.
         if algebra.eliminate(rows, algebra.is_positive):
-            return _radius(algebra, [row[m:] for row in rows])
+            radius = _radius(algebra, [row[m:] for row in rows])
+            return None if radius is None else Threshold(radius, split.convention)
     return None
 
 

@@ -171,6 +171,7 @@ class Landscape:
         pair = {
             "patches": dict.fromkeys(ENDS, self.populations),
             "definitions": stored.get("definitions", {}),
+            "new_terms": stored.get("new_terms", []),
             "processes": processes,
             "corridors": {name: c | ends for name, c in stored.get("corridors", {}).items()},
             "parameters": values | links,
@@ -324,7 +325,7 @@ class Landscape:
         named = [*land.columns, *stored.get("initial", ())]
         given = {k: x for k, x in self._starts.items() if k in named or isinstance(x, np.ndarray)}
         written: Description = {
-            **{key: stored[key] for key in ("name", "processes") if key in stored},
+            **{key: stored[key] for key in ("name", "new_terms", "processes") if key in stored},
             "definitions": local,
             "patches": dict.fromkeys(land.ids, self.populations),
             "corridors": corridors,

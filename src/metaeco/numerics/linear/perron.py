@@ -9,7 +9,7 @@ import numpy as np
 
 from metaeco.numerics.arrays import Floats
 
-# V counts as singular beyond this condition number.
+# V counts as singular if elimination shrinks a pivot by this factor.
 SINGULAR = 1e13
 # An entry of an inverse that is negative by less than this share of the largest is rounding error.
 _ROUNDING = 1e-12
@@ -29,7 +29,12 @@ def mortal(transitions: Floats) -> Any:
     valid: Any = np.isfinite(transitions).all(axis=(-2, -1))
     if not valid.size:
         return valid
-    valid &= np.linalg.cond(np.where(valid[..., None, None], transitions, identity)) < SINGULAR
+    # Unlike the condition number, the pivots do not depend on each variable's units.
+    left = np.where(valid[..., None, None], transitions, identity)
+    for k in range(len(identity)):
+        valid &= left[..., 0, 0] > np.abs(transitions[..., k, k]) / SINGULAR
+        pivots = np.where(valid, left[..., 0, 0], np.inf)[..., None, None]
+        left = left[..., 1:, 1:] - left[..., 1:, :1] / pivots * left[..., :1, 1:]
     times = np.linalg.inv(np.where(valid[..., None, None], transitions, identity))
     return valid & (times.min(axis=(-2, -1)) >= -_ROUNDING * np.abs(times).max(axis=(-2, -1)))
 

@@ -123,6 +123,8 @@ def invasions(result: Invasions) -> Iterator[Block]:
         )
         if details := list(_details(each)):
             lines.append(f"{k}: {'; '.join(details)}.")
+    conventions = {(x.invader, x.convention): None for x in result if x.convention and x.number}
+    lines += [f"In the number of {community(model, who)}, {text}." for who, text in conventions]
     if rows:
         yield Table(
             ("", "residents", *model.variables, "invader", "growth rate", "number", "outcome"), rows

@@ -32,8 +32,13 @@ def conditions(result: Conditions) -> Iterator[Block]:
             for k, line in enumerate(lines)
         ]
         yield Table((), rows or [("", "nothing was derived in the time")])
-    if result.notes:
-        yield "\n".join(result.notes)
+    conventions = dict.fromkeys(item for entry in result for item in entry.conventions.items())
+    notes = [
+        f"In the number of {community(result.model, tuple(group.split(',')))}, {text}."
+        for group, text in conventions
+    ]
+    if notes or result.notes:
+        yield "\n".join([*notes, *result.notes])
 
 
 def lines_of(model: Model, entry: Formulas) -> Iterator[tuple[str, Sequence[str]]]:
