@@ -119,6 +119,28 @@ def test_langfords_torus():
     assert "torus xyz" in stable_at(result, 0.8)
 
 
+def test_selkovs_escape_is_open_throughout():
+    result = diagram({"x": "1 - x*y^2", "y": "a*y*(x*y - 1)"}, {"a": (0.5, 1.6)})
+    assert [[kind for kind, _ in i.stable] for i in result.intervals] == [
+        ["equilibrium", "unbounded"],
+        ["cycle", "unbounded"],
+        ["unbounded"],
+    ]
+
+
+@pytest.mark.slow
+def test_chaos_with_a_small_basin_is_found_beside_its_windows():
+    """McCann and Yodzis's food chain, whose chaos ends in a crisis near K = 1."""
+    rates = {
+        "R": "R*(1 - R/K) - 0.4*2.009*C*R/(R + 0.16129)",
+        "C": "0.4*C*(2.009*R/(R + 0.16129) - 1) - 0.08*2.876*P*C/(C + 0.5)",
+        "P": "0.08*P*(2.876*C/(C + 0.5) - 1)",
+    }
+    result = diagram(rates, {"K": (0.3, 1.1)})
+    assert stable_at(result, 0.985) == ["chaos RCP", "cycle RC"]
+    assert stable_at(result, 1.02) == ["cycle RC"]
+
+
 def test_neutral_cycles_do_not_attract():
     result = diagram({"x": "x*(a - y)", "y": "y*(x - 1)"}, {"a": (0.5, 2)})
     assert [i.stable for i in result.intervals] == [()]
@@ -304,3 +326,33 @@ def test_each_variable_may_have_its_own_unit(equations, vary, units):
     plain = told(equations)
     assert any(direction for _, direction, *_ in plain)
     assert told(in_units(equations, dict(zip("ABCD", units)))) == plain
+
+
+@pytest.mark.parametrize(
+    ("equations", "vary", "signed"),
+    [
+        (SICK_PREDATOR, {"m": (0.05, 1)}, ""),
+        ({"N": "N - N^3/3 - S + m", "S": "0.5*(N + 0.7 - 0.8*S)"}, {"m": (0, 2)}, "NS"),
+    ],
+)
+def test_cycles_and_collapse_do_not_depend_on_units(equations, vary, signed):
+    plain = diagram(equations, vary, signed)
+    scaled = diagram(in_units(equations, {"N": 3e8, "S": 2e-7, "I": 5e3}), vary, signed)
+    assert [i.stable for i in scaled.intervals] == [i.stable for i in plain.intervals]
+    assert [(p.kind, p.criticality, p.parameters["m"]) for p in scaled.points] == [
+        (p.kind, p.criticality, pytest.approx(p.parameters["m"])) for p in plain.points
+    ]
+
+
+@pytest.mark.parametrize("units", [(1, 1, 1), (1e9, 1e-6, 1e2), (1e-9, 1e6, 1e2)])
+def test_the_direction_under_a_conserved_total(units):
+    """At the threshold S = 12, and each case uses up three of them but raises the rate by half."""
+    rates = {"S": "R - b*S*I*(1 + I/2)", "I": "b*S*I*(1 + I/2) - 2*I", "R": "2*I - R"}
+    model = Model(
+        equations=in_units(rates, dict(zip("SIR", units))),
+        parameters={"b": 1},
+        initial={name: share * unit for name, share, unit in zip("SIR", (10, 1, 1), units)},
+    )
+    result = bifurcate(model, vary={"b": (0.02, 1)}, cycles=False, time_limit=900)
+    [point] = [p for p in result.points if p.invaders]
+    assert (point.parameters["b"], point.direction) == (pytest.approx(1 / 6), "backward")

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from metaeco.analysis.attractors.follower import Follower, follower_of
-from metaeco.analysis.attractors.results import SPECIAL_START, Attractor
+from metaeco.analysis.attractors.results import LATE, SPECIAL_START, UNSETTLED, Attractor
 from metaeco.analysis.attractors.starts import SEED_SIZE, spread, with_totals
 from metaeco.analysis.bifurcation.collapse import after_collapse
 from metaeco.analysis.bifurcation.cycle_branches import CycleBranches
@@ -89,14 +89,14 @@ class Audit:
         self._samples: list[_Sample] = []
         self.neutral: list[float] = []
         """Where simulations ended on a family of neutral cycles."""
-        self._work = 0
+        self._work, self._count = 0, _STARTS[len(self.family.signed) > _SMALL]
 
     def run(self) -> None:
         """One sample in each interval, and then more wherever two neighbours differ."""
         while self._work < _ALL_WORK and len(self._samples) < _MOST_SAMPLES:
             stretches, windows = self._stretches()
-            if gap := next(self._unsampled(stretches), None):
-                self._sample(*gap, windows, _STARTS[len(self.family.signed) > _SMALL])
+            if gap := next(self._unsampled(stretches, windows), None):
+                self._sample(*gap, windows, self._count)
             elif gap := max(self._doubts(stretches, windows), key=np.ptp, default=None):
                 self._sample(*gap, windows, _EDGE_STARTS)
             else:
@@ -132,7 +132,9 @@ class Audit:
     def _tried(self, low: float, high: float) -> int:
         return sum(low < sample.z < high for sample in self._samples)
 
-    def _unsampled(self, stretches: Sequence[Interval]) -> Iterator[tuple[float, float]]:
+    def _unsampled(
+        self, stretches: Sequence[Interval], windows: Sequence[Span]
+    ) -> Iterator[tuple[float, float]]:
         """First those in which nothing is known to be stable, and the wide before the narrow."""
         for stretch in sorted(stretches, key=lambda s: (bool(s.stable), -np.ptp(self._ends(s)))):
             if not self._tried(*self._ends(stretch)):
@@ -149,6 +151,18 @@ class Audit:
                 low = z if len(above.stable) < len(below.stable) else z - _EDGE
                 if not self._tried(low, low + _EDGE) and 0 < low < LENGTH - _EDGE:
                     yield low, low + _EDGE
+
+        yield from self._beside(windows)
+
+    def _beside(self, windows: Sequence[Span]) -> Iterator[tuple[float, float]]:
+        """A window hints at chaos beyond its last doubling, unless that has been seen."""
+        for window in windows:
+            for end, outwards in ((window.low, -_EDGE), (window.high, _EDGE)):
+                z = self.axis.place(end)
+                nearest = min(self._samples, key=lambda sample: abs(sample.z - z))
+                known = ("chaos", window.what[1]) in nearest.others or abs(nearest.z - z) < _EDGE
+                if not known and _EDGE < z < LENGTH - _EDGE and self._handing_over(z, _AT_POINT):
+                    yield min(z, z + outwards), max(z, z + outwards)
 
     def _handing_over(self, z: float, reach: float) -> list[SpecialPoint]:
         return [
@@ -255,7 +269,12 @@ class Audit:
         except ModelError:  # a rate is undefined at this very value
             self._samples.append(_Sample(value, z, {}, settled=False))
             return
-        sightings = self._sightings(follower, self._starts(follower, z, beside, count))
+        near, fresh = self._starts(follower, z, beside)
+        sightings = self._sightings(follower, near + fresh[:count])
+        seen = {(each.fate.kind, each.fate.present) for each in sightings}
+        if any(what not in seen for sample in beside for what in sample.others):
+            # Before it is given up: its basin may only have moved.
+            sightings += self._sightings(follower, fresh[count:])
         sightings = [self._lasting(each, follower, value) for each in sightings]
         self._work += follower.work
         if any(_neutral(each.fate) for each in sightings):
@@ -265,14 +284,15 @@ class Audit:
             for each in sightings
             if _attracts(each.fate) and not self._explained(each.fate, follower, value, beside)
         }
-        settled = bool(sightings) and all(each.fate.kind != "undecided" for each in sightings)
+        fates = [each.fate for each in sightings if not _left_the_model(each.fate, dynamics)]
+        settled = bool(fates) and all(fate.kind != "undecided" for fate in fates)
         self._samples.append(_Sample(value, z, others, settled))
         self.cycles.explore(cascades=True)
 
     def _starts(
-        self, follower: Follower, z: float, beside: Sequence[_Sample], count: int
-    ) -> list[Floats]:
-        """On what attracts nearby, which keeps hold of a small basin, and then afresh."""
+        self, follower: Follower, z: float, beside: Sequence[_Sample]
+    ) -> tuple[list[Floats], list[Floats]]:
+        """Those on what attracts nearby, which keep hold of a small basin; and fresh ones."""
         dynamics = follower.dynamics
         near = {what: seen.start for each in beside for what, seen in each.others.items()}
         states = (np.array([*point.state.values()]) for point in self._handing_over(z, _EDGE))
@@ -282,8 +302,9 @@ class Audit:
             with_totals(dynamics, np.where(levels > -np.inf, levels, floor) + nudge)
             for levels in [*near.values(), *map(dynamics.levels, itertools.islice(states, 1))]
         ]
-        starts += itertools.islice(spread(dynamics, follower.equilibria, frozenset(), 4, 0), count)
-        return [start for start in starts if start is not None]
+        fresh = spread(dynamics, follower.equilibria, frozenset(), 4, 0)
+        kept = [start for start in starts if start is not None]
+        return kept, list(itertools.islice(fresh, self._count))
 
     def _sightings(self, follower: Follower, starts: Sequence[Floats]) -> list[_Sighting]:
         found: dict[Attractor, Floats] = {}
@@ -341,6 +362,12 @@ def _attracts(fate: Attractor) -> bool:
 def _blown_up(dynamics: WrittenOut, start: Floats, fate: Attractor) -> bool:
     usual = np.maximum(np.abs(dynamics.values(start)), dynamics.sizes)
     return bool((np.abs([*fate.state.values()]) > _BLOWN_UP * usual).any())
+
+
+def _left_the_model(fate: Attractor, dynamics: WrittenOut) -> bool:
+    """A start may be meaningless, as one with more infected than there are hosts."""
+    stopped = fate.kind == "undecided" and fate.remark not in (UNSETTLED, LATE)
+    return stopped and bool(dynamics.system.can_go_negative)
 
 
 def _neutral(fate: Attractor) -> bool:

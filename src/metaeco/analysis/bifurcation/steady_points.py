@@ -84,8 +84,8 @@ def _invasion(
     )
     constants = dict(zip(family.parameters, values))
     state = sheet.state(u)
-    rates = family.restored(frozenset())
-    jets = Jets(rates, system.variables, state, constants, family.sizes_at(state))
+    sizes = family.sizes_at(state)
+    jets = Jets(family.rates, system.variables, state, constants, sizes)
     matrix = jets.jacobian()
     if not np.isfinite(matrix).all():
         return point
@@ -95,7 +95,11 @@ def _invasion(
     right, left = np.zeros((2, len(matrix)), complex)
     right[group], left[group] = np.abs(inner), np.abs(dual)
     rest = matrix[np.ix_(others, others)]
-    right[others] = -np.linalg.lstsq(rest, matrix[np.ix_(others, group)] @ right[group])[0]
+    # The new state keeps each conserved total.
+    totals = family.weights * sizes
+    totals *= (np.abs(rest).max(initial=0) or 1) / np.abs(totals).max(axis=1, keepdims=True)
+    rows = np.vstack([matrix[others], totals])
+    right[others] = -np.linalg.lstsq(rows[:, others], rows[:, group] @ right[group])[0]
     left[others] = -np.linalg.lstsq(rest.T, left[group] @ matrix[np.ix_(group, others)])[0]
     if (right.real[list(sheet.absent)] < -_NEGATIVE * np.abs(right).max()).any():
         return replace(point, remark=point.remark + "; the state that branches off is not feasible")

@@ -127,7 +127,7 @@ def of_layouts(result: Layouts) -> Iterator[str]:
 
 
 def of_diagram(result: Diagram) -> Iterator[str]:
-    [name], changes = result.ranges, []
+    [name], changes, rough = result.ranges, [], []
 
     def states(found: Counter[tuple[str, tuple[str, ...]]]) -> str:
         nouns = {
@@ -150,11 +150,12 @@ def of_diagram(result: Diagram) -> Iterator[str]:
         if not after.stable:
             events.append("what attracts then is undecided")
         simulated = {*before.simulated, *after.simulated} & {*(old - new), *(new - old)}
-        standing = "numerical, in part by simulation" if simulated else "numerical"
-        if events:
-            changes.append(
-                f"As {name} rises past {figure(after.low)}, {'; '.join(events)} ({standing})."
-            )
+        sentence = f"As {name} rises past {figure(after.low)}, {'; '.join(events)}"
+        if simulated and simulated == {*(old - new), *(new - old)}:
+            rough.append(f"{sentence} (by simulation, so roughly there).")
+        elif events:
+            changes.append(f"{sentence} (numerical).")
+    changes += rough
     yield from _few(changes, f"changes along {name}")
     if result.intervals and not changes:
         yield f"No change in what is stable was found along {name} (numerical)."
