@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 from metaeco.dynamics.rare_groups import Absent
 from metaeco.errors import ModelError, quoted
 from metaeco.model.model import Model
+from metaeco.model.system import System
 from metaeco.numerics.arrays import Floats
 
 # Rates that depend on time are sampled at least this often, so that no brief pulse is missed.
@@ -95,6 +96,19 @@ class Dynamics(ABC):
     @abstractmethod
     def parts(self) -> list[Absent]:
         """The smallest sets of variables that are tried for absence on their own."""
+
+    @property
+    @abstractmethod
+    def local(self) -> System:
+        """Formulas for each kind of variable. On a network, one patch without its corridors."""
+
+    @abstractmethod
+    def kinds(self, variables: Iterable[int]) -> list[int]:
+        """The positions in `local` of these variables."""
+
+    @abstractmethod
+    def of_kinds(self, kinds: Collection[int]) -> list[int]:
+        """The variables that these positions in `local` stand for."""
 
     @abstractmethod
     def staying_absent(self, zero: Collection[int]) -> Absent:

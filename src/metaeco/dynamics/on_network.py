@@ -193,13 +193,10 @@ class OnNetwork(Dynamics):
             and bool(np.all(network.on_links(shares)(self.start) >= 0))
         )
 
-    def births(self, group: Iterable[int], absent: Absent) -> Any:
-        """Evaluates F, the new individuals, in each patch."""
-        return self.network.on_nodes(self._filled(self._split(group, absent).new))
-
-    def _split(self, group: Iterable[int], absent: Absent) -> Split:
+    @cached_property
+    def local(self) -> System:
         names = [x.name for x in self.own]
-        local = System(
+        return System(
             populations=dict(zip(names, self.populations)),
             patches=dict.fromkeys(names, ENDS[0]),
             symbolic_rates=tuple(self.landscape.local_rates),
@@ -209,7 +206,16 @@ class OnNetwork(Dynamics):
             flows=tuple(flow for flow in self.template.flows if not flow.corridor),
             new_terms=self.template.new_terms,
         )
-        return next(splits(local, self.kinds(group), self.kinds(absent)))
+
+    def of_kinds(self, kinds: Collection[int]) -> list[int]:
+        return [int(i) for i in np.flatnonzero(self.places(kinds))]
+
+    def births(self, group: Iterable[int], absent: Absent) -> Any:
+        """Evaluates F, the new individuals, in each patch."""
+        return self.network.on_nodes(self._filled(self._split(group, absent).new))
+
+    def _split(self, group: Iterable[int], absent: Absent) -> Split:
+        return next(splits(self.local, self.kinds(group), self.kinds(absent)))
 
     def next_generation(
         self, group: Sequence[int], absent: Absent, state: Floats

@@ -70,11 +70,14 @@ class Recovery:
             if _on_diagonal(rate) and rate[0].value < 0:
                 self._outflows[rate[0].column] += rate
 
+    def by_rule(self) -> Sorted:
+        return self._sorted(self._untold, opened=False)
+
     def sortings(self) -> tuple[Sorted, Sorted]:
         """The rule's, and one with every bracket opened, for where that leaves no deaths."""
         if any(slope.named and slope.value > 0 for slope in self.slopes):
             return (declared := self._as_declared()), declared
-        first = self._sorted(self._untold, opened=False)
+        first = self.by_rule()
         single = [part for rate in self._untold for part in _opened(rate)]
         second = self._sorted(single, opened=True)
         return first if first.new else second, second

@@ -85,6 +85,8 @@ def slopes_of(system: System, group: Sequence[int], absent: Sequence[int]) -> li
         held = [frozenset().union(*(leaves(part) for part, _ in each.parts)) for _, each in terms]
         for column, j in enumerate(group):
             places = [k for k, inside in enumerate(held) if system.variables[j] in inside]
+            if not places:
+                continue
             slopes = ahead([terms[k][1].expression for k in places], {system.variables[j]: ONE})
             slopes = substitute(slopes, zeros)
             for k, slope, value in zip(places, slopes, values_at(slopes, point)):

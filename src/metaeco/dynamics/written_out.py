@@ -14,10 +14,12 @@ from metaeco.dynamics.cooperative import cooperative_in_patches
 from metaeco.dynamics.interface import Dynamics, Generations, Trajectory
 from metaeco.dynamics.next_generation import RareGroup
 from metaeco.dynamics.rare_groups import Absent, rare_blocks
+from metaeco.dynamics.regions import Region, region_of
 from metaeco.dynamics.scales import ode_of, time_scale
 from metaeco.dynamics.totals import Total, conserved_totals
 from metaeco.errors import ModelError, ModelWarning, quoted
 from metaeco.model.model import Model, system_of
+from metaeco.model.system import System
 from metaeco.numerics.algebra.calculus import jacobian
 from metaeco.numerics.algebra.signs import staying_zero
 from metaeco.numerics.arrays import Floats
@@ -100,6 +102,10 @@ class WrittenOut(Dynamics):
     def require_autonomous(self, analysis: str) -> None:
         self.system.require_autonomous(analysis)
 
+    @cached_property
+    def region(self) -> Region:
+        return region_of(self.system)
+
     def warn_of_negatives(self) -> None:
         system = self.system
         for flow in system.idle_drains:
@@ -110,7 +116,8 @@ class WrittenOut(Dynamics):
                 ModelWarning,
                 stacklevel=3,
             )
-        for name in system.can_go_negative:
+        inside = self.region.holds(self.named(self.start))
+        for name in self.region.leaking if inside else system.can_go_negative:
             warnings.warn(
                 f"the equation of {quoted(name)} lets it go negative: it can lose individuals "
                 f"when it has none. Make each loss vanish at {name} = 0, or declare "
@@ -169,6 +176,16 @@ class WrittenOut(Dynamics):
     @property
     def parts(self) -> list[Absent]:
         return [frozenset({i}) for i in range(self.size) if not self.signed[i]]
+
+    @property
+    def local(self) -> System:
+        return self.system
+
+    def kinds(self, variables: Iterable[int]) -> list[int]:
+        return sorted(variables)
+
+    def of_kinds(self, kinds: Collection[int]) -> list[int]:
+        return sorted(kinds)
 
     def staying_absent(self, zero: Collection[int]) -> Absent:
         key = frozenset(i for i in zero if not self.signed[i])

@@ -8,6 +8,7 @@ from fractions import Fraction
 from functools import partial
 from typing import Any, NamedTuple
 
+from metaeco.dynamics.regions import region_of
 from metaeco.errors import ModelError, ModelWarning, located, quoted
 from metaeco.formats.remainders import without_remainders
 from metaeco.formats.spelling import Remarks, unused
@@ -241,7 +242,7 @@ def _starting_negative(description: dict[str, Any]) -> list[str]:
 def _going_negative(model: Model) -> list[str]:
     """Samples can miss a brief pulse, so a switched rate must be shown not to lead below 0."""
     system = system_of(model)
-    found = list(system.can_go_negative)
+    found = list(region_of(system).leaking)
     for x, rate in zip(system.variables, system.rates):
         if x.name not in (*system.signed, *found) and any(n.op == "choose" for n in walk([rate])):
             at_zero = without_idle_kinks(substitute([rate], {x: ZERO}), system.signs)

@@ -1,6 +1,5 @@
 import math
 
-import numpy as np
 import pytest
 import zoo
 from reference import LITERATURE, model_of
@@ -22,8 +21,7 @@ def test_reference_r0(name, known):
     model = model_of(name, initial=LITERATURE[name]["start"]).using(
         parameters={known["parameter"]: known["value"]}
     )
-    with pytest.warns(metaeco.ModelWarning) if "vaccination" in name else np.errstate():
-        [found] = invasion(model, invader=known["infected"])
+    [found] = invasion(model, invader=known["infected"])
     assert found.number == pytest.approx(known["R0"], rel=1e-9)
 
 

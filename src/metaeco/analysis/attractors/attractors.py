@@ -10,6 +10,7 @@ import numpy as np
 from metaeco.analysis.attractors.basins import basins_of
 from metaeco.analysis.attractors.follower import CAREFUL, Follower, follower_of
 from metaeco.analysis.attractors.in_lanes import Crowd
+from metaeco.analysis.attractors.rest import CONTINUUM
 from metaeco.analysis.attractors.results import Attractor, Attractors, UltimateBound
 from metaeco.analysis.attractors.starts import spread
 from metaeco.analysis.options import checked_seed, seconds_for, step, whole
@@ -24,6 +25,7 @@ from metaeco.waiting.progress import doing
 STARTS = 128
 _WORK = {32: 900_000, 12: 4_000_000}
 _MOST_STARTS = 100_000
+_OWN_POINT = f"{CONTINUUM}, and the initial values lead to this one"
 SEARCHING = "Searching for attractors"
 
 
@@ -101,6 +103,8 @@ def survey(
         own = reached.get(attractor, [])
         example = dynamics.named(dynamics.values(own[-1])) if own else None
         found.append(replace(attractor, share=len(own) / max(tried, 1), start=example))
+    if seed is not None and any(attractor.remark == CONTINUUM for attractor in found):
+        found = _with_own_point(follower, found)
     return Attractors(
         model=dynamics.model,
         attractors=tuple(found),
@@ -111,3 +115,17 @@ def survey(
         basins=basins,
         _equilibria=follower.equilibria,
     )
+
+
+def _with_own_point(follower: Follower, found: list[Attractor]) -> list[Attractor]:
+    """A continuum is shown by the point of it that the model's own start reaches."""
+    dynamics = follower.dynamics
+    # A new follower, since the old one would answer with the point that it remembers.
+    own = Follower(dynamics, follower.equilibria).fate(dynamics.levels(dynamics.start), CAREFUL)
+    if own.remark != CONTINUUM:
+        return found
+    shown = replace(own, remark=_OWN_POINT, start=dynamics.named(dynamics.start))
+    for k, other in enumerate(found):
+        if (other.remark, other.present) == (CONTINUUM, own.present):
+            return [*found[:k], replace(shown, share=other.share), *found[k + 1 :]]
+    return [*found, shown]

@@ -19,7 +19,7 @@ _SADDLE_PATIENCE = 150
 # A creeping approach comes this near over so many chapters, by e-folds a chapter that are above
 # the least and differ by less than the last factor.
 _CREPT, _CREEPING_CHAPTERS, _LEAST_GAIN, _EVEN = 3e-3, 6, 0.05, 1.5
-_CONTINUUM = "one of a continuum; which one depends on the start"
+CONTINUUM = "one of a continuum; which one depends on the start"
 
 
 class Rests:
@@ -71,11 +71,11 @@ class Rests:
             on_line = any(
                 e.dimension and e.present == dynamics.present(history.absent) for e in listing
             )
-            return self._remember(values, _CONTINUUM, True) if on_line else self._creeping(history)
+            return self._remember(values, CONTINUUM, True) if on_line else self._creeping(history)
         if (np.abs(eigenvalues) <= noise).sum() > len(
             dynamics.totals_among(kept)
         ) and not dynamics.season:
-            return self._remember(values, _CONTINUUM, True)
+            return self._remember(values, CONTINUUM, True)
         return self._remember(values, "", False) if balanced(dynamics, values, kept) else None
 
     def _dying_out(self, history: History, levels: Floats) -> bool:

@@ -50,8 +50,19 @@ def spread(
     turns = itertools.zip_longest((beside[k] for k in chosen), scattered)
     for levels in (each for pair in turns for each in pair if each is not None):
         levels[list(absent)] = -np.inf
-        if (kept := with_totals(dynamics, levels)) is not None:
+        if (kept := with_totals(dynamics, within_region(dynamics, levels))) is not None:
             yield kept
+
+
+def within_region(dynamics: WrittenOut, levels: Floats) -> Floats:
+    """Fractions that add up to more than their whole are mirrored to as many times less."""
+    levels = levels.copy()
+    for ceiling in dynamics.region.ceilings:
+        members = [dynamics.names.index(x.name) for x in ceiling]
+        filled = np.exp(levels[members]) @ np.array(list(ceiling.values()), float)
+        if filled > 1:
+            levels[members] -= 2 * math.log(filled)
+    return levels
 
 
 def _beside_equilibria(

@@ -12,6 +12,7 @@ from metaeco.dynamics.prepare import prepare
 from metaeco.dynamics.written_out import WrittenOut
 from metaeco.model.model import Model
 from metaeco.waiting.clock import OutOfTime
+from metaeco.wording import counted
 
 # The share of the time that the proof may take.
 PROVING = 0.7
@@ -37,7 +38,7 @@ def equilibria_of(dynamics: Dynamics, seconds: float) -> Equilibria:
 def list_equilibria(dynamics: Dynamics, proving: float) -> Equilibria:
     """Within the time limit that holds, of which a proof may take `proving` seconds."""
     if isinstance(dynamics, WrittenOut):
-        found = exact.listing(dynamics, proving)
+        found = _within_region(dynamics, exact.listing(dynamics, proving))
     else:
         from metaeco.analysis.equilibria import from_starts  # loads SciPy and the compiler
 
@@ -47,3 +48,15 @@ def list_equilibria(dynamics: Dynamics, proving: float) -> Equilibria:
         if any(each.stable for each in found) and dynamics.cooperative:
             notes.append(GUARANTEE)
     return replace(found, notes=(*notes, *dynamics.notes))
+
+
+def _within_region(dynamics: WrittenOut, found: Equilibria) -> Equilibria:
+    """A continuum stays, since its one listed point does not tell where the rest lies."""
+    region = dynamics.region
+    if not region.ceilings:
+        return found
+    kept = tuple(each for each in found if each.dimension or region.holds(each.state))
+    note = f"The populations stay where {region.text}."
+    if outside := len(found) - len(kept):
+        note += f" Left out: {counted(outside, 'equilibrium', 'equilibria')} beyond that."
+    return replace(found, equilibria=kept, notes=(*found.notes, note))

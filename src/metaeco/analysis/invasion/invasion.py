@@ -2,22 +2,24 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from functools import cache, partial
 
 import numpy as np
 
 from metaeco.analysis.attractors.follower import Follower, follower_of
 from metaeco.analysis.attractors.results import Attractor
-from metaeco.analysis.attractors.starts import SEED_SIZE, with_totals
+from metaeco.analysis.attractors.starts import SEED_SIZE, with_totals, within_region
 from metaeco.analysis.equilibria.results import Equilibria
 from metaeco.analysis.invasion.elasticities import steady_elasticities
 from metaeco.analysis.invasion.over_cycles import OverCycles
 from metaeco.analysis.invasion.reproduction_number import Measures, at_equilibrium
-from metaeco.analysis.invasion.residents import Resident, at_equilibria, on_cycles
+from metaeco.analysis.invasion.residents import ANY_POINT, Resident, at_equilibria, on_cycles
 from metaeco.analysis.invasion.results import Invasion, Invasions
 from metaeco.analysis.options import checked_seed, names_in, seconds_for, step
 from metaeco.dynamics.interface import Dynamics
 from metaeco.dynamics.prepare import prepare
 from metaeco.dynamics.rare_groups import Absent
+from metaeco.dynamics.roles import reproduces
 from metaeco.dynamics.written_out import MOST_FACES, WrittenOut
 from metaeco.model.model import Model
 from metaeco.waiting.clock import OutOfTime, check_time, share_of_time, time_left
@@ -63,6 +65,8 @@ class Trials:
         self.follower, self.chosen, self.elasticities = follower, chosen, elasticities
         self.notes = [*(follower.notes if follower else [_NO_CYCLES]), *dynamics.notes]
         self._done: list[tuple[Invasion, Resident, list[int]]] = []
+        self._reproduces = cache(partial(reproduces, self.dynamics.local))
+        self._passed_over = False
 
     def run(self, known: Equilibria | None, seed: int) -> Invasions:
         """The numbers come first, so that a time limit costs only where the invasions lead."""
@@ -76,6 +80,9 @@ class Trials:
             self.notes.append(
                 f"No equilibrium or cycle was found from which {names} can be absent."
             )
+        if self._passed_over and not self._done:
+            self.notes.append("Those who can be absent do not reproduce, so they cannot invade.")
+        self._done = [entry for entry in self._done if not self._arbitrary(*entry[1:])]
         found = []
         with doing("Following the invasions", len(self._done)) as task:
             for each, resident, group in self._done:
@@ -83,8 +90,19 @@ class Trials:
                     each = replace(each, becomes=_outcome(self.follower, resident, group))
                 found.append(each)
                 task.done += 1
-        found.sort(key=lambda each: len(each.present))
+        found.sort(key=lambda each: (len(each.present), each.number == 0))
         return Invasions(self.dynamics.model, invasions=tuple(found), notes=tuple(self.notes))
+
+    def _arbitrary(self, resident: Resident, group: list[int]) -> bool:
+        """Whether it is just any point of a continuum, while the start gives the group a number."""
+        return (
+            resident.remark == ANY_POINT
+            and bool(self.dynamics.local.start)
+            and any(
+                each.number and other.remark != ANY_POINT and set(group) <= set(members)
+                for each, other, members in self._done
+            )
+        )
 
     def _residents(self, known: Equilibria | None, seed: int) -> Iterator[Resident]:
         follower = self.follower
@@ -122,6 +140,9 @@ class Trials:
             groups = [sorted(i for group in groups if chosen.intersection(group) for i in group)]
         for group in groups:
             check_time()
+            if not chosen and not self._reproduces(tuple(dynamics.kinds(group))):
+                self._passed_over = True
+                continue
             measures = measures_at(dynamics, group, absent, resident, self.elasticities)
             found = Invasion(
                 invader=tuple(dynamics.names[i] for i in group),
@@ -162,5 +183,6 @@ def _outcome(follower: Follower, resident: Resident, group: list[int]) -> Attrac
     levels = dynamics.levels(resident.state) if resident.levels is None else resident.levels
     start = levels + _SHAKE * dynamics.units * np.random.default_rng(0).normal(size=len(levels))
     start[group] = np.log(SEED_SIZE * dynamics.sizes[group])
+    start = within_region(dynamics, start)
     balanced = with_totals(dynamics, start)
     return follower.fate(start if balanced is None else balanced)

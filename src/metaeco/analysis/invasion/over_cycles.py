@@ -24,6 +24,8 @@ _NUDGE = 1e-4
 # The logarithm of a divisor that leaves no new individuals, and a decline per lap that is none.
 _NO_BIRTHS = 60.0
 _NEGLIGIBLE = 1e-9
+# A change of fewer e-folds than this in a lap is within the error of following the cycle.
+_NEUTRAL = 1e-7
 # In the logarithm of the number: the steps that bracket it, and its accuracy.
 _STRIDE, _ACCURACY = 1.5, 1e-10
 _DIVISOR = symbol("#divisor")
@@ -58,7 +60,10 @@ class OverCycles:
                     return rider.exponent(point, period, [*values, math.exp(divisor)])[0]
 
                 shares = rider.shares(point, period, [*values, 1])
-                found = Measures(exponent(0), distribution=by_name(names, shares))
+                rate = exponent(0)
+                if abs(rate) * period < _NEUTRAL:
+                    rate = 0.0
+                found = Measures(rate, distribution=by_name(names, shares))
                 if not exponent(_NO_BIRTHS) < -_NEGLIGIBLE / period:
                     continue
                 root = _zero_of(exponent, found.growth_rate or 0)

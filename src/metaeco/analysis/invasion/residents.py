@@ -19,7 +19,7 @@ from metaeco.waiting.clock import time_left
 _STARTS = 24
 _FEWEST_STARTS = 6
 _WORK = 400_000
-_ANY_POINT = "the resident is an arbitrary point of a continuum"
+ANY_POINT = "the resident is an arbitrary point of a continuum"
 _OWN_POINT = "the resident is the point of a continuum that the initial values lead to"
 # A trajectory has settled on a continuum once it changes by less than this share.
 _SETTLED = 1e-8
@@ -40,7 +40,7 @@ def at_equilibria(dynamics: Dynamics, known: Equilibria | None) -> Iterator[Resi
         if equilibrium.dimension and isinstance(dynamics, WrittenOut):
             own = _from_own_start(dynamics, point)
             yield (
-                Resident(point, remark=_ANY_POINT)
+                Resident(point, remark=ANY_POINT)
                 if own is None
                 else Resident(own, remark=_OWN_POINT)
             )

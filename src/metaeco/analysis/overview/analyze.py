@@ -8,6 +8,7 @@ from metaeco.analysis.equilibria.results import Equilibria
 from metaeco.analysis.invasion.invasion import INVADING, Trials
 from metaeco.analysis.listing.show import show
 from metaeco.analysis.options import checked_seed, seconds_for, step
+from metaeco.analysis.overview.outbreaks import outbreaks_of
 from metaeco.analysis.overview.results import Analysis
 from metaeco.analysis.simulation.simulate import trajectory_of
 from metaeco.dynamics.interface import Dynamics
@@ -44,6 +45,7 @@ def analyze(model: Model, *, seed: int = 0, time_limit: float | None = None) -> 
         notes.append(f"{what} are left out: {dynamics.why_no_long_run}.")
     with step("Simulating", seconds):
         trajectory = trajectory_of(dynamics, _long_enough(dynamics, found, ends))
+        outbreaks = outbreaks_of(dynamics, invasions)
     return Analysis(
         model=model,
         listing=listing,
@@ -52,6 +54,7 @@ def analyze(model: Model, *, seed: int = 0, time_limit: float | None = None) -> 
         invasions=invasions,
         simulation=trajectory,
         notes=tuple(notes),
+        outbreaks=outbreaks,
     )
 
 

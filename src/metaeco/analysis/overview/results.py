@@ -1,15 +1,45 @@
 """All that `analyze` finds."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass
 from typing import Any
 
 from metaeco.analysis.attractors.results import Attractors
 from metaeco.analysis.equilibria.results import Equilibria
 from metaeco.analysis.invasion.results import Invasions
 from metaeco.analysis.listing.show import Listing
-from metaeco.analysis.result import Result
+from metaeco.analysis.result import Result, plain
 from metaeco.analysis.simulation.results import Simulation
 from metaeco.model.model import Model
+
+
+@dataclass(frozen=True)
+class Peak:
+    size: float
+    time: float
+
+
+@dataclass(frozen=True)
+class Outbreak:
+    """A closed epidemic, from the model's initial values."""
+
+    infected: tuple[str, ...]
+    susceptible: tuple[str, ...]
+    number: float | None
+    """The reproduction number at the start."""
+    all_susceptible: bool
+    """Whether all others start at 0, so that the number is R0."""
+    peak: Peak
+    """Of all the infected together."""
+    peaks: Mapping[str, Peak]
+    """Of each infected population, summed over the patches."""
+    final_size: float
+    attack_rate: float
+    """The susceptibles that are lost, as a number and as a share."""
+    escaped: float
+
+    def to_dict(self) -> dict[str, Any]:
+        return dict(plain(asdict(self)))
 
 
 @dataclass(frozen=True, repr=False)
@@ -23,6 +53,7 @@ class Analysis(Result):
     invasions: Invasions | None
     simulation: Simulation
     notes: tuple[str, ...]
+    outbreaks: tuple[Outbreak, ...] = ()
 
     def to_dict(self) -> dict[str, Any]:
         merged, notes = self.listing.to_dict(), list(self.notes)
@@ -33,6 +64,7 @@ class Analysis(Result):
         return merged | {
             "simulation": self.simulation.to_dict(),
             "notes": list(dict.fromkeys(notes)),
+            "outbreaks": [each.to_dict() for each in self.outbreaks],
         }
 
     def _table(self) -> list[dict[str, Any]] | dict[str, Any]:

@@ -18,8 +18,17 @@ from metaeco.analysis.symbolic.check import Verdict
 from metaeco.analysis.symbolic.conditions import Conditions
 from metaeco.catalogue import Catalogue
 from metaeco.catalogue.findings import Reproduction
-from metaeco.present.describe import basics, diagram, long_run, spatial, sweep, symbolic, totals
-from metaeco.present.document import Block
+from metaeco.present.describe import (
+    basics,
+    diagram,
+    long_run,
+    outbreaks,
+    spatial,
+    sweep,
+    symbolic,
+    totals,
+)
+from metaeco.present.document import Block, Heading
 from metaeco.present.sizes import by_totals
 
 
@@ -29,8 +38,11 @@ def describe(result: Result) -> Iterator[Block]:
 
 
 def _analysis(result: Analysis) -> Iterator[Block]:
+    yield from describe(result.listing)
+    for outbreak in result.outbreaks:
+        yield Heading("A closed epidemic (numerical)")
+        yield "\n".join(outbreaks.sentences(result.model, outbreak))
     for part in (
-        result.listing,
         result.equilibria,
         result.invasions,
         result.attractors,

@@ -13,6 +13,7 @@ from metaeco.analysis.attractors.results import (
 from metaeco.analysis.invasion.results import Invasion, Invasions
 from metaeco.model.model import Model, system_of
 from metaeco.present.describe.basics import community
+from metaeco.present.describe.spatial import who
 from metaeco.present.document import Block, Heading, Table
 from metaeco.wording import counted, figure, listed, power_of_ten
 
@@ -75,11 +76,11 @@ def _remarks(model: Model, a: Attractor) -> Iterator[str]:
     if a.lyapunov is not None:
         yield f"Lyapunov exponent {figure(a.lyapunov, 3)} +- {figure(a.lyapunov_error or 0, 1)}"
     for rate in dict.fromkeys(a.growth_when_rare.values()):
-        who = listed(label(name for name, own in a.growth_when_rare.items() if own == rate))
+        absent = listed(label(name for name, own in a.growth_when_rare.items() if own == rate))
         if rate < 0:
-            yield f"{who} cannot recover (growth rate {figure(rate, 3)} when rare)"
+            yield f"{absent} cannot recover (growth rate {figure(rate, 3)} when rare)"
         elif rate > 0:
-            yield f"{who} started at 0, but would invade at rate {figure(rate, 4)}"
+            yield f"{absent} started at 0, but would invade at rate {figure(rate, 4)}"
     troughs = [
         f"{name} to {power_of_ten(lowest, 2)}"
         for name, lowest in (a.log10_min or {}).items()
@@ -123,8 +124,7 @@ def invasions(result: Invasions) -> Iterator[Block]:
         )
         if details := list(_details(each)):
             lines.append(f"{k}: {'; '.join(details)}.")
-    conventions = {(x.invader, x.convention): None for x in result if x.convention and x.number}
-    lines += [f"In the number of {community(model, who)}, {text}." for who, text in conventions]
+    lines += conventions(result)
     if rows:
         yield Table(
             ("", "residents", *model.variables, "invader", "growth rate", "number", "outcome"), rows
@@ -135,9 +135,16 @@ def invasions(result: Invasions) -> Iterator[Block]:
         yield "\n".join([*lines, *result.notes])
 
 
+def conventions(result: Invasions) -> list[str]:
+    used = dict.fromkeys((x.invader, x.convention) for x in result if x.convention and x.number)
+    return [f"In the number of {who(result.model, group)}, {text}." for group, text in used]
+
+
 def _outcome(model: Model, each: Invasion) -> str:
     if each.becomes:
         return f"{community(model, each.becomes.present)} ({named(each.becomes)})"
+    if each.growth_rate == 0:
+        return "neutral"
     return "fails" if (each.growth_rate or 0) < 0 else "undecided"
 
 

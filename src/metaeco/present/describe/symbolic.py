@@ -32,13 +32,16 @@ def conditions(result: Conditions) -> Iterator[Block]:
             for k, line in enumerate(lines)
         ]
         yield Table((), rows or [("", "nothing was derived in the time")])
-    conventions = dict.fromkeys(item for entry in result for item in entry.conventions.items())
-    notes = [
+    if notes := [*conventions_of(result), *result.notes]:
+        yield "\n".join(notes)
+
+
+def conventions_of(result: Conditions) -> list[str]:
+    used = dict.fromkeys(item for entry in result for item in entry.conventions.items())
+    return [
         f"In the number of {community(result.model, tuple(group.split(',')))}, {text}."
-        for group, text in conventions
+        for group, text in used
     ]
-    if notes or result.notes:
-        yield "\n".join([*notes, *result.notes])
 
 
 def lines_of(model: Model, entry: Formulas) -> Iterator[tuple[str, Sequence[str]]]:

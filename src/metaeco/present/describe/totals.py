@@ -11,6 +11,7 @@ from metaeco.analysis.result import Result
 from metaeco.analysis.simulation.results import Simulation
 from metaeco.model.model import Model, populations_of
 from metaeco.present.describe.basics import VERDICTS, remarks_on
+from metaeco.present.describe.long_run import conventions
 from metaeco.present.describe.spatial import figures, who
 from metaeco.present.document import Block, Heading, Table
 from metaeco.wording import counted, figure
@@ -53,7 +54,7 @@ def _invasions(result: Invasions) -> Iterator[Block]:
         for each in result
     ]
     yield Table(("residents", *populations_of(model), "invader", "growth rate", "number", ""), rows)
-    yield "\n".join(result.notes)
+    yield "\n".join([*conventions(result), *result.notes])
 
 
 def _simulation(result: Simulation) -> Iterator[Block]:

@@ -2,7 +2,7 @@
 
 import itertools
 from collections import Counter
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 
 from metaeco.analysis.attractors.results import SPECIAL_START, Attractors
 from metaeco.analysis.bifurcation.results import Diagram
@@ -81,8 +81,10 @@ def of_attractors(result: Attractors) -> Iterator[str]:
         yield f"{lead}Of {result.starts} starts, {'; '.join(fates)} (numerical)."
 
 
-def of_invasions(result: Invasions, equilibria: Equilibria | None) -> Iterator[str]:
-    """Each group at the fullest communities without it that last if left alone."""
+def of_invasions(
+    result: Invasions, equilibria: Equilibria | None, told: Collection[tuple[str, ...]] = ()
+) -> Iterator[str]:
+    """Each group not yet `told`, at the fullest communities without it that last if left alone."""
     fragile = [
         dict(e.state)
         for e in equilibria or ()
@@ -90,8 +92,14 @@ def of_invasions(result: Invasions, equilibria: Equilibria | None) -> Iterator[s
     ]
     lasting = [x for x in result if x.growth_rate is not None and dict(x.resident) not in fragile]
     fullest = {each.invader: len(each.present) for each in lasting}
+    # An epidemic in fractions invades the state in which every variable is 0.
+    settled = any(each.present for each in lasting)
     chosen = [
-        each for each in lasting if each.present and len(each.present) == fullest[each.invader]
+        each
+        for each in lasting
+        if len(each.present) == fullest[each.invader]
+        and (each.present or not settled)
+        and each.invader not in told
     ]
     alike = Counter((each.invader, each.kind, each.present) for each in chosen)
     sentences = [
@@ -106,8 +114,14 @@ def _invasion(model: Model, each: Invasion, with_values: bool) -> str:
     verb = (
         "can invade" if rate > 0 else "cannot invade" if rate < 0 else "neither grows nor falls at"
     )
-    place = f"the {each.kind} of {who(model, each.present)}{_values(each.resident) * with_values}"
-    number = "" if each.number is None else f", with reproduction number {figure(each.number, 3)}"
+    place = f"the {each.kind} of {who(model, each.present)}"
+    if not each.present:
+        place = "the state with nobody present"
+    elif with_values:
+        place += _values(each.resident)
+    number = (
+        "" if each.number is None else f", with reproduction number R0 = {figure(each.number, 3)}"
+    )
     return f"When rare, {who(model, each.invader)} {verb} {place}{number} (numerical)."
 
 

@@ -24,6 +24,8 @@ from metaeco.wording import figure, listed
 
 # A part that has not kept its limit is stopped at this many times the limit.
 _PATIENCE = 2
+# The order of the findings. The reproduction numbers are those of the invasions.
+_LEADING = {"Invasion": 0, "Equilibria": 1, "The long run": 2}
 _Job = tuple[str, Callable[[], Section]]
 
 
@@ -147,7 +149,7 @@ def _missing(parts: Sequence[Section]) -> list[str]:
 
 
 def _summary(parts: Sequence[Section]) -> Section:
-    first = sorted(parts, key=lambda part: part.title not in ("Equilibria", "The long run"))
+    first = sorted(parts, key=lambda part: _LEADING.get(part.title, len(_LEADING)))
     sentences = [sentence for part in first for sentence in part.findings]
     missing = _missing(parts)
     note = [Missing(f"Not in this report, for the reasons given below: {listed(missing)}.")]

@@ -16,9 +16,9 @@ from metaeco.analysis.symbolic.conditions import conditions
 from metaeco.formats import latex
 from metaeco.model.model import Model, geography_of, system_of
 from metaeco.model.parser import parse
-from metaeco.present.describe import describe
+from metaeco.present.describe import describe, outbreaks
 from metaeco.present.describe.basics import community
-from metaeco.present.describe.symbolic import lines_of
+from metaeco.present.describe.symbolic import conventions_of, lines_of
 from metaeco.present.document import Heading
 from metaeco.present.page import Bullets, Code, Part, Picture, Section, Typeset, picture
 from metaeco.present.plots import plot
@@ -123,7 +123,10 @@ def invasions(analysis: Analysis) -> Section:
             "Who invades whom, with the reproduction number. Grey communities were not invaded."
         )
         parts.append(_drawn(found, "invasion", caption))
-    return Section("Invasion", parts, [*findings.of_invasions(found, analysis.equilibria)])
+    closed = [" ".join(outbreaks.sentences(analysis.model, x)) for x in analysis.outbreaks]
+    told = [outbreak.infected for outbreak in analysis.outbreaks]
+    others = findings.of_invasions(found, analysis.equilibria, told)
+    return Section("Invasion", [*closed, *parts], [*closed, *others])
 
 
 def long_run(analysis: Analysis) -> Section:
@@ -165,7 +168,7 @@ def formulas(model: Model, time_limit: float) -> Section:
             for k, text in enumerate(texts)
         ]
         parts += [Heading(f"Present: {community(model, entry.present)}"), Typeset(rows)]
-    return Section("Conditions", [*parts, *found.notes])
+    return Section("Conditions", [*parts, *conventions_of(found), *found.notes])
 
 
 def diagram(model: Model, name: str, ends: Sequence[float], time_limit: float) -> Section:

@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from metaeco.analysis.invasion.over_cycles import OverCycles
+from metaeco.analysis.invasion.reproduction_number import rounding_in_rate
 from metaeco.analysis.options import names_in
 from metaeco.analysis.sweep.measures import fate, measure
 from metaeco.analysis.sweep.measures.measure import Columns, Measure, Quantity, solver_field
@@ -82,12 +83,15 @@ class InvasionMeasure(Measure):
         smooth = np.isfinite(out).all(axis=1) & out[:, self._entries :].all(axis=1)
         pairs = out[smooth, : self._entries].reshape(-1, 2, 2, m, m)
         number, growth = np.full((2, len(states)), np.nan)
-        growth[smooth] = np.linalg.eigvals(pairs[:, 0, 0] - pairs[:, 0, 1]).real.max(axis=1)
+        new, transitions = pairs[:, 0, 0], pairs[:, 0, 1]
+        rates = np.linalg.eigvals(new - transitions).real.max(axis=1)
+        growth[smooth] = np.where(np.abs(rates) <= rounding_in_rate(new, transitions), 0, rates)
         for choice in (1, 0):
             valid = mortal(pairs[:, choice, 1])
             number[np.flatnonzero(smooth)[valid]] = spectral_radius(
                 *pairs[valid, choice].swapaxes(0, 1)
             )
+        number[(growth == 0) & ~np.isnan(number)] = 1
         return number, growth
 
     @cached_property
