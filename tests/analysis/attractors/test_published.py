@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 import sympy
-from scipy.integrate import solve_ivp
+from scipy.integrate import odeint
 
 import metaeco
 
@@ -57,7 +57,7 @@ MODELS = {
             "H": "79.69*X*Y - (13 + 0.5 + 0.5/12*(X + H + Y))*H",
             "Y": "13*H - (73 + 0.5 + 0.5/12*(X + H + Y))*Y",
         },
-        [3, 0, 0.01],
+        [1.2, 0.01, 0.002],
         "cycle X H Y",
     ),
     "Predation with a strong Allee effect": (
@@ -105,15 +105,15 @@ def test_the_fate_is_scipys(name):
     rates = [sympy.sympify(text, symbols) for text in equations.values()]
     rates = sympy.lambdify([list(symbols.values())], rates, "math")
     until = 1500 if present else 100
-    accuracy = {"method": "DOP853", "rtol": 1e-9, "atol": 1e-200, "first_step": 1e-4}
     if found.period:  # long enough for the slowest disturbance to fade
-        until = found.period * max(20, -9 / np.log(abs(found.multipliers[0])))
-    path = solve_ivp(lambda _, x: rates(x), (0, until), start, dense_output=True, **accuracy)
-    late = path.sol(until - np.linspace(0, found.period or 1, 4001)[1:])
+        until = found.period * max(20, -30 / np.log(abs(found.multipliers[0])))
+    times = np.r_[0, until + np.linspace(0, found.period or 1, 4001)]
+    path = odeint(lambda x, _: rates(x), start, times, rtol=1e-10, atol=1e-30, mxstep=10**6)
+    late = path[2:].T
     assert list(found.mean.values()) == pytest.approx(late.mean(axis=1), rel=2e-3, abs=1e-6)
     assert (found.kind, list(found.present)) == (kind, present)
     if found.period:
-        assert path.sol(until) == pytest.approx(late[:, -1], rel=5e-3, abs=1e-9)
+        assert path[1] == pytest.approx(late[:, -1], rel=5e-3, abs=1e-9)
     first = next(iter(equations))
     [swept] = metaeco.sweep(model, vary={first: start[:1]}).to_pandas().to_dict("records")
     assert (swept["kind"], [x for x in equations if swept[f"{x}_present"]]) == (kind, present)

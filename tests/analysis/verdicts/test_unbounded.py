@@ -2,7 +2,7 @@ import math
 
 import pytest
 
-from metaeco import Model, attractors
+from metaeco import Model, attractors, simulate
 
 IN_LOGARITHMS = Model(
     equations={
@@ -37,3 +37,29 @@ def test_the_stages_of_one_escape_are_one_attractor():
     model = Model(equations={"x": "x", "y": "1e-6*sqrt(x) - y", "z": "1 - z"})
     [found] = attractors(model)
     assert (found.kind, found.share) == ("unbounded", 1)
+
+
+@pytest.mark.parametrize("fuel", [3, 5, 12])
+def test_an_ignition_that_burns_out_is_no_blow_up(fuel):
+    """Heat and fuel add up to a constant, so the heat peaks at 14 times the fuel."""
+    model = Model(
+        equations={"f": "-0.1*f*exp(h)", "h": "1.4*f*exp(h)"},
+        signed=["f", "h"],
+        initial={"f": fuel, "h": 0},
+    )
+    run = simulate(model, until=1)
+    assert "blows up" not in (run.stopped or "")
+    assert run.stopped or run.final["h"] == pytest.approx(14 * fuel)
+    assert attractors(model, initial={})[0].kind != "unbounded"
+
+
+@pytest.mark.parametrize("rate", ["x^2", "exp(x)", "x^1.1"])
+def test_a_true_blow_up_survives_a_fresh_clock(rate):
+    [found] = attractors(Model(equations={"x": rate}), initial={})
+    assert (found.kind, found.growth) == ("unbounded", "blow-up")
+
+
+def test_nobody_is_left_to_escape():
+    equations = {"S": "S - 3*S*I/(S + I)", "I": "3*S*I/(S + I) - 0.5*I"}
+    [found] = attractors(Model(equations=equations), initial={})
+    assert (found.kind, found.present) == ("equilibrium", ())

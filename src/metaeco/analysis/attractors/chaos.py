@@ -6,15 +6,16 @@ import numpy as np
 
 from metaeco.analysis.attractors.cycles import extremes
 from metaeco.analysis.attractors.history import History
-from metaeco.analysis.attractors.results import Attractor, Kind
+from metaeco.analysis.attractors.results import Attractor
 from metaeco.analysis.verdicts.absent import growth_when_rare, stay_away
 from metaeco.analysis.verdicts.at_rest import still
+from metaeco.analysis.verdicts.chaos import irregular_kind
 from metaeco.dynamics.rare_groups import Absent
 from metaeco.dynamics.written_out import WrittenOut
 from metaeco.numerics.arrays import Floats
 from metaeco.numerics.integration.run import Run
 from metaeco.numerics.orbits.linearised import Lost, variational
-from metaeco.numerics.orbits.lyapunov import Exponents, lyapunov_exponents
+from metaeco.numerics.orbits.lyapunov import lyapunov_exponents
 
 # Returns in one chapter before a new attractor is considered.
 _TO_DISCOVER = 40
@@ -27,11 +28,6 @@ _CLOUD_RETURNS = 250
 # As shares of the attractor's range in each variable.
 _ON_CLOUD = 0.08
 _STEADY_RANGE = {"chaos": 0.6, "torus": 0.01}
-# Over the whole run, a disturbance grows by more e-folds than this only under chaos.
-_CHAOTIC_STRETCH = 25
-_NEUTRAL_STRETCH = 6
-# The largest exponent must be this many standard errors above 0.
-_SIGNIFICANT = 4
 # Shear alone stretches a disturbance less than this in a hundred returns.
 _SHEAR = 100
 # Returns move along a line if they get this share of the distance that they travel.
@@ -109,7 +105,11 @@ class Wanderings:
         history.extra_work += _DISCOVERY_WORK
         history.retry_at = 3 * history.returns
         exponents = lyapunov_exponents(flow, flow.chart.from_levels(levels), chapter.end, 3 * beat)
-        kind = self._kind(exponents, len(dynamics.totals_among(flow.chart.active)), drift)
+        totals, steady = (
+            len(dynamics.totals_among(flow.chart.active)),
+            drift < _STEADY_RANGE["torus"],
+        )
+        kind = irregular_kind(exponents, totals, bool(dynamics.season), steady)
         if kind is None:
             return None
         run = Run(
@@ -169,20 +169,3 @@ class Wanderings:
             flow.chart.from_levels(levels), 100 * beat, history.latest.end, tolerance=1e-6
         )
         return bool(np.abs(passage.sensitivity * flow.units / flow.units[:, None]).max() > _SHEAR)
-
-    def _kind(self, exponents: Exponents, totals: int, drift: float) -> Kind | None:
-        stretches = exponents.values * exponents.span
-        significant = exponents.values[0] > _SIGNIFICANT * exponents.errors[0]
-        if stretches[0] > _CHAOTIC_STRETCH and significant and exponents.lasting:
-            return "chaos"
-        # A torus has two neutral directions; under forcing, time itself is one of them.
-        neutral = (np.abs(stretches) < _NEUTRAL_STRETCH).sum() - totals + bool(self.dynamics.season)
-        steady = drift < _STEADY_RANGE["torus"] and stretches[0] < _NEUTRAL_STRETCH
-        return (
-            "torus"
-            if steady and neutral >= 2 and not self._planar(len(stretches) - totals)
-            else None
-        )
-
-    def _planar(self, freedoms: int) -> bool:
-        return freedoms + bool(self.dynamics.season) < 3

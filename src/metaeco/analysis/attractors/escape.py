@@ -45,13 +45,13 @@ class Escapes:
     def __call__(self, history: History) -> Attractor | None:
         dynamics, stop = self.dynamics, history.run.stop
         escaped = stop is not None and stop.cause in ("blow-up", "overflow")
-        kept, chapters = history.residents, history.chapters[-_CHAPTERS:]
+        kept, chapters = np.array(history.residents, int), history.chapters[-_CHAPTERS:]
         if not escaped and (dynamics.bound or len(chapters) < _CHAPTERS):
             return None
         sizes = np.array([magnitudes(dynamics, c.lowest, c.highest)[kept] for c in chapters])
         excess = sizes[-1] - self._usual[kept]
         if escaped:
-            outwards = (excess > BEYOND) | (np.array(kept) == (stop and stop.variable))
+            outwards = (excess > BEYOND) | (kept == (stop and stop.variable))
         else:
             outwards = growing(sizes, self._usual[kept])
             others = np.compress(~outwards, kept)

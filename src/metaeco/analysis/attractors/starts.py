@@ -28,8 +28,9 @@ def ranges(dynamics: WrittenOut, known: Equilibria | None) -> tuple[Floats, Floa
     low = _BELOW * np.where(sizes > 0, sizes, np.inf).min(axis=0)
     signed = dynamics.signed
     low, high = np.where(signed, -high, np.log(low)), np.where(signed, high, np.log(high))
-    # A signed variable inside exp is a logarithm, so it spreads by a few of its units.
-    powers = symbols_in(*(node for node in walk(dynamics.system.rates) if node.op == "exp"))
+    # A signed variable in an exponent is a logarithm, so it spreads by a few of its units.
+    nodes = walk(dynamics.system.rates)
+    powers = symbols_in(*(node.args[-1] for node in nodes if node.op in ("exp", "pow")))
     logarithms = signed & np.array([x in powers for x in dynamics.system.variables])
     states = np.vstack([states_of(known, dynamics.size), np.where(signed, dynamics.start, 0)])
     low[logarithms] = (states.min(axis=0) + math.log(_BELOW) * dynamics.sizes)[logarithms]

@@ -116,7 +116,7 @@ def overtaken_in_lanes(ensemble: Ensemble, parameters: Floats, ends: Ends) -> In
         with np.errstate(invalid="ignore"):
             growth = (after.levels - levels) / span[:, None]
         found.append(own[overtaking(ode, absent, levels, growth)])
-    return np.concatenate(found)
+    return np.concatenate(found).astype(np.int64)
 
 
 def doubtful_in_lanes(ensemble: Ensemble, parameters: Floats, ends: Ends) -> Integers:

@@ -6,6 +6,8 @@ from typing import TYPE_CHECKING, Literal, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
+from metaeco.numerics.algebra.expression import TIME as TIME_SYMBOL
+from metaeco.numerics.algebra.expression import walk
 from metaeco.numerics.arrays import Floats
 from metaeco.numerics.integration import dop853, records, switches
 from metaeco.numerics.integration.coordinates import Coordinates, Ode
@@ -45,6 +47,8 @@ _MOST_STALLS = 200
 _HUGE = 1e50
 # At a stall, a variable is to blame if it changes in less than this share of the time.
 _ABRUPT = 1e-7
+# A burst is followed for this share of the time. Each new start of the clock gains 14 digits.
+_BRIEF, _MOST_RESTARTS = 1e-10, 30
 
 
 class Stop(NamedTuple):
@@ -87,7 +91,7 @@ class Run:
         stops_when_late: bool = False,
     ) -> None:
         """At the time limit it raises OutOfTime, unless it `stops_when_late`."""
-        self._stops_when_late = stops_when_late
+        self._stops_when_late, self._doubts_blow_ups = stops_when_late, True
         self.ode = ode
         self.levels = np.array(levels, float)
         self.time = float(time)
@@ -154,8 +158,37 @@ class Run:
                 break
             self._collect(seen, chart, progress, record)
             self._react(outcome, chart, state)
+            if self.stop and self.stop.cause == "blow-up" and self._doubts_blow_ups:
+                self._pass_burst(seen, until)
             np.minimum(seen.lowest, self.levels, out=seen.lowest)
         return seen
+
+    def _pass_burst(self, seen: Stretch, until: float) -> None:
+        """What looks like a blow-up may be a burst that is too brief for a clock so far from 0.
+
+        So the clock is started afresh, again and again. A true blow-up overflows all the same.
+        """
+        if TIME_SYMBOL in walk(self.ode.rates):
+            return
+        (tolerance, _, parameters), levels = self._settings, self.levels
+        span, passed = min(_BRIEF * abs(self.time), until - self.time), []
+        for _ in range(_MOST_RESTARTS):
+            fresh = Run(
+                self.ode, levels, parameters=parameters, tolerance=tolerance, most_steps=_BURST
+            )
+            fresh._doubts_blow_ups, fresh._stops_when_late = False, self._stops_when_late
+            passed.append(fresh.advance(span))
+            levels = fresh.levels
+            if not fresh.stop or fresh.stop.cause != "blow-up" or not fresh.time:
+                break
+        if fresh.stop and fresh.stop.cause in ("exhausted", "late"):
+            self.stop = fresh.stop
+        elif not fresh.stop:
+            self.stop, self.levels, self.time, self._step = None, levels, self.time + span, 0.0
+            self._allowance -= fresh.work
+            self._plain.clear()
+            seen.lowest = np.min([each.lowest for each in (seen, *passed)], axis=0)
+            seen.highest = np.max([each.highest for each in (seen, *passed)], axis=0)
 
     def _step_on(self, chart: Coordinates, progress: Progress, record: Record, until: float) -> int:
         field = chart.field(*self._settings)

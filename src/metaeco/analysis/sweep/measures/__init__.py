@@ -1,1 +1,1 @@
-"""What a sweep computes at each point. A new measure is a file here."""
+"""What a sweep computes at each point."""

@@ -10,7 +10,8 @@ from metaeco.analysis.attractors.follower import follower_of
 from metaeco.analysis.attractors.in_lanes import ensemble_for, resting
 from metaeco.analysis.attractors.results import Attractor, Kind
 from metaeco.analysis.equilibria.equilibria import equilibria_of
-from metaeco.analysis.sweep.measures import measure, peaks
+from metaeco.analysis.sweep.measures import fate_peaks as peaks
+from metaeco.analysis.sweep.measures import measure
 from metaeco.analysis.sweep.measures.measure import (
     Columns,
     Measure,

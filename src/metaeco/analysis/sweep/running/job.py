@@ -67,6 +67,7 @@ class Job:
             return fate.Fate(family, with_peaks=len(names) == 1)
         if self.measure == "invasion":
             return invasion.InvasionMeasure(family, options["invader"])
+        assert self.measure == "equilibria", f"the measure {self.measure} is not built here"
         if not family.totals:  # then the initial values play no part
             family = Family(with_fixed_start(model), self.signs)
         return equilibria.EquilibriaMeasure(family, self.size)
