@@ -108,7 +108,12 @@ def test_the_fate_is_scipys(name):
     if found.period:  # long enough for the slowest disturbance to fade
         until = found.period * max(20, -30 / np.log(abs(found.multipliers[0])))
     times = np.r_[0, until + np.linspace(0, found.period or 1, 4001)]
-    path = odeint(lambda x, _: rates(x), start, times, rtol=1e-10, atol=1e-30, mxstep=10**6)
+
+    def per_capita(logarithms, _):
+        state = np.exp(np.clip(logarithms, -300, 50))
+        return np.array(rates(state.tolist())) / state
+
+    path = np.exp(odeint(per_capita, np.log(start), times, rtol=1e-9, atol=1e-9, mxstep=300_000))
     late = path[2:].T
     assert list(found.mean.values()) == pytest.approx(late.mean(axis=1), rel=2e-3, abs=1e-6)
     assert (found.kind, list(found.present)) == (kind, present)

@@ -104,7 +104,10 @@ def overtaken_in_lanes(ensemble: Ensemble, parameters: Floats, ends: Ends) -> In
         if not _rivals(ode, frozenset(np.flatnonzero(lost.any(axis=0)).tolist())):
             return found[0]
     for pattern in np.unique(lost, axis=0):
-        own, absent = resting[(lost == pattern).all(axis=1)], frozenset(np.flatnonzero(pattern))
+        own, absent = (
+            resting[(lost == pattern).all(axis=1)],
+            frozenset(np.flatnonzero(pattern).tolist()),
+        )
         with EXCLUSIVE:
             if not _rivals(ode, absent):
                 continue
@@ -116,7 +119,7 @@ def overtaken_in_lanes(ensemble: Ensemble, parameters: Floats, ends: Ends) -> In
         with np.errstate(invalid="ignore"):
             growth = (after.levels - levels) / span[:, None]
         found.append(own[overtaking(ode, absent, levels, growth)])
-    return np.concatenate(found).astype(np.int64)
+    return np.concatenate(found)
 
 
 def doubtful_in_lanes(ensemble: Ensemble, parameters: Floats, ends: Ends) -> Integers:

@@ -187,8 +187,9 @@ class Run:
             self.stop, self.levels, self.time, self._step = None, levels, self.time + span, 0.0
             self._allowance -= fresh.work
             self._plain.clear()
-            seen.lowest = np.min([each.lowest for each in (seen, *passed)], axis=0)
-            seen.highest = np.max([each.highest for each in (seen, *passed)], axis=0)
+            for each in passed:
+                np.minimum(seen.lowest, each.lowest, out=seen.lowest)
+                np.maximum(seen.highest, each.highest, out=seen.highest)
 
     def _step_on(self, chart: Coordinates, progress: Progress, record: Record, until: float) -> int:
         field = chart.field(*self._settings)
