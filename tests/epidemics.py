@@ -320,4 +320,136 @@ PUBLISHED = {
         "I",
         "beta*K/c",
     ),
+    "Lipsitch, Nowak, Ebert and May: vertical transmission": Case(
+        {"X": "bx*X*(1 - X - Y) - ux*X - beta*X*Y", "Y": "by*Y*(1 - X - Y) - uy*Y + beta*X*Y"},
+        "bx=1 by=0.6 ux=0.2 uy=0.35 beta=0.9",
+        {"X": "1 - ux/bx"},
+        "Y",
+        "by*ux/bx/uy + beta*(1 - ux/bx)/uy",
+    ),
+    "Wonham and others: West Nile virus": Case(
+        {
+            "Sb": "-a*b*Im*Sb/(Sb + Ib + Rb)",
+            "Ib": "a*b*Im*Sb/(Sb + Ib + Rb) - mv*Ib - g*Ib",
+            "Rb": "g*Ib",
+            "L": "bm*(Sm + Em + Im) - m*L - ml*L",
+            "Sm": "-a*c*Sm*Ib/(Sb + Ib + Rb) + m*L - ma*Sm",
+            "Em": "a*c*Sm*Ib/(Sb + Ib + Rb) - k*Em - ma*Em",
+            "Im": "k*Em - ma*Im",
+        },
+        "a=0.09 b=0.88 c=0.16 mv=0.143 g=0.01 m=0.07 ml=0.02 ma=0.029 bm=0.037 k=0.106",
+        {"Sb": "1", "Sm": "20", "L": "8"},
+        "Ib",
+        "sqrt(a*b/ma*a*c*20*k/(k + ma)/(mv + g))",
+    ),
+    "Hethcote and Yorke: gonorrhoea": Case(
+        {"x": "(a11*x + a12*y)*(1 - x) - x/d1", "y": "(a21*x + a22*y)*(1 - y) - y/d2"},
+        "a11=0.3 a12=0.1 a21=0.2 a22=0.05 d1=2 d2=8",
+        {},
+        "x",
+        "(1 + sqrt(0.04 + 4*0.8*0.4))/2",
+    ),
+    "Hilker and Schmitz: an infected predator": Case(
+        {
+            "S": "S*(1 - S) - S*(P + Y)/(h + S)",
+            "P": "a*S*(P + Y)/(h + S) - m*P - beta*P*Y/(P + Y)",
+            "Y": "beta*P*Y/(P + Y) - (m + mu)*Y",
+        },
+        "h=0.3 a=1 m=0.3 beta=2 mu=0.5",
+        {"S": "0.2", "P": "0.4"},
+        "Y",
+        "beta/(m + mu)",
+    ),
+    "Hartley, Morris and Smith: hyperinfectious cholera": Case(
+        {
+            "S": "b*N - bl*S*L/(kl + L) - bh*S*H/(kh + H) - b*S",
+            "I": "bl*S*L/(kl + L) + bh*S*H/(kh + H) - (g + b)*I",
+            "H": "xi*I - chi*H",
+            "L": "chi*H - dl*L",
+        },
+        "b=0.0001 N=10000 bl=0.2 bh=0.21 kl=1000000 kh=1400 g=0.2 xi=10 chi=4.8 dl=0.033",
+        {"S": "N"},
+        "I",
+        "xi*N/(g + b)*(bh/(kh*chi) + bl/(kl*dl))",
+    ),
+    "Tang and others: quarantine by tracing": Case(
+        {
+            "S": "-(beta*c + c*q*(1 - beta))*S*(I + th*A) + lam*Sq",
+            "E": "beta*c*(1 - q)*S*(I + th*A) - sig*E",
+            "I": "sig*rho*E - (dI + al + gI)*I",
+            "A": "sig*(1 - rho)*E - gA*A",
+            "Sq": "(1 - beta)*c*q*S*(I + th*A) - lam*Sq",
+            "Eq": "beta*c*q*S*(I + th*A) - dq*Eq",
+        },
+        "beta=0.02 c=14 q=0.1 th=0.4 lam=0.07 sig=0.14 rho=0.87 dI=0.13 al=0.001 "
+        "gI=0.33 gA=0.139 dq=0.12",
+        {"S": "3"},
+        "I",
+        "beta*c*(1 - q)*3*(rho/(dI + al + gI) + th*(1 - rho)/gA)",
+    ),
+    "Allen and others: two patches": Case(
+        {
+            "S1": "-b1*S1*I1/(S1 + I1) + g1*I1 + ds*(S2 - S1)",
+            "S2": "-b2*S2*I2/(S2 + I2) + g2*I2 + ds*(S1 - S2)",
+            "I1": "b1*S1*I1/(S1 + I1) - g1*I1 + di*(I2 - I1)",
+            "I2": "b2*S2*I2/(S2 + I2) - g2*I2 + di*(I1 - I2)",
+        },
+        "b1=3 b2=0.7 g1=1.1 g2=1.3 ds=0.2 di=0.45",
+        {"S1": "5", "S2": "5"},
+        "I1",
+        "(b2*(g1 + di) + b1*(g2 + di) + sqrt((b2*(g1 + di) - b1*(g2 + di))**2"
+        " + 4*b1*b2*di**2))/(2*(g1*g2 + di*g1 + di*g2))",
+    ),
+    "van den Driessche and Zou: relapse": Case(
+        {"S": "b - b*S - beta*S*I", "I": "beta*S*I - (g + b)*I + de*R", "R": "g*I - (b + de)*R"},
+        "b=0.02 beta=0.3 g=0.5 de=0.15",
+        {"S": "1"},
+        "I",
+        "beta*(b + de)/(b*(b + de + g))",
+    ),
 }
+
+OUR_OWN = {
+    "saturating treatment": Case(
+        {
+            "S": "A - d*S - beta*S*(I + e*T)/(1 + k*I)",
+            "I": "beta*S*(I + e*T)/(1 + k*I) - (d + g)*I - r*I/(1 + al*I)",
+            "T": "r*I/(1 + al*I) - (d + h)*T",
+        },
+        "A=2 d=0.1 beta=0.05 e=0.3 k=0.2 g=0.25 r=0.8 al=2 h=0.45",
+        {"S": "A/d"},
+        "I",
+        "beta*20*(1 + e*r/(d + h))/(d + g + r)",
+    ),
+    "a leaky vaccine, in fractions": Case(
+        {"I": "beta*(1 - I - eps*V)*I - (g + m)*I", "V": "p*m - m*V - (1 - eps)*beta*V*I"},
+        "beta=2 eps=0.8 m=0.02 g=0.25 p=0.6",
+        {"V": "p"},
+        "I",
+        "beta*(1 - eps*p)/(g + m)",
+    ),
+    "durations for rates": Case(
+        {
+            "S": "-R0/Di*S*I/N",
+            "E": "R0/Di*S*I/N - E/De",
+            "I": "r*E/De - I/Di",
+            "A": "(1 - r)*E/De - A/Di",
+        },
+        "R0=2.6 Di=2.3 De=5.2 N=1000 r=0.6",
+        {"S": "N"},
+        "I",
+        "R0*r",
+    ),
+}
+
+FREE_LIVING_STAGES = Case(
+    {
+        "X": "a*(X + Y) - b*X - nu*W*X + g*Y",
+        "Y": "nu*W*X - (al + b + g)*Y",
+        "W": "lam*Y - (mu + nu*(X + Y))*W",
+    },
+    "a=1 b=1 nu=0.01 g=0.3 al=9 lam=1000 mu=3",
+    {"X": "7"},
+    "Y",
+    "lam*nu*7/((al + b + g)*(mu + nu*7))",
+)

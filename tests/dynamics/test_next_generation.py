@@ -4,7 +4,7 @@ import random
 import numpy as np
 import pytest
 import sympy
-from epidemics import PUBLISHED, Case, measures, respelled
+from epidemics import FREE_LIVING_STAGES, OUR_OWN, PUBLISHED, Case, measures, respelled
 
 import metaeco
 from metaeco import Model, ModelError, invasion
@@ -13,9 +13,9 @@ from metaeco.model.model_file import from_toml
 FORMS = {"expanded": sympy.expand, "factored": sympy.factor, "together": sympy.together}
 
 
-@pytest.mark.parametrize("name", PUBLISHED)
+@pytest.mark.parametrize("name", PUBLISHED | OUR_OWN)
 def test_published_numbers_in_any_spelling_and_units(name):
-    case = PUBLISHED[name]
+    case = (PUBLISHED | OUR_OWN)[name]
     right = pytest.approx(float(case.value(case.number)), rel=1e-9)
     assert measures(case.model, case.invader).number == right
     for seed, (label, form) in enumerate(FORMS.items()):
@@ -23,6 +23,22 @@ def test_published_numbers_in_any_spelling_and_units(name):
             for units in (False, True):
                 model = respelled(case, form, numbers=numbers, units=units, seed=seed)
                 assert measures(model, case.invader).number == right, (label, numbers, units)
+
+
+@pytest.mark.parametrize("spelling", [{}, {"numbers": True}, {"units": True}])
+def test_stages_that_every_host_picks_up_are_still_shed(spelling):
+    """After Anderson and May."""
+    case = FREE_LIVING_STAGES
+    found = measures(respelled(case, sympy.expand, **spelling), case.invader)
+    assert found.number == pytest.approx(float(case.value(case.number)))
+
+
+def test_a_formula_keeps_the_split_where_a_loss_has_no_fixed_sign():
+    case = PUBLISHED["Codeco: cholera"]
+    [entry] = [each for each in metaeco.conditions(case.model) if each.present == ("S",)]
+    formula = case.parsed(entry.thresholds["I,B"]).subs(case.parsed("S"), case.parsed("H"))
+    assert sympy.simplify(formula - case.parsed(case.number)) == 0
+    assert "holds where mb - nb > 0" in entry.conventions["I,B"]
 
 
 def random_epidemic(seed):
@@ -253,3 +269,18 @@ def test_new_terms_that_leave_out_a_way_to_grow_give_no_number():
 def test_wrong_new_terms_are_refused(term, message):
     with pytest.raises(ModelError, match=f"new_terms.*{message}".replace(".*", r"[\s\S]*")):
         Model(**WATER, populations=list("SIW"), processes=WATER_PROCESSES, new_terms=[term])
+
+
+def test_new_terms_follow_fast_migration_and_warn_where_they_are_lost():
+    there = {"moves": "W", "from": "a", "to": "b", "rate": "W", "fast": True}
+    model = Model(
+        **WATER,
+        patches={"a": list("SIW"), "b": list("SIW")},
+        processes=WATER_PROCESSES,
+        corridors={"down": there, "up": there | {"from": "b", "to": "a"}},
+        new_terms=["drinking", "bI*S*I", "shedding"],
+    )
+    reduced = metaeco.aggregate(model).model
+    assert measures(reduced, "W").number == pytest.approx(BY_STEPS)
+    with pytest.warns(metaeco.ModelWarning, match="cannot hold new_terms"):
+        metaeco.convert(model, "xpp")

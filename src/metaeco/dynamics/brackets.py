@@ -126,15 +126,24 @@ def crowding(system: System, variable: Expr, gain: Slope) -> dict[Expr, list[Mon
 def saturates(system: System, variable: Expr, gain: Slope) -> bool:
     """Whether a gain is slowed by the class that receives it, as beta*y*(1 - x) is."""
     slowing = crowding(system, variable, gain).get(variable, [])
-    if any(related(each.parts, gain.letters) for each in slowing):
-        return True
-    # In numbers, a death rate that rises with the total looks the same. But then the class also
-    # crowds itself, without any growth of its own for that to slow.
     variables = frozenset(system.variables)
-    own = {(state_of(x.parts, variables), x.coefficient > 0) for x in _equation(system, variable)}
-    crowds_itself = (frozenset({(variable, 2)}), False) in own
-    grows = (frozenset({(variable, 1)}), True) in own
-    return bool(slowing) and (grows or not crowds_itself)
+    above = [
+        {part for part, power in each.parts - state_of(each.parts, variables) if power > 0}
+        for each in (gain.monomial, *slowing)
+    ]
+    if above[0] and any(above[1:]):
+        return any(each and (each <= above[0] or above[0] <= each) for each in above[1:])
+    # In numbers, a death rate that rises with a total looks the same. But then the class is also
+    # crowded by itself, or alike by another, with no gain from that one to slow.
+    terms = [(state_of(x.parts, variables), x.coefficient) for x in _equation(system, variable)]
+    gains, sizes = {state for state, size in terms if size > 0}, {x.coefficient for x in slowing}
+    own = frozenset({(variable, 1)})
+    for state, size in terms:
+        other = times(state, own, -1)
+        crowds = size < 0 and divides(own, state) and len(other) == 1 and other not in gains
+        if crowds and (other == own or size in sizes):
+            return False
+    return bool(slowing)
 
 
 def _equation(system: System, variable: Expr) -> tuple[Monomial, ...]:

@@ -20,7 +20,7 @@ from metaeco.dynamics.brackets import (
     seasonal,
     size_of,
 )
-from metaeco.dynamics.slopes import Role, Slope, related, slopes_of, state_of
+from metaeco.dynamics.slopes import Role, Slope, leaves, related, slopes_of, state_of
 from metaeco.model.system import System
 from metaeco.numerics.algebra.monomials import monomials
 from metaeco.numerics.linear.graphs import components
@@ -128,7 +128,7 @@ class Recovery:
     def _payers(self, gain: Slope) -> list[tuple[Slope, Paid]]:
         found = []
         for loss in self._outflows[gain.column]:
-            if loss.state != gain.state:
+            if loss.state != gain.state and not self._alike_when_rare(gain, loss):
                 continue
             if gain.letters and loss.letters:
                 paid = Paid.YES if related(gain.letters, loss.letters) else Paid.NO
@@ -136,6 +136,13 @@ class Recovery:
                 paid = Paid.YES if _mirrors(gain, loss) else Paid.PERHAPS
             found.append((loss, paid))
         return found
+
+    def _alike_when_rare(self, gain: Slope, loss: Slope) -> bool:
+        """As r*I/(1 + a*I) is to itself, when one side is put over a larger denominator."""
+        slopes = leaves(gain.expression) | leaves(loss.expression)
+        if self._linear(gain) or self._linear(loss):
+            return False
+        return slopes.isdisjoint(self.system.variables)
 
     def _paid(self, gain: Slope) -> Paid:
         return max((paid for _, paid in self._payers(gain)), default=Paid.NO)

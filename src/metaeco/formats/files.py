@@ -2,13 +2,14 @@
 
 import os
 import re
+import warnings
 from collections.abc import Callable
 from pathlib import Path
 
 from metaeco.analysis.result import Result
 from metaeco.analysis.sweep import netcdf
 from metaeco.analysis.sweep.results import Sweep
-from metaeco.errors import ModelError, located, unknown
+from metaeco.errors import ModelError, ModelWarning, located, unknown
 from metaeco.formats import latex
 from metaeco.formats.result_tables import write_table
 from metaeco.formats.sbml.document import parsed
@@ -66,7 +67,14 @@ def convert(model: Model, to: str) -> str:
     kind = format_named(to)
     if kind is None:
         raise unknown("format", to, _WRITERS)
-    return _WRITERS[kind](model)
+    text = _WRITERS[kind](model)
+    if kind in ("xpp", "sbml") and model.to_dict().get("new_terms"):
+        warnings.warn(
+            "this format cannot hold new_terms, so the file may give other reproduction numbers.",
+            ModelWarning,
+            stacklevel=2,
+        )
+    return text
 
 
 def save(item: Model | Result, path: str | os.PathLike[str], *, overwrite: bool = False) -> None:

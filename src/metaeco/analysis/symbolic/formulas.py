@@ -36,4 +36,4 @@ class Formulas:
     short: Mapping[str, Any] = field(default_factory=dict)
     """`formulas`, `stable` and `hopf` again, using earlier variables and the `definitions`."""
     conventions: Mapping[str, str] = field(default_factory=dict)
-    """For a number that the field defines in two ways: which is used, and how to get the other."""
+    """Where a number's formula holds, and which of the field's two conventions it follows."""

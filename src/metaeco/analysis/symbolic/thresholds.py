@@ -2,14 +2,17 @@
 
 import itertools
 from collections.abc import Sequence
-from functools import reduce
+from functools import partial, reduce
 from typing import NamedTuple
 
 from metaeco.analysis.symbolic.community import Community
 from metaeco.dynamics.next_generation import splits
+from metaeco.dynamics.slopes import usual_point, values_at
 from metaeco.model.model import system_of
+from metaeco.model.system import System
 from metaeco.numerics.algebra.expression import TWO, ZERO, Expr, apply, number, substitute
 from metaeco.numerics.algebra.inequalities import Algebra
+from metaeco.numerics.algebra.notation import write
 from metaeco.numerics.algebra.rational import Ratio
 
 _LARGEST_GROUP = 4
@@ -45,10 +48,26 @@ def threshold(community: Community, group: Sequence[int]) -> Threshold | None:
             for i in range(m)
         ]
         # V has a non-negative inverse if every pivot of [V | F] is positive.
-        if algebra.eliminate(rows, algebra.is_positive):
+        assumed: list[Expr] = []
+        if algebra.eliminate(rows, partial(_positive, system_of(general.model), algebra, assumed)):
             radius = _radius(algebra, [row[m:] for row in rows])
-            return None if radius is None else Threshold(radius, split.convention)
+            if radius is None:
+                return None
+            provisos = [f"{write(pivot)} > 0" for pivot in dict.fromkeys(assumed)]
+            scope = f"the formula holds where {' and '.join(provisos)}" if provisos else ""
+            return Threshold(radius, "; ".join(filter(None, [scope, split.convention])))
     return None
+
+
+def _positive(system: System, algebra: Algebra, assumed: list[Expr], pivot: Ratio) -> bool:
+    """A pivot such as g*(1 - p) takes its sign from the model's values, as in `invasion`."""
+    if algebra.is_positive(pivot):
+        return True
+    formula = algebra.written(pivot)
+    if not pivot.top or not values_at([formula], usual_point(system))[0] > 0:
+        return False
+    assumed.append(formula)
+    return True
 
 
 def _radius(algebra: Algebra, matrix: list[list[Ratio]]) -> Expr | None:

@@ -32,6 +32,7 @@ def listing(result: Listing) -> Iterator[Block]:
         "Parameters": [f"{name}={value:.12g}" for name, value in result.parameters.items()],
         "Start": [f"{name}={value:.12g}" for name, value in start.items()],
         "May be negative": stored.get("signed", []),
+        "Counted as new": stored.get("new_terms", []),
         "Scenarios": result.model.scenarios,
     }
     yield "\n".join(f"{title}: {', '.join(items)}" for title, items in facts.items() if items)

@@ -34,7 +34,8 @@ class InvasionMeasure(Measure):
         self.family, self.residents, system = family, fate.Fate(family), family.system
         self.halt = self.residents.halt
         self.group = group = sorted(_group(family, invader))
-        pairs = splits(system, group, group)
+        pairs = list(splits(system, group, group))
+        self._convention = pairs[0].convention
         entries = family.with_values([x for split in pairs for x in split.new + split.transitions])
         divisors = divisors_in(family.rates[i] for i in group)
         divisors = substitute(divisors, {system.variables[i]: ZERO for i in group})
@@ -111,6 +112,8 @@ class InvasionMeasure(Measure):
 
     def notes(self) -> Iterator[str]:
         yield "The residents are where the initial values lead without the invader."
+        if self._convention:
+            yield f"In the number, {self._convention}."
         yield from self.family.system.assumed_start
 
     def fields(self, columns: Columns) -> dict[str, Quantity]:
