@@ -4,7 +4,7 @@ import json
 from collections.abc import Iterable, Sequence
 
 from metaeco.dynamics.brackets import Rate
-from metaeco.dynamics.recovered_flows import Sorted
+from metaeco.dynamics.new_or_transition import Sorted
 from metaeco.dynamics.slopes import Slope
 from metaeco.model.system import System
 from metaeco.numerics.algebra.expression import Expr, total

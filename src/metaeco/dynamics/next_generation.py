@@ -13,8 +13,8 @@ import numpy as np
 from flint import arb
 
 from metaeco.dynamics.conventions import Telling
+from metaeco.dynamics.new_or_transition import Recovery, Sorted
 from metaeco.dynamics.rare_groups import Absent
-from metaeco.dynamics.recovered_flows import Recovery, Sorted
 from metaeco.model.system import System
 from metaeco.numerics.algebra.balls import BallFunction
 from metaeco.numerics.algebra.calculus import jacobian

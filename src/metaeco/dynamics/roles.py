@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from functools import lru_cache
 
-from metaeco.dynamics.recovered_flows import Recovery
+from metaeco.dynamics.new_or_transition import Recovery
 from metaeco.dynamics.slopes import leaves
 from metaeco.model.system import System
 from metaeco.numerics.algebra.expression import ZERO, Expr, number, substitute, total

@@ -149,3 +149,15 @@ def test_a_refuge_of_size_zero_is_no_refuge():
     assert numbers[0] == pytest.approx(numbers[1])
     swept = metaeco.sweep(closed, vary={"p": [0, 0.1]}, invader="U").to_pandas()
     assert swept.number.tolist() == pytest.approx([numbers[1][-1], 0])
+
+
+def test_travel_is_no_birth_where_there_are_no_hosts():
+    equations = {"S": "S*(1 - S) - S*(A + B + C)"}
+    equations |= {
+        "A": "A*(S - m - 0.21) + 0.03*B + 0.19*C",
+        "B": "B*(S - m - 0.21) + 0.07*A + 0.18*C",
+        "C": "C*(S - m - 0.37) + 0.14*A + 0.18*B",
+    }
+    model = Model(equations=equations, parameters={"m": 0.5})
+    empty, healthy = invasion(model, invader="A,B,C")
+    assert (empty.number, healthy.number) == (0, pytest.approx(2))

@@ -59,3 +59,18 @@ def test_no_mode_hides_among_faster_ones(monkeypatch, growth, largest_dense):
     assert (leading > 0) == (growth > 0)
     if not stable:
         assert eigenvalues[0].real == pytest.approx(leading)
+
+
+def test_the_invaders_are_named_whatever_totals_are_conserved():
+    """With two counters there is a second total, which holds none of those present."""
+    equations = {
+        "S": "-S*(0.6*I + 0.1*D)",
+        "I": "S*(0.6*I + 0.1*D) - 0.3*I",
+        "D": "0.2*I - 0.1*D",
+        "H": "0.1*I + 0.06*D",
+        "E": "0.04*D",
+    }
+    start = {"S": 1, "I": 0, "D": 0, "H": 0, "E": 0}
+    found = metaeco.equilibria(Model(equations=equations, initial=start))
+    [healthy] = [each for each in found if each.present == ("S",)]
+    assert healthy.invaders == ("I", "D")

@@ -93,7 +93,10 @@ class Judge:
                 None, f"varies along it; at this point it {pull} neighbours", eigenvalues
             )
         if any(block.stable is False for block in blocks):
-            return self._unstable([b for b in blocks if b.stable is False], root, eigenvalues)
+            repelling = [block for block in blocks if block.stable is False]
+            if self.totals:
+                repelling = self._with_true_invaders(repelling, entries, root, on_kink)
+            return self._unstable(repelling, root, eigenvalues)
         if all(block.stable for block in blocks):
             return Stability(True, _approach(eigenvalues), eigenvalues)
         return Stability(None, self._doubt(blocks, root, on_kink), eigenvalues)
@@ -117,6 +120,17 @@ class Judge:
                 for row, (j, share) in itertools.product(matrix, shares.items()):
                     row[j] += row[pivot] * ball(share)
         return kept
+
+    def _with_true_invaders(
+        self, repelling: list[_Block], entries: list[arb], root: Root, on_kink: bool
+    ) -> list[_Block]:
+        """A total that replaces an absent variable merges their blocks, so those are found anew."""
+        inner = [block for block in repelling if not self._absent(block.members, root)]
+        n = len(root.face)
+        whole = [entries[i * n : (i + 1) * n] for i in range(n)]
+        absent = [i for i in range(n) if self._absent([i], root)]
+        invading = [block for block in _blocks(whole, absent, on_kink) if block.stable is False]
+        return inner + invading if invading and len(inner) < len(repelling) else repelling
 
     def _absent(self, members: list[int], root: Root) -> bool:
         return not any(root.face[i] or self.system.names[i] in self.system.signed for i in members)

@@ -52,7 +52,7 @@ class Recovery:
     def __init__(self, system: System, group: Sequence[int], absent: Sequence[int]) -> None:
         self.system, self.group, self.size = system, group, len(group)
         self.variables = [system.variables[i] for i in group]
-        self.slopes = slopes_of(system, group, absent)
+        self.slopes, self._absent = slopes_of(system, group, absent), absent
         told, untold = defaultdict(list), defaultdict(list)
         for slope in self.slopes:
             if slope.role is Role.UNTOLD:
@@ -190,9 +190,18 @@ class Recovery:
                 found.moves.append(rate)
                 if paid is Paid.NO or size_of(rate) > outflows[lead.column] * (1 + ROUNDING):
                     found.shed.append(rate)
-        births = self._births_among(returning, outflows, needed=not found.new)
+        needed = not found.new and not self._breeds_in_company()
+        births = self._births_among(returning, outflows, needed=needed)
         for rate in returning:
             (found.new if rate in births else found.moves).append(rate)
+
+    def _breeds_in_company(self) -> bool:
+        """Whether it has gains that only the absence of others hides, as of hosts to infect."""
+        others = {self.system.variables[i] for i in self._absent if i not in self.group}
+        return bool(others) and any(
+            slope.value > 0 and any(part in others and power > 0 for part, power in slope.state)
+            for slope in slopes_of(self.system, self.group, self.group)
+        )
 
     def _own_growth(self, rate: Rate) -> bool:
         return _on_diagonal(rate) and rate[0].role is Role.UNTOLD and self._per_head(rate[0])
