@@ -35,6 +35,8 @@ def rates_in(system: System, entry: list[Slope], variable: Expr, diagonal: bool)
     for slope in entry:
         alike[slope.state].append(slope)
     rates = [rate for slopes in alike.values() for rate in _by_fractions(system, slopes, variable)]
+    if diagonal:
+        rates = _with_net_crowding(system, variable, rates)
     gains = sorted((rate for rate in rates if rate[0].value > 0), key=size_of, reverse=True)
     kept = list(gains)
     for loss in (rate for rate in rates if not rate[0].value > 0):
@@ -48,6 +50,34 @@ def rates_in(system: System, entry: list[Slope], variable: Expr, diagonal: bool)
         else:
             kept.append(loss)
     return kept
+
+
+def _with_net_crowding(system: System, variable: Expr, rates: list[Rate]) -> list[Rate]:
+    """A death rate such as (b - d)*N/K is one loss, though d*N/K is positive."""
+    kept = [rate for rate in rates if not _eases_crowding(system, variable, rate[0])]
+    for gain in (rate for rate in rates if rate not in kept):
+        owners = [
+            loss
+            for loss in kept
+            if loss[0].state == gain[0].state and loss[0].value < 0 and size_of(loss + gain) < 0
+        ]
+        if owners:
+            max(owners, key=lambda loss: len(loss[0].letters & gain[0].letters)).extend(gain)
+        else:
+            kept.append(gain)
+    return kept
+
+
+def _eases_crowding(system: System, variable: Expr, gain: Slope) -> bool:
+    """Whether the class that it depends on gains the same for each head, as no host would."""
+    per_head = times(gain.state, frozenset({(variable, 1)}), -1)
+    if not gain.value > 0 or not gain.letters:
+        return False
+    for other in (x for x, power in per_head if power > 0 and x in system.variables):
+        own = times(per_head, frozenset({(other, 1)})) | gain.letters
+        if any(x.coefficient > 0 and x.parts == own for x in _equation(system, other)):
+            return True
+    return False
 
 
 def _distance(gain: Slope, loss: Slope) -> tuple[bool, bool, bool]:

@@ -13,8 +13,9 @@ from metaeco.numerics.algebra.terms import as_expression, expand
 
 def reproduces(system: System, group: Sequence[int]) -> bool:
     """Whether it can make more of itself in any company. A counter or a removed class cannot."""
-    found = Recovery(system, group, absent=()).by_rule()
-    return any(slope.value > 0 for rate in found.new for slope in rate)
+    # Its own numbers may hide a gain that it has when rare, and the reverse.
+    sortings = (Recovery(system, group, absent).by_rule() for absent in ((), group))
+    return any(slope.value > 0 for found in sortings for rate in found.new for slope in rate)
 
 
 def used_up_by(system: System, group: Sequence[int]) -> list[int]:

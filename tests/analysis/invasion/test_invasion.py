@@ -161,3 +161,30 @@ def test_travel_is_no_birth_where_there_are_no_hosts():
     model = Model(equations=equations, parameters={"m": 0.5})
     empty, healthy = invasion(model, invader="A,B,C")
     assert (empty.number, healthy.number) == (0, pytest.approx(2))
+
+
+CROWDED = {
+    "X": "(b - a*r*N/K)*N - (d + (1 - a)*r*N/K)*X - lam*X*Y/N + de*Z",
+    "Y": "lam*X*Y/N - (g + al + d + (1 - a)*r*N/K)*Y",
+    "Z": "g*Y - (de + d + (1 - a)*r*N/K)*Z",
+}
+
+
+@pytest.mark.parametrize("net", ["b - d", "0.1"])
+def test_a_net_growth_rate_in_crowding_is_no_source_of_cases(net):
+    """The model of Gao and Hethcote, from memory."""
+    values = {"b": 0.6, "d": 0.5, "a": 0.2, "K": 100, "lam": 4, "g": 0.1, "al": 0.02, "de": 0.1}
+    model = Model(equations=CROWDED, definitions={"N": "X + Y + Z", "r": net}, parameters=values)
+    healthy = [each for each in invasion(model) if each.present == ("X",)]
+    assert [each.invader for each in healthy] == [("Y",)]
+    assert healthy[0].number == pytest.approx(4 / (0.1 + 0.02 + 0.5 + 0.8 * 0.1))
+    assert healthy[0].elasticities["lam"] == pytest.approx(1)
+
+
+def test_a_grazer_whose_gain_shows_only_when_it_is_rare_is_tried():
+    equations = {
+        "x": "1.2*x*(1 - x/0.75) - 0.81*x*y/(0.25 + x)",
+        "y": "0.8*min(1, (0.025 - 0.03*y)/(0.03*x))*0.81*x*y/(0.25 + x) - 0.25*y",
+    }
+    [grazer] = [each for each in invasion(Model(equations=equations)) if each.present == ("x",)]
+    assert grazer.number == pytest.approx(0.8 * 0.81 * 0.75 / 0.25)

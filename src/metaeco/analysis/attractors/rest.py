@@ -38,7 +38,9 @@ class Rests:
             remark = equilibrium.reason if equilibrium.stable else ""
             if equilibrium.stable is False and not equilibrium.invaders:
                 remark = SPECIAL_START
-            self._listed[k] = self._attractor(self.points[k], remark)
+            self._listed[k] = self._attractor(
+                self.points[k], self.dynamics.levels(self.points[k]), remark
+            )
         return self._listed[k]
 
     def __call__(self, history: History) -> Attractor | None:
@@ -63,7 +65,9 @@ class Rests:
         if noise < eigenvalues.real.max(initial=0) < patience and not dynamics.season:
             return None
         listing = self.equilibria
-        for k, point in enumerate(self.points):
+        # A value too small for a double looks like 0, but its level shows that it is not.
+        underflow = ((values == 0) & dynamics.ode.logarithmic & np.isfinite(levels)).any()
+        for k, point in enumerate(() if underflow else self.points):
             if listing and not listing[k].dimension and same_state(dynamics, values, point):
                 return self.listed(k)
         if listing is not None and listing.complete:
@@ -71,12 +75,12 @@ class Rests:
             on_line = any(
                 e.dimension and e.present == dynamics.present(history.absent) for e in listing
             )
-            return self._remember(values, CONTINUUM, True) if on_line else self._creeping(history)
+            return self._remember(levels, CONTINUUM, True) if on_line else self._creeping(history)
         if (np.abs(eigenvalues) <= noise).sum() > len(
             dynamics.totals_among(kept)
         ) and not dynamics.season:
-            return self._remember(values, CONTINUUM, True)
-        return self._remember(values, "", False) if balanced(dynamics, values, kept) else None
+            return self._remember(levels, CONTINUUM, True)
+        return self._remember(levels, "", False) if balanced(dynamics, values, kept) else None
 
     def _dying_out(self, history: History, levels: Floats) -> bool:
         dynamics, chapters = self.dynamics, history.chapters[-2:]
@@ -118,8 +122,9 @@ class Rests:
                 return self._slow.setdefault(k, replace(found, kind="undecided", remark=remark))
         return None
 
-    def _remember(self, values: Floats, remark: str, continuum: bool) -> Attractor:
-        found = self._attractor(values, remark)
+    def _remember(self, levels: Floats, remark: str, continuum: bool) -> Attractor:
+        values = self.dynamics.values(levels)
+        found = self._attractor(values, levels, remark)
         for other in self._others:
             near = same_state(self.dynamics, values, np.array(list(other.state.values())))
             if (other.present, other.remark) == (found.present, remark) and (continuum or near):
@@ -127,9 +132,9 @@ class Rests:
         self._others.append(found)
         return found
 
-    def _attractor(self, values: Floats, remark: str) -> Attractor:
-        dynamics, levels = self.dynamics, self.dynamics.levels(values)
-        absent = dynamics.zeros(values)
+    def _attractor(self, values: Floats, levels: Floats, remark: str) -> Attractor:
+        """The levels say who is present, since a value may be too small for a double."""
+        dynamics, absent = self.dynamics, frozenset(np.flatnonzero(levels == -np.inf).tolist())
         state = dynamics.named(values)
         rare = growth_when_rare(dynamics, dynamics.staying_absent(absent), levels, dynamics.season)
         return Attractor(

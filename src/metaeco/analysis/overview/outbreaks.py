@@ -124,8 +124,11 @@ def _number(
     start, names = dynamics.start.copy(), tuple(dynamics.names[i] for i in infected)
     given, seeds = start[susceptible].sum(), start[infected].sum()
     for each in invasions or ():
-        extra = sum(each.resident[dynamics.names[i]] for i in susceptible) - given
-        if each.invader == names and -_SAME * given <= extra <= seeds + _SAME * given:
+        extra = (
+            np.array([each.resident[dynamics.names[i]] for i in susceptible]) - start[susceptible]
+        )
+        alike = extra.min() >= -_SAME * given and extra.sum() <= seeds + _SAME * given
+        if each.invader == names and alike:
             return each.number
     start[infected] = 0
     zero = dynamics.staying_absent(absent & dynamics.zeros(start))

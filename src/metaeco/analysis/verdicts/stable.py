@@ -259,6 +259,8 @@ def _approach(eigenvalues: tuple[complex, ...]) -> str:
     if not leading.real < 0:
         return "disturbances fade extremely slowly"
     manner = "returns without oscillating"
+    if any(abs(z.imag) > -z.real for z in eigenvalues):  # such a mode overshoots by 4% or more
+        manner = "returns, oscillating at first"
     if _spirals(leading):
         slow = abs(leading.imag) > -_SLOW_SPIRAL * leading.real
         manner = "spirals in slowly" if slow else "spirals in"
