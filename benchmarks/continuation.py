@@ -46,7 +46,7 @@ def by_metaeco() -> tuple[float, float]:
     hopf = steady.found[0]
     hopf.event.point.u[-1] = cycles.axis.place(hopf.point.parameters["k"])
     cycles.add_hopf(hopf)
-    cycles.explore()
+    cycles.explore(cascades=True)
     return steady.points[0].parameters["k"], cycles.branches[0].period[-1]
 
 
