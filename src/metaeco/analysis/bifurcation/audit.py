@@ -3,15 +3,13 @@
 import itertools
 import math
 from collections.abc import Iterator, Sequence
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from metaeco.analysis.attractors.follower import Follower, follower_of
-from metaeco.analysis.attractors.results import LATE, SPECIAL_START, UNSETTLED, Attractor
+from metaeco.analysis.attractors.results import Attractor
 from metaeco.analysis.attractors.starts import SEED_SIZE, spread, with_totals
-from metaeco.analysis.bifurcation.collapse import after_collapse
 from metaeco.analysis.bifurcation.cycle_branches import CycleBranches
 from metaeco.analysis.bifurcation.intervals import (
     Span,
@@ -23,13 +21,19 @@ from metaeco.analysis.bifurcation.intervals import (
 )
 from metaeco.analysis.bifurcation.mirrors import images
 from metaeco.analysis.bifurcation.results import Interval, SpecialPoint, What
+from metaeco.analysis.bifurcation.sightings import (
+    Sighting,
+    attracts,
+    is_neutral,
+    left_the_model,
+    run_on,
+    sightings_from,
+)
 from metaeco.analysis.bifurcation.steady_branches import SteadyBranches
-from metaeco.analysis.verdicts.cycle import NEUTRAL
 from metaeco.dynamics.written_out import WrittenOut
 from metaeco.errors import ModelError
 from metaeco.numerics.arrays import Floats
 from metaeco.numerics.continuation.axis import LENGTH
-from metaeco.numerics.integration.run import Run
 from metaeco.waiting.clock import check_time, time_left
 
 # For the equilibria behind a simulation: seconds, and the share of the time that is left.
@@ -39,16 +43,9 @@ _SMALL = 4
 _STARTS = (6, 3)
 # Fresh starts, where a simulation only seeks the edge of what its neighbours have found.
 _EDGE_STARTS = 1
-# The tolerance and the most steps of one start, and the steps of a whole audit.
-_EFFORT = (1e-7, 200_000)
+# The steps of a whole audit.
 _ALL_WORK = 12_000_000
 _MOST_SAMPLES = 60
-# The further steps for which chaos must last where it might be a transient.
-_PATIENCE = 400_000
-# A run that stops as a blow-up has grown by this factor, or else it was only too stiff to go on.
-_BLOWN_UP = 1e3
-# A sample is given up once this many steps have gone on starts that stay undecided.
-_MOST_WASTED = 300_000
 # A stretch is given up after more samples than this have told nothing.
 _MOST_UNTOLD = 2
 # In z. A cycle that is born outside the range crosses an end of it, so the ends are tried too.
@@ -66,16 +63,10 @@ _MIDDLE = 0.487
 _HANDING_OVER = ("period-doubling", "torus")
 
 
-class _Sighting(NamedTuple):
-    start: Floats
-    """Levels that lead to it: a point of it, unless it lies at infinity or on a face."""
-    fate: Attractor
-
-
 class _Sample(NamedTuple):
     value: float
     z: float
-    others: dict[What, _Sighting]
+    others: dict[What, Sighting]
     """What attracts here and lies on no stable branch."""
     settled: bool
     """Whether every start came to a known fate."""
@@ -119,6 +110,9 @@ class Audit:
 
     def _branch_spans(self) -> list[Span]:
         return stable_spans(self.steady.branches + self.cycles.branches, self.axis, self._marks)
+
+    def _stable_at(self, value: float) -> set[What]:
+        return {span.what for span in self._branch_spans() if span.low < value < span.high}
 
     def _stretches(self) -> tuple[list[Interval], list[Span]]:
         """The intervals that the branches give without their windows, and those windows."""
@@ -237,8 +231,7 @@ class Audit:
     def _on_branch(self, fate: Attractor, value: float) -> bool:
         if fate.kind not in ("equilibrium", "cycle"):
             return False
-        spans = (span for span in self._branch_spans() if span.low < value < span.high)
-        if not any(span.what == (fate.kind, fate.present) for span in spans):
+        if (fate.kind, fate.present) not in self._stable_at(value):
             return False
         return not fate.period or self.cycles.shows(fate._orbit, fate.period, value)
 
@@ -270,21 +263,21 @@ class Audit:
             self._samples.append(_Sample(value, z, {}, settled=False))
             return
         near, fresh = self._starts(follower, z, beside)
-        sightings = self._sightings(follower, near + fresh[:count])
+        sightings = sightings_from(self.family, follower, near + fresh[:count])
         seen = {(each.fate.kind, each.fate.present) for each in sightings}
         if any(what not in seen for sample in beside for what in sample.others):
             # Before it is given up: its basin may only have moved.
-            sightings += self._sightings(follower, fresh[count:])
+            sightings += sightings_from(self.family, follower, fresh[count:])
         sightings = [self._lasting(each, follower, value) for each in sightings]
         self._work += follower.work
-        if any(_neutral(each.fate) for each in sightings):
+        if any(is_neutral(each.fate) for each in sightings):
             self.neutral.append(value)
-        others: dict[What, _Sighting] = {
+        others: dict[What, Sighting] = {
             (each.fate.kind, each.fate.present): each
             for each in sightings
-            if _attracts(each.fate) and not self._explained(each.fate, follower, value, beside)
+            if attracts(each.fate) and not self._explained(each.fate, follower, value, beside)
         }
-        fates = [each.fate for each in sightings if not _left_the_model(each.fate, dynamics)]
+        fates = [each.fate for each in sightings if not left_the_model(each.fate, dynamics)]
         settled = bool(fates) and all(fate.kind != "undecided" for fate in fates)
         self._samples.append(_Sample(value, z, others, settled))
         self.cycles.explore(cascades=True)
@@ -306,36 +299,14 @@ class Audit:
         kept = [start for start in starts if start is not None]
         return kept, list(itertools.islice(fresh, self._count))
 
-    def _sightings(self, follower: Follower, starts: Sequence[Floats]) -> list[_Sighting]:
-        found: dict[Attractor, Floats] = {}
-        wasted = 0
-        for start in starts:
-            before = follower.work
-            fate = follower.fate(start, _EFFORT)
-            if fate.growth == "blow-up" and not _blown_up(follower.dynamics, start, fate):
-                fate = replace(fate, kind="undecided")
-            if fate.kind == "undecided":
-                left = after_collapse(self.family, fate._orbit)
-                fate = fate if left is None else follower.fate(left, _EFFORT)
-            inside = fate.kind in ("cycle", "torus", "chaos") and np.isfinite(fate._orbit[-1]).all()
-            found.setdefault(fate, fate._orbit[-1] if inside else start)
-            if fate.kind == "undecided":
-                wasted += follower.work - before
-                if wasted > _MOST_WASTED:
-                    break
-        check_time()
-        return [_Sighting(start, fate) for fate, start in found.items()]
-
-    def _lasting(self, sighting: _Sighting, follower: Follower, value: float) -> _Sighting:
+    def _lasting(self, sighting: Sighting, follower: Follower, value: float) -> Sighting:
         """Chaos beside something stable may only be the way to it, so it must last a while."""
-        fate, dynamics = sighting.fate, follower.dynamics
-        rivals = (span.what for span in self._branch_spans() if span.low < value < span.high)
-        if fate.kind != "chaos" or not any(present == fate.present for _, present in rivals):
+        fate = sighting.fate
+        if fate.kind != "chaos" or all(who != fate.present for _, who in self._stable_at(value)):
             return sighting
-        run = Run(dynamics.ode, fate._orbit[-1], tolerance=_EFFORT[0], most_steps=_PATIENCE)
-        run.advance(_PATIENCE**2 * dynamics.time_scale)
+        run = run_on(follower.dynamics, fate)
         self._work += run.work
-        return self._sightings(follower, [run.levels])[0]
+        return sightings_from(self.family, follower, [run.levels])[0]
 
     def _explained(
         self, fate: Attractor, follower: Follower, value: float, beside: Sequence[_Sample]
@@ -353,25 +324,6 @@ class Audit:
                 if not self.cycles.shows(orbit, fate.period, value):
                     self.cycles.add_simulated(orbit[0], fate.period, value, image=True)
         return self._on_branch(fate, value)
-
-
-def _attracts(fate: Attractor) -> bool:
-    return fate.kind != "undecided" and fate.remark != SPECIAL_START and not _neutral(fate)
-
-
-def _blown_up(dynamics: WrittenOut, start: Floats, fate: Attractor) -> bool:
-    usual = np.maximum(np.abs(dynamics.values(start)), dynamics.sizes)
-    return bool((np.abs([*fate.state.values()]) > _BLOWN_UP * usual).any())
-
-
-def _left_the_model(fate: Attractor, dynamics: WrittenOut) -> bool:
-    """A start may be meaningless, as one with more infected than there are hosts."""
-    stopped = fate.kind == "undecided" and fate.remark not in (UNSETTLED, LATE)
-    return stopped and bool(dynamics.system.can_go_negative)
-
-
-def _neutral(fate: Attractor) -> bool:
-    return abs(max(map(abs, fate.multipliers), default=0) - 1) < NEUTRAL
 
 
 def _in_chaos(what: What, beside: Sequence[_Sample]) -> bool:
