@@ -54,7 +54,7 @@ def scattered(count, populations="SIP", processes=SIP):
 def as_large(monkeypatch):
     def build(*args, **options):
         with monkeypatch.context() as patch:
-            patch.setattr(landscape_model, "MOST_WRITTEN_OUT", 0)
+            patch.setattr(landscape_model, "MOST_SHOWN", 0)
             return sip(*args, **options)
 
     return build
@@ -160,17 +160,15 @@ def test_results_are_summarised_drawn_and_written_as_json():
 @pytest.mark.parametrize(
     "analysis",
     [
-        metaeco.attractors,
         metaeco.conditions,
         metaeco.aggregate,
-        lambda model: metaeco.bifurcate(model, vary={"m": (0, 1)}),
         lambda model: metaeco.check(model, present="S", claim="stable"),
         lambda model: metaeco.corridors(model, layouts="all"),
     ],
 )
 def test_what_cannot_scale_names_its_limit(analysis):
-    with pytest.raises(metaeco.ModelError, match="at most 12 variables, not 180"):
-        analysis(scattered(60))
+    with pytest.raises(metaeco.ModelError, match="at most 256 variables .* not 300"):
+        analysis(scattered(100))
 
 
 def chain(count, processes, moves, populations=("N",), **more):

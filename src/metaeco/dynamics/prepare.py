@@ -11,3 +11,11 @@ def prepare(model: Model) -> Dynamics:
 
         return OnNetwork(model, landscape)
     return WrittenOut(model)
+
+
+def formulas_of(dynamics: Dynamics) -> WrittenOut | None:
+    """The same dynamics with a formula for each variable, where that is affordable."""
+    if isinstance(dynamics, WrittenOut):
+        return dynamics
+    landscape = network_of(dynamics.model)
+    return WrittenOut(dynamics.model) if landscape and landscape.writable else None

@@ -131,12 +131,12 @@ def _form_of(model: Model) -> Resolved | Landscape:
 
 
 def system_of(model: Model) -> System:
-    """The mathematics of a model, for the analyses. A landscape on a network is refused."""
+    """The mathematics of a model, for the analyses. It refuses a landscape beyond writing out."""
     return _form_of(model).resolved.system
 
 
 def network_of(model: Model) -> Landscape | None:
-    """One patch and one link with their tables, if the model is too large to write out."""
+    """One patch and one link with their tables, if the model is held in that way."""
     form = _form_of(model)
     return None if isinstance(form, Resolved) or not form.on_network else form
 

@@ -51,6 +51,11 @@ class Attractor:
     rate: float | None = None
     """Unbounded growth is linear, exponential, power, blow-up or irregular; `rate` is its slope,
     its per-capita rate or its power."""
+    synchrony: float | None = None
+    """Of the first population: the variance of its total over the squared sum of the patches'
+    standard deviations. It is 1 if they move in step, and None at rest or in one patch."""
+    copies: int = 1
+    """How many relabellings of identical patches it stands for."""
     _orbit: Floats = field(default_factory=lambda: np.empty((0, 0)), repr=False)
     """Rows of levels along it, for drawing."""
 

@@ -30,6 +30,10 @@ class Equilibrium:
     varying: tuple[str, ...] = ()
     relations: tuple[str, ...] = ()
     """Along a line or surface the `varying` variables change, and these conditions hold."""
+    copies: int = 1
+    """How many relabellings of identical patches it stands for."""
+    relabels: int | None = None
+    """A complete list names every relabelling. Each later one has the place of the first here."""
 
     def to_dict(self) -> dict[str, Any]:
         return dict(plain(vars(self)))

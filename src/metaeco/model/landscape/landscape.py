@@ -32,8 +32,10 @@ from metaeco.numerics.algebra.expression import Expr, number, substitute, symbol
 from metaeco.numerics.algebra.notation import write
 from metaeco.numerics.arrays import Floats
 
-# A landscape of up to this many variables is written out, and then suits every analysis.
-MOST_WRITTEN_OUT = 12
+# Up to this many variables a landscape is held as formulas alone, and shows them all.
+MOST_SHOWN = 12
+# Up to this many variables, and flows along links, an analysis can have it written out.
+MOST_WRITTEN_OUT, MOST_WRITTEN_FLOWS = 256, 8000
 MOST_VARIABLES = 5_000_000
 ENDS = ("here", "there")
 _NAME = re.compile(r"\b[^\W\d]\w*\b(?!\s*\()")
@@ -68,8 +70,8 @@ class Landscape:
             self.land = land = geography or survey(stored["landscape"], wanted, settled)
             if len(land.ids) * len(self.populations) > MOST_VARIABLES:
                 raise ModelError(f"a landscape holds at most {MOST_VARIABLES:,} variables.")
-        self.on_network = len(land.ids) * len(self.populations) > MOST_WRITTEN_OUT
-        """Whether it is too large to be written out."""
+        self.on_network = len(land.ids) * len(self.populations) > MOST_SHOWN
+        """Whether it is held as one patch and one link. It may be `writable` all the same."""
         self._places = {label: k for k, label in enumerate(land.ids)}
         columns = {
             k: x for k, x in land.columns.items() if k in wanted and k not in self.populations
@@ -292,14 +294,23 @@ class Landscape:
     def _declares(self, name: str) -> bool:
         return name in ("t", "pi") or self._scope.declares(name)
 
+    @property
+    def _link_flows(self) -> int:
+        return len(self.land.sources) * len(self.corridors)
+
+    @property
+    def writable(self) -> bool:
+        """Whether a formula for each variable is affordable."""
+        return self.start.size <= MOST_WRITTEN_OUT and self._link_flows <= MOST_WRITTEN_FLOWS
+
     @cached_property
     def resolved(self) -> Resolved:
         land, stored = self.land, self.description
-        if self.on_network:
+        if not self.writable:
             raise ModelError(
-                f"this takes a landscape of at most {MOST_WRITTEN_OUT} variables, not "
-                f"{len(self.variables):,}.\n"
-                "analyze, show, simulate, equilibria, invasion, corridors and sweep take any size."
+                f"this takes a landscape of at most {MOST_WRITTEN_OUT} variables and "
+                f"{MOST_WRITTEN_FLOWS:,} flows along links, not {self.start.size:,} and "
+                f"{self._link_flows:,}.\nTry fewer patches, or a shorter reach under `within`."
             )
         corridors = {
             f"{flow.name} {land.ids[a]} to {land.ids[b]}": stored["corridors"][flow.name]
