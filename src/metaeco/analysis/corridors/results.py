@@ -50,6 +50,26 @@ class Effect(NamedTuple):
     patches: tuple[str, ...]
 
 
+@dataclass(frozen=True)
+class BestCut:
+    """The links whose closing lowers the ranked quantity the most."""
+
+    removed: tuple[str, ...]
+    """Named as in the ranking. There may be fewer than were allowed, or none."""
+    before: float | None
+    after: float | None
+    """The quantity, each from a whole solve. None if it has no value in the model as given."""
+    optimal: bool
+    """Whether every other choice was excluded."""
+    most: int = field(default=0, repr=False)
+    """How many links could be closed."""
+    arcs: tuple[tuple[str, str], ...] = field(default=(), repr=False)
+    """The patches from and to which each removed link leads."""
+
+    def to_dict(self) -> dict[str, Any]:
+        return {key: plain(getattr(self, key)) for key in ("removed", "before", "after", "optimal")}
+
+
 @dataclass(frozen=True, repr=False)
 class Layouts(Listed[Layout]):
     """A sequence of layouts, beginning with the model as given."""
@@ -60,6 +80,8 @@ class Layouts(Listed[Layout]):
     ranking: tuple[Effect, ...]
     """The largest change first."""
     notes: tuple[str, ...]
+    best_cut: BestCut | None = None
+    """None unless a cut was asked for."""
 
     @property
     def _items(self) -> tuple[Layout, ...]:
@@ -71,6 +93,7 @@ class Layouts(Listed[Layout]):
             "quantity": self.quantity,
             "ranking": [plain(effect._asdict()) for effect in self.ranking],
             "notes": list(self.notes),
+            "best_cut": self.best_cut and self.best_cut.to_dict(),
         }
 
     def _table(self) -> list[dict[str, Any]]:
