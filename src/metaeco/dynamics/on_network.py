@@ -4,6 +4,7 @@ A population is present or absent in all the patches together.
 """
 
 import contextlib
+import copy
 import math
 from collections.abc import Collection, Iterable, Sequence
 from functools import cached_property
@@ -11,15 +12,15 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy import sparse
-from scipy.sparse import csgraph
 
+from metaeco.dynamics.across_links import Births, TwoPatches, one_patch
 from metaeco.dynamics.cooperative import crowded
 from metaeco.dynamics.interface import FORCED_STEPS, Dynamics, Generations, Trajectory
 from metaeco.dynamics.next_generation import Split, splits
 from metaeco.dynamics.rare_groups import Absent, rare_blocks
 from metaeco.errors import ModelError, unknown
-from metaeco.model.landscape.landscape import ENDS, Landscape, at
+from metaeco.model.landscape.landscape import Landscape
+from metaeco.model.landscape.sums import ENDS, at
 from metaeco.model.model import Model
 from metaeco.model.system import System
 from metaeco.numerics.algebra.calculus import jacobian
@@ -30,13 +31,16 @@ from metaeco.numerics.algebra.expression import (
     divisors_in,
     substitute,
     symbol,
+    total,
     walk,
 )
 from metaeco.numerics.algebra.signs import staying_zero
 from metaeco.numerics.arrays import Floats
 from metaeco.numerics.linear.sparse_spectra import speed
 from metaeco.numerics.networks import steps as stepping
-from metaeco.numerics.networks.network import Network, Symbols
+from metaeco.numerics.networks.forms import Sum, Symbols
+from metaeco.numerics.networks.network import Network
+from metaeco.numerics.networks.totals import conserved_overall, totals_by_piece
 from metaeco.numerics.roots.conservation import conserved_sums
 from metaeco.waiting.clock import OutOfTime
 from metaeco.waiting.progress import doing
@@ -64,8 +68,10 @@ class OnNetwork(Dynamics):
         self.notes, self.notes_on_start = self.land.notes, landscape.notes
         levels = landscape.levels | landscape.masks
         varying = {name: x for name, x in levels.items() if isinstance(x, np.ndarray)}
-        here, there = ([at(name, end) for name in [*self.populations, *varying]] for end in ENDS)
+        names = [*self.populations, *varying, *(each.name for each in landscape.sums)]
+        here, there = ([at(name, end) for name in names] for end in ENDS)
         self.symbols = Symbols(here, there, [symbol(name) for name in landscape.links])
+        self._known_births: dict[tuple[tuple[int, ...], ...], Births] = {}
         self.own = here[: len(self.populations)]
         kept = {x for side in self.symbols for x in side}
         self._numbers = {p: x for p, x in self.template.numbers.items() if p not in kept}
@@ -78,6 +84,7 @@ class OnNetwork(Dynamics):
             flows=list(zip(moved, self._filled([flow.rate for flow in self.corridors]))),
             constants=_side_by_side(list(varying.values()), len(self.land.ids)),
             links=(self.land.sources, self.land.targets, columns),
+            sums=[Sum(x.inward, self._filled([x.term])[0], x.steady) for x in landscape.sums],
         )
         rows = self.network.rates(0, self.start).reshape(self.network.shape)
         if (bad := np.flatnonzero(~np.isfinite(rows).all(axis=1))).size:
@@ -89,6 +96,14 @@ class OnNetwork(Dynamics):
 
     def without(self, corridors: Collection[str]) -> "OnNetwork":
         return OnNetwork(self.model, self.landscape, corridors)
+
+    def with_links(self, kept: Any) -> "OnNetwork":
+        """Only these links carry corridors and sums. Nothing is compiled again."""
+        other = copy.copy(self)
+        other.network = self.network.with_links(kept)
+        for name in ("speed", "weights", "totals"):
+            other.__dict__.pop(name, None)
+        return other
 
     def _filled(self, expressions: Sequence[Expr]) -> list[Expr]:
         return substitute(expressions, self._numbers)
@@ -135,7 +150,13 @@ class OnNetwork(Dynamics):
         rates, alike = list(self.network.local), dict(zip(self.symbols.there, self.own))
         for moved, rate in self.network.flows:
             rates[moved] += symbol("#arrivals") * substitute([rate], alike)[0]
-        return rates
+        far = {x: symbol("#far") * own for x, own in alike.items()}
+        first, sums = self.network.forms.first_sum, dict[Expr, Expr]()
+        for k, each in enumerate(self.network.sums):
+            if not each.steady:
+                [term] = substitute([each.term], far | sums)
+                sums |= {side[first + k]: symbol(f"#links{k}") * term for side in self.symbols[:2]}
+        return substitute(rates, sums)
 
     def staying_absent(self, zero: Collection[int]) -> Absent:
         zero = frozenset(zero)
@@ -150,20 +171,26 @@ class OnNetwork(Dynamics):
         return [np.flatnonzero(self.places(kinds)).tolist() for kinds, _ in blocks]
 
     @cached_property
-    def pieces(self) -> int:
-        """How many parts of the landscape have no corridor between them."""
-        nodes, ends = self.network.nodes, (self.land.sources, self.land.targets)
-        links = sparse.csr_array((np.ones(len(ends[0])), ends), (nodes, nodes))
-        return int(csgraph.connected_components(links)[0]) if self.corridors else nodes
-
-    @cached_property
     def weights(self) -> Floats:
         """Of the populations, in each total that the processes conserve."""
-        sums = conserved_sums(self.network.local, self.own, self.symbols.here[len(self.own) :])
+        network = self.network
+        sums = conserved_sums(network.local, self.own, self.symbols.here[len(self.own) :])
         weights = np.array(sums, float).reshape(-1, len(self.own))
+        if len(network.forms.changing) > network.width:
+            weights = max(weights, conserved_overall(network, self.start), key=len)
         if (weights < 0).any() or ((weights > 0).sum(axis=0) > 1).any():
             raise ModelError("on a large landscape, conserved totals cannot share a population.")
         return weights
+
+    @cached_property
+    def totals(self) -> Any:
+        """A sparse row for each conserved total, in each part of the landscape that keeps it."""
+        return totals_by_piece(self.network, self.weights, self.start)
+
+    @property
+    def pieces(self) -> int:
+        """How many parts of the landscape keep each conserved total to themselves, on average."""
+        return int(self.totals.shape[0] // max(len(self.weights), 1))
 
     def jacobian(self, state: Floats) -> Any | None:
         """None where a rate has no derivative, as S*I/(S + I) has none in an empty patch."""
@@ -171,6 +198,7 @@ class OnNetwork(Dynamics):
         for rates, evaluator in (
             (network.local, network.on_nodes),
             ([rate for _, rate in network.flows], network.on_links),
+            ([each.term for each in network.sums if not each.steady], network.on_links),
         ):
             divisors = divisors_in(rates)
             if divisors and not evaluator(divisors)(state).all():
@@ -179,33 +207,37 @@ class OnNetwork(Dynamics):
 
     @property
     def cooperative(self) -> bool:
-        """Crowding is local, and every corridor takes a fixed share."""
+        """Crowding is local, and every corridor and every sum takes a fixed share."""
         network, (here, there, _) = self.network, self.symbols
-        if network.width > 1:
+        if network.width > 1 or not all(map(self._is_linear, network.sums)):
             return False
-        positive = [p for p, column in zip(here[1:], network.constants.T) if column.min() > 0]
+        columns = network.inputs(self.start, 0.0).T
+        changing = [here[k] for k in network.forms.changing]
+        positive = [p for p, x in zip(here, columns) if x.min() > 0 and p not in changing]
+        changing += [there[k] for k in network.forms.changing]
         shares = jacobian([rate for _, rate in network.flows], [here[0]])
         empty = substitute([rate for _, rate in network.flows], {here[0]: ZERO})
         return (
-            crowded(network.local[0], here[:1], here[0], positive)
+            crowded(network.local[0], changing, here[0], positive)
             and all(rate is ZERO for rate in empty)
-            and not {here[0], there[0], TIME} & set(walk(shares))
+            and not {*changing, TIME} & set(walk(shares))
+            and bool(np.all(network.on_links(shares)(self.start) >= 0))
+        )
+
+    def _is_linear(self, each: Sum) -> bool:
+        """Whether it never changes, or adds up shares of the one population that are at least 0."""
+        network = self.network
+        ends = [side[k] for side in self.symbols[:2] for k in network.forms.changing]
+        shares = jacobian([each.term], ends)
+        return each.steady or (
+            substitute([each.term], dict.fromkeys(ends, ZERO))[0] is ZERO
+            and not {*ends, TIME} & set(walk(shares))
             and bool(np.all(network.on_links(shares)(self.start) >= 0))
         )
 
     @cached_property
     def local(self) -> System:
-        names = [x.name for x in self.own]
-        return System(
-            populations=dict(zip(names, self.populations)),
-            patches=dict.fromkeys(names, ENDS[0]),
-            symbolic_rates=tuple(self.landscape.local_rates),
-            values=self.template.values,
-            start={},
-            signed=frozenset(),
-            flows=tuple(flow for flow in self.template.flows if not flow.corridor),
-            new_terms=self.template.new_terms,
-        )
+        return one_patch(self.landscape)
 
     def of_kinds(self, kinds: Collection[int]) -> list[int]:
         return [int(i) for i in np.flatnonzero(self.places(kinds))]
@@ -217,14 +249,30 @@ class OnNetwork(Dynamics):
     def _split(self, group: Iterable[int], absent: Absent) -> Split:
         return next(splits(self.local, self.kinds(group), self.kinds(absent)))
 
+    def _births(self, kinds: list[int], absent: list[int]) -> Births:
+        if self.landscape.sums:
+            return TwoPatches(self.landscape).births(kinds, absent)
+        split, rates = next(splits(self.local, kinds, absent)), [ZERO] * len(self.own)
+        for k, i in enumerate(kinds):
+            rates[i] = total(x * self.own[j] for x, j in zip(split.new[k * len(kinds) :], kinds))
+        return Births(rates, split.convention)
+
+    def breeding(self, group: Iterable[int], absent: Absent) -> tuple[Network, str]:
+        """A network whose rates are a rare group's new individuals, and the convention for them."""
+        key = tuple(self.kinds(group)), tuple(self.kinds(absent))
+        if key not in self._known_births:
+            self._known_births[key] = self._births(*map(list, key))
+        rates, convention = self._known_births[key]
+        return self.network.with_rates(self._filled(rates), []), convention
+
     def next_generation(
         self, group: Sequence[int], absent: Absent, state: Floats
     ) -> list[Generations]:
         if (matrix := self.jacobian(state)) is None:
             return []
-        split, places = self._split(group, absent), np.array(group)
-        new = self.network.blocks(self.network.on_nodes(self._filled(split.new))(state))
-        return [Generations(new, new - matrix[places][:, places], convention=split.convention)]
+        (births, convention), places = self.breeding(group, absent), np.array(group)
+        new = births.jacobian(0, state)[places][:, places].maximum(0)
+        return [Generations(new, new - matrix[places][:, places], convention=convention)]
 
     def trajectory(self, until: float, points: int | None) -> Trajectory:
         start, longest = self.start, math.inf if self.autonomous else until / FORCED_STEPS

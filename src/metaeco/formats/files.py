@@ -17,7 +17,7 @@ from metaeco.formats.sbml.writer import to_sbml
 from metaeco.formats.script import to_script
 from metaeco.formats.xpp.reader import from_xpp
 from metaeco.formats.xpp.writer import to_xpp
-from metaeco.model.model import Model
+from metaeco.model.model import Model, written_out
 from metaeco.model.model_file import from_toml, to_toml
 from metaeco.textfiles import read_text, replacing
 
@@ -67,7 +67,7 @@ def convert(model: Model, to: str) -> str:
     kind = format_named(to)
     if kind is None:
         raise unknown("format", to, _WRITERS)
-    text = _WRITERS[kind](model)
+    text = _WRITERS[kind](model if kind == "toml" else written_out(model))
     if kind in ("xpp", "sbml") and model.to_dict().get("new_terms"):
         warnings.warn(
             "this format cannot hold new_terms, so the file may give other reproduction numbers.",

@@ -135,6 +135,12 @@ def _list_of(check: _Check) -> _Check:
     return checked_list
 
 
+def _link_ends(value: object) -> list[str]:
+    if not isinstance(value, list | tuple) or len(value) != 2:
+        raise ModelError('give the names of two columns, such as ["origin", "destination"].')
+    return list(_list_of(_text)(value))
+
+
 def _table_of(kind: str, check_key: _Check, check: _Check) -> _Check:
     def checked_table(value: object) -> Description:
         if not isinstance(value, Mapping):
@@ -183,7 +189,14 @@ checked_parameters = _table_of("parameter", _name, _by_patch(exact))
 checked_initial = _table_of("initial value", _name, _by_patch(_number_or_formula))
 
 _PROCESS = {"from": _name, "to": _name, "rate": _formula, "yield": _formula}
-_CORRIDOR = {"moves": _name, "from": _patch, "to": _patch, "rate": _formula}
+_CORRIDOR = {
+    "moves": _name,
+    "from": _patch,
+    "to": _patch,
+    "rate": _formula,
+    "fast": _flag,
+    "columns": _table_of("column", _name, exact),
+}
 _SCENARIO = {"description": _text, "parameters": checked_parameters, "initial": checked_initial}
 _TABLES: dict[str, _Check] = {
     "patches": _table_of("patch", _patch, _list_of(_name)),
@@ -192,9 +205,7 @@ _TABLES: dict[str, _Check] = {
     "processes": _table_of(
         "process", _text, _record({**_PROCESS, "where": _list_of(_patch)}, ("rate",))
     ),
-    "corridors": _table_of(
-        "corridor", _text, _record({**_CORRIDOR, "fast": _flag}, ("moves", "rate"))
-    ),
+    "corridors": _table_of("corridor", _text, _record(_CORRIDOR, ("moves", "rate"))),
     "parameters": checked_parameters,
     "initial": checked_initial,
     "scenarios": _table_of("scenario", _text, _record(_SCENARIO)),
@@ -207,6 +218,7 @@ _LANDSCAPE: dict[str, _Check] = {
     "geographic": _flag,
     "within": _reach,
     "links": spec.table,
+    "link_ends": _link_ends,
     "directed": _flag,
     "distances": spec.matrix,
     "shape": _shape,
@@ -262,6 +274,11 @@ def checked(description: Mapping[str, Any]) -> Description:
                 f"Remove {quoted(end)}."
                 if end in corridor
                 else f'corridor {quoted(name)}: {quoted(end)} is missing. Add {end} = "...".'
+            )
+        if "columns" in corridor and "landscape" in result:
+            raise ModelError(
+                f'corridor {quoted(name)}: on a landscape the table of links has the "columns". '
+                "Put them there."
             )
     for key in ("signed", "compact_names", "outputs"):
         if result.get(key) and "landscape" in result:

@@ -27,9 +27,10 @@ class Flow:
     fast: bool = False
 
 
-def resolve(description: Description, names: Names) -> tuple[tuple[Flow, ...], tuple[Expr, ...]]:
+def resolve(
+    description: Description, names: Names, scope: Scope
+) -> tuple[tuple[Flow, ...], tuple[Expr, ...]]:
     """The flows of a description, and the rate of change of each variable."""
-    scope = Scope(names)
     scope.check_definitions()
     rates = dict.fromkeys(names.variables.full, ZERO)
     for name, text in description.get("equations", {}).items():

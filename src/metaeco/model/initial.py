@@ -17,7 +17,11 @@ def read_formula(text: str, scope: Scope, patch: str, parameters: Collection[str
     """As seen from a patch, in the full names of `parameters` alone."""
     if is_not_finite(text) and not scope.declares(text.strip().lstrip("+-")):
         return number(exact(text))
-    formula = scope.read(text, patch)
+    return of_parameters(scope.read(text, patch), text, parameters)
+
+
+def of_parameters(formula: Expr, text: str, parameters: Collection[str]) -> Expr:
+    """The formula, once it is known to hold nothing else."""
     for node in walk([formula]):
         if node is TIME or (node.op == "symbol" and node.name not in parameters):
             raise ModelError(

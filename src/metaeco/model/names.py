@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Mapping
+from fractions import Fraction
 from typing import Any
 
 from metaeco.errors import ModelError, located, quoted, unknown
@@ -9,6 +10,8 @@ from metaeco.model.description import Description
 
 # The one patch of a model that declares none.
 EVERYWHERE = ""
+Link = tuple[str, str]
+"""The patch that it leaves, and the patch that it enters."""
 
 
 class Family:
@@ -88,7 +91,25 @@ class Names:
         for name, value in description.get("parameters", {}).items():
             with located(f"parameter {quoted(name)}"):
                 self._declare(name, value, joint)
+        self.links = self._links(description["corridors"]) if "corridors" in description else None
+        """The columns of each pair of patches that a corridor joins; None without [corridors]."""
+        self.columns = list({name: None for each in (self.links or {}).values() for name in each})
         self.declared = self._distinct()
+
+    def _links(self, corridors: Description) -> dict[Link, dict[str, Fraction]]:
+        links: dict[Link, dict[str, Fraction]] = {}
+        for name, corridor in corridors.items():
+            with located(f"corridor {quoted(name)}"):
+                self.require_patch(corridor["from"])
+                self.require_patch(corridor["to"])
+                columns = links.setdefault((corridor["from"], corridor["to"]), {})
+                for column, value in corridor.get("columns", {}).items():
+                    if columns.setdefault(column, value) != value:
+                        raise ModelError(
+                            f"another corridor on this link gives {quoted(column)} another value. "
+                            "Keep one."
+                        )
+        return links
 
     def _declare(self, name: str, value: object, joint: str) -> None:
         if not isinstance(value, Mapping):
@@ -114,6 +135,7 @@ class Names:
             ("population", self.variables.names),
             ("parameter", self.parameters.names),
             ("definition", list(self.definitions)),
+            ("column", self.columns),
         ):
             for name in names:
                 if kinds.setdefault(name, kind) != kind:

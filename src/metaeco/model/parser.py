@@ -27,7 +27,9 @@ NUMBER = r"(?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+)(?:[eE][-+]?[0-9]+)?"
 _PASTED = str.maketrans("\u2212\u2013\u00d7\u00b7\u22c5\u2217\u00f7", "--****/")
 _RAISED = "\u2070\u00b9\u00b2\u00b3\u2074\u2075\u2076\u2077\u2078\u2079\u207b"
 _UNARY = ("exp", "log", "sqrt", "abs", "sin", "cos", "tanh")
-FUNCTIONS = (*_UNARY, "min", "max", "choose", *RATE_LAWS)
+# Over the links that enter a patch, and over those that leave it. A `Scope` gives them meaning.
+SUMS = ("sum_in", "sum_out")
+FUNCTIONS = (*_UNARY, "min", "max", "choose", *SUMS, *RATE_LAWS)
 
 
 class _Token(NamedTuple):
@@ -184,6 +186,9 @@ class Parser:
             raise self.error(
                 f"{quoted(name)} is not a function", f"To multiply, write {name}*(...)."
             )
+        if name.partition(".")[2] in SUMS:
+            fix = f"Name the sum under [definitions], and write {name.partition('.')[0]}.NAME."
+            raise self.error(f"unknown function {quoted(name)}", fix)
         if name not in FUNCTIONS:
             guess = "log" if name == "ln" else nearest(name, FUNCTIONS)
             hint = f"Did you mean {quoted(guess)}? " if guess else ""

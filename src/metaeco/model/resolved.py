@@ -27,7 +27,9 @@ class Resolved:
     def __init__(self, description: Description) -> None:
         self.description = description
         self.names = Names(self.description)
-        self._flows, self._rates = resolve(self.description, self.names)
+        scope = Scope(self.names)
+        self._flows, self._rates = resolve(self.description, self.names, scope)
+        self._coupled = scope.has_summed
         self._new_terms = read_new_terms(self.description, self.names, self._flows, self._rates)
         variables = self.names.variables
         with located('"signed"'):
@@ -46,7 +48,6 @@ class Resolved:
                 formulas = self._read_formulas(given)
                 self._worked_out({x: given[x] for x in given if x not in formulas}, {})
         with located('"outputs"'):
-            scope = Scope(self.names)
             self.outputs = {
                 name: self._output(name, scope) for name in self.description.get("outputs", ())
             }
@@ -133,6 +134,7 @@ class Resolved:
             flows=self._flows,
             start_formulas=self._formulas,
             new_terms=self._new_terms,
+            coupled=self._coupled,
         )
 
     def _read_formulas(self, given: Mapping[str, Fraction | str]) -> dict[str, Expr]:

@@ -21,16 +21,23 @@ def corridors_in_words(model: Model) -> list[str]:
 def _along_links(landscape: "Landscape") -> list[str]:
     land, populations = landscape.land, landscape.template.populations
     where = f"{len(land.sources):,} one-way links between {len(land.ids):,} patches"
-    return [
+    sentences = [
         f"{flow.name}: {populations[str(flow.source)]} moves along {where} "
-        f"at rate {landscape.as_text(flow.rate)}"
+        f"at rate {landscape.as_text(flow)}"
         for flow in landscape.corridors
     ]
+    if landscape.sums:
+        definitions = landscape.description.get("definitions", {})
+        sentences += [f"sums run over {where}"]
+        sentences += [f"{name} = {' '.join(text.split())}" for name, text in definitions.items()]
+    return sentences
 
 
 def _sentence(system: System, flow: Flow) -> str:
     source, target = str(flow.source), str(flow.target)
     origin, destination = (_place(system.patches[end]) for end in (source, target))
+    if system.coupled and system.is_zero(flow.rate):
+        return f"{flow.name}: sums run from {origin} to {destination}, and nobody moves"
     remark = " (closed)" if system.is_zero(flow.rate) else " (fast)" if flow.fast else ""
     return (
         f"{flow.name}: {system.populations[source]} moves from {origin} to {destination} "

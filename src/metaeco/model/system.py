@@ -51,6 +51,8 @@ class System:
     start_formulas: Mapping[str, Expr] = field(default_factory=dict)
     """Those of the initial values that were given as formulas of the parameters."""
     new_terms: NewTerms = field(default_factory=NewTerms)
+    coupled: bool = False
+    """Whether rates hold sums over links. A corridor then matters even if nobody moves along it."""
 
     @cached_property
     def symbolic_start(self) -> tuple[Expr, ...]:

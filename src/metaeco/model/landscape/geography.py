@@ -33,6 +33,8 @@ class Geography:
     targets: Integers = field(default_factory=lambda: np.empty(0, int))
     link_columns: dict[str, Floats] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)
+    loops: int = 0
+    """How many rows of the table of links led from a patch to itself. They are left out."""
 
     def keep_links(self, chosen: Any) -> None:
         self.sources, self.targets = self.sources[chosen], self.targets[chosen]
@@ -55,6 +57,7 @@ def survey(spec: Description, wanted: Collection[str], settled: Collection[str])
         ("geographic", "coordinates"),
         ("size", "shape"),
         ("directed", "links"),
+        ("link_ends", "links"),
     ):
         if key in spec and needs not in spec:
             raise ModelError(f"{quoted(key)} has no meaning without {quoted(needs)}. Add that.")
@@ -205,16 +208,27 @@ def _positions_of(labels: list[str], land: Geography) -> Integers:
     return np.array([places[label] for label in labels], int)
 
 
+def _usual_ends(table: Table) -> list[str]:
+    spelled = {name.lower(): name for name in table.columns}
+    for pair in _ENDS:
+        if {*pair} <= {*spelled}:
+            return [spelled[name] for name in pair]
+    raise ModelError(
+        "links need the columns from and to, or source and target.\n"
+        'Or name the two columns, as in link_ends = ["origin", "destination"].'
+    )
+
+
 def _listed(
     spec: Description, land: Geography, wanted: Collection[str], settled: Collection[str]
 ) -> None:
-    table = read_table(spec["links"], [name for pair in _ENDS for name in pair])
-    table = table.spelled({*wanted, "distance"}, {*settled, *land.columns})
+    given = spec.get("link_ends", [])
+    table = read_table(spec["links"], given or [name for pair in _ENDS for name in pair])
+    table = table.spelled(given).spelled(
+        {*wanted, "distance"} - {*given}, {*settled, *land.columns}
+    )
     land.notes += table.notes
-    spelled = {name.lower(): name for name in table.columns}
-    ends = next(([spelled[x] for x in pair] for pair in _ENDS if {*pair} <= {*spelled}), None)
-    if ends is None:
-        raise ModelError("links need the columns from and to, or source and target.")
+    ends = given or _usual_ends(table)
     (a, a_labels), (b, b_labels) = map(table.labels, ends)
     places = _positions_of(a_labels + b_labels, land)
     a, b, n = places[a], places[len(a_labels) + b], len(land.ids)
@@ -231,6 +245,7 @@ def _listed(
     if not whole.all():
         land.notes.append(f"Links with missing values are left out: {table.places(~whole)}.")
     forth = whole & (a != b)
+    land.loops = int((whole & (a == b)).sum())
     back = forth & ~np.isin(b * n + a, keys) & (not spec.get("directed", False))
     if back.any() and "directed" not in spec:
         land.notes.append(

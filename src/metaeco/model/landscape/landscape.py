@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Mapping
+from dataclasses import replace
 from fractions import Fraction
 from functools import cached_property
 from types import MappingProxyType
@@ -13,37 +14,27 @@ import numpy as np
 
 from metaeco.errors import ModelError, located, quoted, unknown
 from metaeco.model.array_values import values_along
-from metaeco.model.description import (
-    Description,
-    checked,
-    checked_initial,
-    checked_parameters,
-    exact,
-)
-from metaeco.model.flows import Flow, net_rates
-from metaeco.model.initial import read_formula, value_at
+from metaeco.model.description import Description, checked, checked_initial, checked_parameters
+from metaeco.model.flows import Flow, net_rates, resolve
+from metaeco.model.initial import of_parameters, read_formula, value_at
 from metaeco.model.landscape.geography import Geography, survey
+from metaeco.model.landscape.sums import ENDS, LinkScope, at, steady_values, written_terms
 from metaeco.model.names import EVERYWHERE, Names
-from metaeco.model.parser import FUNCTIONS
+from metaeco.model.parser import FUNCTIONS, SUMS, parse
 from metaeco.model.resolved import Resolved
 from metaeco.model.scope import Scope
-from metaeco.model.system import System
-from metaeco.numerics.algebra.expression import Expr, number, substitute, symbol, symbols_in
+from metaeco.numerics.algebra.expression import Expr, substitute, symbol, symbols_in
 from metaeco.numerics.algebra.notation import write
 from metaeco.numerics.arrays import Floats
+from metaeco.wording import counted
 
 # Up to this many variables a landscape is held as formulas alone, and shows them all.
 MOST_SHOWN = 12
-# Up to this many variables, and flows along links, an analysis can have it written out.
+# Up to this many variables, and flows or terms of sums along links, it can be written out.
 MOST_WRITTEN_OUT, MOST_WRITTEN_FLOWS = 256, 8000
 MOST_VARIABLES = 5_000_000
-ENDS = ("here", "there")
 _NAME = re.compile(r"\b[^\W\d]\w*\b(?!\s*\()")
-
-
-def at(name: str, end: str) -> Expr:
-    """The symbol of a population or a column, at the start or the end of a link."""
-    return symbol(f"{name}_{end}")
+_SUM = re.compile(rf"\b(?:{'|'.join(SUMS)})\s*\(")
 
 
 def _formulas_in(initial: Mapping[str, Any]) -> list[str]:
@@ -57,21 +48,23 @@ class Landscape:
     def __init__(self, description: Description, geography: Geography | None = None) -> None:
         self.description = stored = description
         self.populations: list[str] = stored["landscape"]["populations"]
-        flows = [*stored.get("processes", {}).values(), *stored.get("corridors", {}).values()]
-        formulas = [flow.get(key, "") for flow in flows for key in ("rate", "yield")]
+        entries = [*stored.get("processes", {}).values(), *stored.get("corridors", {}).values()]
+        formulas = [entry.get(key, "") for entry in entries for key in ("rate", "yield")]
         for part in (stored, *stored.get("scenarios", {}).values()):
             formulas += _formulas_in(part.get("initial", {}))
-        mentioned = set(
-            _NAME.findall(" ".join([*formulas, *stored.get("definitions", {}).values()]))
-        )
-        wanted = {*mentioned, *self.populations} - set(stored.get("definitions", ()))
+        text = " ".join([*formulas, *stored.get("definitions", {}).values()])
+        self._mentions_sums = bool(_SUM.search(text))
+        wanted = {*_NAME.findall(text), *self.populations} - set(stored.get("definitions", ()))
         settled = {"t", "pi", *FUNCTIONS, *stored.get("parameters", ()), *stored.get("initial", ())}
         with located("[landscape]"):
             self.land = land = geography or survey(stored["landscape"], wanted, settled)
             if len(land.ids) * len(self.populations) > MOST_VARIABLES:
                 raise ModelError(f"a landscape holds at most {MOST_VARIABLES:,} variables.")
-        self.on_network = len(land.ids) * len(self.populations) > MOST_SHOWN
-        """Whether it is held as one patch and one link. It may be `writable` all the same."""
+        if land.loops and self._mentions_sums and geography is None:
+            land.notes.append(
+                f"The sums leave out {counted(land.loops, 'link')} from a patch to itself. "
+                "Write a patch's own part beside them."
+            )
         self._places = {label: k for k, label in enumerate(land.ids)}
         columns = {
             k: x for k, x in land.columns.items() if k in wanted and k not in self.populations
@@ -86,7 +79,22 @@ class Landscape:
             for name, start in self._starts.items():
                 self._require_feasible(name, np.array(start, float))
         self.masks: dict[str, Floats] = {}
-        self.template = self._two_patches()
+        self._pair = pair = self._two_patches()
+        self.template = Resolved(pair).system
+        """Two patches that stand for all: for the parameters' values, and the form of the rates."""
+        scope = LinkScope(names := Names(pair), self.links)
+        flows = resolve(pair, names, scope)[0]
+        self.processes = [flow for flow in flows if not flow.corridor]
+        self.corridors = [flow for flow in flows if flow.corridor][
+            : len(stored.get("corridors", ()))
+        ]
+        named = (x for x in stored.get("new_terms", ()) if x not in stored.get("processes", ()))
+        self.new_terms = [scope.read(text, ENDS[0]) for text in named]
+        self.sums = scope.sums
+        """Those that the processes and corridors hold as symbols, each after any that it reads."""
+        self._require_links_in_place()
+        self.on_network = self.start.size > MOST_SHOWN or not self.writable
+        """Whether it is held as one patch and one link. It may be `writable` all the same."""
         for name, scenario in stored.get("scenarios", {}).items():
             with located(f"scenario {quoted(name)}"):
                 self._require_known(scenario.get("parameters", {}))
@@ -115,10 +123,33 @@ class Landscape:
         """A formula as one exact number, or as an array if it differs between patches."""
         if not isinstance(value, str):
             return value
+        if self._mentions_sums and (summed := self._summed_level(value)) is not None:
+            return summed
         formula = read_formula(value, self._scope, EVERYWHERE, self.levels)
         if any(isinstance(self.levels[x.name], np.ndarray) for x in symbols_in(formula)):
             return values_along(formula, self.levels)
         return value_at(formula, self.levels)
+
+    def _summed_level(self, text: str) -> Floats | None:
+        """Of a formula that holds sums."""
+        pair = {
+            "patches": dict.fromkeys(ENDS, self.populations),
+            "definitions": self.description.get("definitions", {}),
+            "corridors": {},
+            "parameters": {name: dict.fromkeys(ENDS, 1) for name in self.levels}
+            | dict.fromkeys(self.links, 1),
+        }
+        scope = LinkScope(Names(pair), self.links)
+        formula = scope.read(text, ENDS[0])
+        if not scope.has_summed:
+            return None
+        known = [*self.levels, *(each.name for each in scope.sums)]
+        bare = {at(name, end): symbol(name) for name in [*known, *self.populations] for end in ENDS}
+        formula, *terms = substitute([formula, *(each.term for each in scope.sums)], bare)
+        for term in terms:
+            of_parameters(term, text, [*known, *self.links])
+        values = steady_values(scope.sums, self.levels, self.links, self.land)
+        return values_along(of_parameters(formula, text, known), values)
 
     def _split(self, name: str, known: Mapping[str, Any]) -> tuple[str, str] | None:
         """A name such as K_12, as a bare name and a patch."""
@@ -153,7 +184,7 @@ class Landscape:
             result[name] = levels
         return result
 
-    def _two_patches(self) -> System:
+    def _two_patches(self) -> Description:
         """Processes run in the first, corridors lead to the second, and columns are averaged."""
         stored, processes = self.description, {}
         for name, process in stored.get("processes", {}).items():
@@ -170,56 +201,76 @@ class Landscape:
         }
         ends = dict(zip(("from", "to"), ENDS))
         links = {name: float(x.mean()) if x.any() else 1 for name, x in self.links.items()}
+        corridors = {name: c | ends for name, c in stored.get("corridors", {}).items()}
+        for a, b in (ENDS, ENDS[::-1]) if self._mentions_sums else ():
+            corridors[self._fresh(f"link from {a}")] = self._idle_corridor | {"from": a, "to": b}
         pair = {
             "patches": dict.fromkeys(ENDS, self.populations),
             "definitions": stored.get("definitions", {}),
             "new_terms": stored.get("new_terms", []),
             "processes": processes,
-            "corridors": {name: c | ends for name, c in stored.get("corridors", {}).items()},
+            **({"corridors": corridors} if corridors else {}),
             "parameters": values | links,
         }
-        template = Resolved(checked(pair)).system
-        for flow in (flow for flow in template.flows if not flow.corridor):
+        return checked(pair)
+
+    @property
+    def _idle_corridor(self) -> Description:
+        """It moves nobody, and only says that there is a link for the sums."""
+        return {"moves": self.populations[0], "rate": "0"}
+
+    def _fresh(self, name: str) -> str:
+        while name in self.description.get("corridors", ()):
+            name += "_"
+        return name
+
+    def _require_links_in_place(self) -> None:
+        for flow in self.processes:
             if used := [x.name for x in symbols_in(flow.rate, flow.gain) if x.name in self.links]:
                 raise ModelError(
-                    f"process {quoted(flow.name)} uses {used[0]}, which belongs to a link."
+                    f"process {quoted(flow.name)} uses {used[0]}, which belongs to a link.\n"
+                    "Use it in a corridor's rate, or inside sum_in or sum_out."
                 )
-        return template
 
     @cached_property
     def variables(self) -> tuple[str, ...]:
         return tuple(f"{name}_{patch}" for patch in self.land.ids for name in self.populations)
 
-    def as_text(self, expression: Expr, patch: str = "", other: str = "", link: int = -1) -> str:
-        """As text. With no patch named, in the bare names that a user writes."""
-        names = [*self.populations, *self.levels, *self.masks]
-        renamed = {
-            at(name, ENDS[0]): symbol(f"{name}_{patch}" if patch else name) for name in names
-        }
-        renamed |= {
-            at(name, ENDS[1]): symbol(f"{name}_{other}" if patch else f"to.{name}")
-            for name in names
-        }
-        if link >= 0:
-            renamed |= {symbol(name): number(exact(x[link])) for name, x in self.links.items()}
-        return write(substitute([expression], renamed)[0])
+    def as_text(self, flow: Flow) -> str:
+        """A corridor's rate, in the bare names that a user writes."""
+        return write(self._in_bare_names([flow])[0].rate)
 
-    @property
-    def corridors(self) -> list[Flow]:
-        return [flow for flow in self.template.flows if flow.corridor]
+    def _in_bare_names(self, flows: list[Flow]) -> list[Flow]:
+        """With sums, the definitions are left as names, since to.X needs one."""
+        if self.sums:
+            return [self._as_written(flow) for flow in flows]
+        names = [*self.populations, *self.levels, *self.masks]
+        bare = {at(name, ENDS[0]): symbol(name) for name in names}
+        bare |= {at(name, ENDS[1]): symbol(f"to.{name}") for name in names}
+        rates = (substitute([flow.rate, flow.gain], bare) for flow in flows)
+        return [replace(flow, rate=rate, gain=gain) for flow, (rate, gain) in zip(flows, rates)]
+
+    def _as_written(self, flow: Flow) -> Flow:
+        entry = self._pair["corridors" if flow.corridor else "processes"][flow.name]
+        declared = [*self.populations, *self.levels, *self._pair["definitions"]]
+        rate = parse(entry["rate"], declared)
+        return replace(flow, rate=rate, gain=parse(entry.get("yield", "1"), declared) * rate)
+
+    def _net_rates(self, flows: list[Flow]) -> list[Expr]:
+        names = [at(name, ENDS[0]).name for name in self.populations]
+        return list(net_rates(names, flows).values())
 
     @cached_property
     def local_rates(self) -> list[Expr]:
-        names = [at(name, ENDS[0]).name for name in self.populations]
-        rates = net_rates(names, (flow for flow in self.template.flows if not flow.corridor))
-        return list(rates.values())
+        return self._net_rates(self.processes)
 
     @cached_property
     def equations(self) -> Mapping[str, str]:
         """On a large landscape, those of one patch without its corridors."""
         if not self.on_network:
             return self.resolved.equations
-        return MappingProxyType(dict(zip(self.populations, map(self.as_text, self.local_rates))))
+        rates = self._net_rates(self._in_bare_names(self.processes))
+        return MappingProxyType(dict(zip(self.populations, map(write, rates))))
 
     @property
     def parameters(self) -> Mapping[str, float]:
@@ -287,41 +338,53 @@ class Landscape:
         read = _NAME.findall(" ".join(_formulas_in(initial)))
         unread = [name for name in read if not self._declares(name)]
         # A new formula may name a column that has not been read yet.
-        if unread:
+        if unread or _SUM.search(" ".join(_formulas_in(initial))):
             return Landscape(checked(self.description | changes))
         return Landscape(self.description | changes, self.land)
 
     def _declares(self, name: str) -> bool:
         return name in ("t", "pi") or self._scope.declares(name)
 
-    @property
+    @cached_property
     def _link_flows(self) -> int:
-        return len(self.land.sources) * len(self.corridors)
+        """Each term of a sum counts as one, as often as it would be written."""
+        rates = [flow.rate for flow in self.corridors]
+        gains = [flow.gain for flow in self.processes if flow.gain is not flow.rate]
+        local = [*(flow.rate for flow in self.processes), *gains]
+        return len(self.land.sources) * len(rates) + written_terms(
+            self.sums, local, rates, self.land
+        )
 
     @property
     def writable(self) -> bool:
         """Whether a formula for each variable is affordable."""
         return self.start.size <= MOST_WRITTEN_OUT and self._link_flows <= MOST_WRITTEN_FLOWS
 
+    def _corridors_by_link(self) -> Description:
+        land, corridors = self.land, self.description.get("corridors", {})
+        if self._mentions_sums and not corridors:
+            corridors = {"link": self._idle_corridor}
+        links = [
+            {"from": land.ids[a], "to": land.ids[b]}
+            | ({"columns": {name: x[k] for name, x in self.links.items()}} if self.links else {})
+            for k, (a, b) in enumerate(zip(land.sources, land.targets))
+        ]
+        return {
+            f"{name} {link['from']} to {link['to']}": corridor | link
+            for name, corridor in corridors.items()
+            for link in links
+        }
+
     @cached_property
     def resolved(self) -> Resolved:
         land, stored = self.land, self.description
         if not self.writable:
+            flows = "flows and terms of sums" if self.sums else "flows"
             raise ModelError(
                 f"this takes a landscape of at most {MOST_WRITTEN_OUT} variables and "
-                f"{MOST_WRITTEN_FLOWS:,} flows along links, not {self.start.size:,} and "
+                f"{MOST_WRITTEN_FLOWS:,} {flows} along links, not {self.start.size:,} and "
                 f"{self._link_flows:,}.\nTry fewer patches, or a shorter reach under `within`."
             )
-        corridors = {
-            f"{flow.name} {land.ids[a]} to {land.ids[b]}": stored["corridors"][flow.name]
-            | {
-                "from": land.ids[a],
-                "to": land.ids[b],
-                "rate": self.as_text(flow.rate, land.ids[a], land.ids[b], k),
-            }
-            for flow in self.corridors
-            for k, (a, b) in enumerate(zip(land.sources, land.targets))
-        }
 
         def tables(values: Mapping[str, Any]) -> Description:
             return {
@@ -329,17 +392,13 @@ class Landscape:
                 for k, x in values.items()
             }
 
-        # Definitions that use a link's columns are already written into the corridors.
-        local, linked = dict(stored.get("definitions", {})), set(self.links)
-        while linked := {k for k, text in local.items() if linked & set(_NAME.findall(text))}:
-            local = {k: text for k, text in local.items() if k not in linked}
         named = [*land.columns, *stored.get("initial", ())]
         given = {k: x for k, x in self._starts.items() if k in named or isinstance(x, np.ndarray)}
         written: Description = {
             **{key: stored[key] for key in ("name", "new_terms", "processes") if key in stored},
-            "definitions": local,
+            "definitions": stored.get("definitions", {}),
             "patches": dict.fromkeys(land.ids, self.populations),
-            "corridors": corridors,
+            "corridors": self._corridors_by_link(),
             "parameters": tables(self.levels),
             "initial": self._with_formulas(tables(given)),
         }
