@@ -117,6 +117,8 @@ def the_rest() -> None:
     assert answer(f"check venturino-sp-si-type1 {claim}")["verdict"] == "proved"
     layouts = answer("corridors venturino-sip-s-type1 --scenario fig5 --plot layouts.png")
     assert len(layouts["layouts"]) == 4
+    cut = answer("corridors venturino-sip-s-type1 --scenario fig5 --rank I --cut 1")["best_cut"]
+    assert cut["optimal"] and cut["after"] < cut["before"]
     assert answer("aggregate sil-two-patches --out reduced.toml")["stable"]
     metaeco("reproduce gazzola --out papers")
 

@@ -158,11 +158,14 @@ def corridors(
     ] = None,
     rank: Annotated[str | None, option("--rank", "S", "Rank by the effect on this total.")] = None,
     invader: Annotated[str | None, option("--invader", "I", "Or by the effect on this R0.")] = None,
+    cut: Annotated[
+        int | None, option("--cut", "N", "Find the N or fewer links that lower it the most.")
+    ] = None,
     time_limit: _Whole = None,
 ) -> "Result":
     """Compare layouts, with corridors cut or patches isolated."""
     more = given(layouts=layouts, time_limit=time_limit)
-    return metaeco.corridors(model, rank=rank, invader=invader, **more)
+    return metaeco.corridors(model, rank=rank, invader=invader, cut=cut, **more)
 
 
 @on_model()

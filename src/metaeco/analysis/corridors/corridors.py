@@ -5,13 +5,14 @@ from collections.abc import Sequence
 
 from metaeco.analysis.corridors import layout_by_layout
 from metaeco.analysis.corridors.results import Layouts
-from metaeco.analysis.options import positive, step
+from metaeco.analysis.options import positive, step, whole
 from metaeco.dynamics.prepare import prepare
 from metaeco.dynamics.written_out import WrittenOut
 from metaeco.errors import unknown
 from metaeco.model.model import Model, written_out
 
 KINDS = ("cuts", "all", "distinct")
+_LARGEST_CUT = 1_000_000
 
 
 def corridors(
@@ -20,6 +21,7 @@ def corridors(
     layouts: str = "cuts",
     rank: str | None = None,
     invader: Sequence[str] | str | None = None,
+    cut: int | None = None,
     time_limit: float | None = None,
 ) -> Layouts:
     """Compare the model with its corridors closed in various ways.
@@ -27,16 +29,18 @@ def corridors(
     `layouts` is `cuts`, `all` (every connected layout) or `distinct` (those, up to relabelling).
     Corridors and patches are ranked by their effect on the total of the population `rank`, or else
     on the reproduction number of `invader`, or else on the total of all populations.
+    `cut=N` also seeks the N or fewer corridors whose closing lowers that quantity the most.
     After `time_limit` seconds it gives the layouts that are done. By default it does them all.
     """
     if layouts not in KINDS:
         raise unknown("kind of layouts", layouts, KINDS)
+    most = None if cut is None else whole("cut", cut, 1, _LARGEST_CUT)
     seconds = math.inf if time_limit is None else positive("time_limit", time_limit)
     with step("Comparing layouts", seconds):
         dynamics = prepare(model)
         dynamics.require_autonomous("a comparison of layouts")
         if isinstance(dynamics, WrittenOut) or layouts != "cuts":
-            return layout_by_layout.compared(written_out(model), layouts, rank, invader)
-        from metaeco.analysis.corridors import adjoint  # loads SciPy
+            return layout_by_layout.compared(written_out(model), layouts, rank, invader, most)
+        from metaeco.analysis.corridors import by_sensitivity  # loads SciPy
 
-        return adjoint.compared(dynamics, rank, invader)
+        return by_sensitivity.compared(dynamics, rank, invader, most)
