@@ -67,7 +67,7 @@ def cycles() -> None:
 
 
 def stiff() -> None:
-    """Several runs of LSODA are open at once: in turns for `attractors`, on threads in a sweep."""
+    """Several stiff runs are open at once: in turns for `attractors`, on threads in a sweep."""
     Path("stiff.toml").write_text(STIFF)
     found = answer("attractors stiff.toml --starts 8")["attractors"]
     assert [round(each["period"] or 0, 2) for each in found] == [57.23], found

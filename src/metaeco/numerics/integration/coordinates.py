@@ -9,16 +9,19 @@ logarithm of each non-negative variable, and the value of each signed one.
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from metaeco.numerics.algebra.calculus import jacobian
 from metaeco.numerics.algebra.expression import ZERO, Expr, kink_tests, substitute
 from metaeco.numerics.algebra.signs import Signs, staying_zero
 from metaeco.numerics.arrays import Floats
 from metaeco.numerics.compiling.codegen import Function
 from metaeco.numerics.integration.logarithmic import in_logarithms, plain_values
 from metaeco.numerics.integration.records import LARGEST, Field
+
+if TYPE_CHECKING:
+    from metaeco.numerics.integration.stiff import Implicit
 
 # The rounding error of a logarithm, relative to its size.
 _ROUNDING = 4e-15
@@ -92,8 +95,10 @@ class Coordinates:
         return Function([*self.rates, *self.tests], self.variables, self.ode.parameters)
 
     @cached_property
-    def jacobian(self) -> Function:
-        return Function(jacobian(self.rates, self.variables), self.variables, self.ode.parameters)
+    def implicit(self) -> "Implicit":
+        from metaeco.numerics.integration.stiff import Implicit  # it loads Numba
+
+        return Implicit(self.rates, self.variables, self.ode.parameters, self.function)
 
     def field(self, tolerance: float, longest_step: float, parameters: Floats) -> Field:
         if tolerance not in self._fields:
@@ -105,6 +110,7 @@ class Coordinates:
                 len(self.tests),
                 allowed,
                 np.where(absolute, _ROUNDING, tolerance),
+                absolute,
                 np.where(self.waiting, -allowed * self.filling, -np.inf),
                 np.where(self.logged, np.log(LARGEST), LARGEST),
                 np.inf,

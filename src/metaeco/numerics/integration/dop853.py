@@ -7,8 +7,6 @@ from metaeco.numerics.compiling.jit import call, kernel
 from metaeco.numerics.integration import records
 from metaeco.numerics.integration.dop853_tableau import DENSE, ERROR_3, ERROR_5, NODES, WEIGHTS
 from metaeco.numerics.integration.records import (
-    CROSSINGS,
-    SAMPLES,
     STEP,
     STEPS,
     STIFF_STEPS,
@@ -17,17 +15,15 @@ from metaeco.numerics.integration.records import (
     Progress,
     Record,
 )
+from metaeco.numerics.integration.stepping import accept, first_step, record_step, worth_recording
 
 _END = 12
-_VALUE, _SLOPE = 0, 1
 # Step times eigenvalue, at the edge of the method's region of stability.
 _STABILITY_LIMIT = 3.0
 _STIFF_VOTES = 50
 # A kink this near to an end of the step, as a share of the step, does no harm.
 _KINK_MARGIN = 1e-6
 _KINK_RETRIES = 12
-# The last step may pass the ceiling, but not so far that the value overflows.
-_OVERSHOOT = 1.02
 
 
 def advance(
@@ -57,7 +53,7 @@ def _advance(
     n, trial, last, scratch, dense = len(state), work[0], work[1], work[2], work[3:]
     call(field.address, clock[TIME], state, field.parameters, stages[0])
     if clock[STEP] == 0:
-        clock[STEP] = _first_step(field, state, stages[0], until - clock[TIME])
+        clock[STEP] = first_step(field, state, stages[0], until - clock[TIME])
     retries, limit, previous = 0, np.inf, 1.0
     for _ in range(attempts):
         t = clock[TIME]
@@ -81,36 +77,22 @@ def _advance(
             continue
         retries, limit = 0, np.inf
         end = until if h == until - t else t + h
-        i = record.watched
-        crossed = i >= 0 and state[i] < record.level <= trial[i]
-        if crossed or _worth_recording(record, progress, stages, h, end):
+        if worth_recording(record, progress, trial, stages[0], stages[_END], h, end):
             _fill_dense(field, state, trial, stages, t, h, dense, scratch)
-            _record(record, progress, stages, dense, trial, t, h, end)
+            record_step(record, progress, dense, trial, stages[0], stages[_END], h, end)
         stiff = h * _steepness(field, trial, last, stages) > _STABILITY_LIMIT
         counts[STIFF_STEPS] = min(
             max(0, counts[STIFF_STEPS] + (2 if stiff else -1)), 2 * _STIFF_VOTES
         )
-        counts[STEPS] += 1
-        clock[TIME] = end
-        outcome = _accept(field, record, state, trial, stages, end)
+        for k in range(stages.shape[1]):
+            stages[0, k] = stages[_END, k]
+        outcome = accept(field, record, progress, trial, stages[0], end)
         if outcome != records.PAUSED:
             return outcome
-        if record.watched >= 0 and counts[CROSSINGS] == len(record.crossings):
-            return records.FULL
         lasting = counts[STIFF_STEPS] > _STIFF_VOTES and counts[STEPS] > patience / 20
         if lasting and until - end > patience * h:
             return records.STIFF
     return records.PAUSED
-
-
-@kernel
-def _first_step(field: Field, state: Floats, rates: Floats, span: float) -> float:
-    step = 1e-3 * span
-    for i in range(len(state)):
-        allowed = field.absolute[i] + field.relative[i] * abs(state[i])
-        if abs(rates[i]) * step > 1e6 * allowed:
-            step = 1e6 * allowed / abs(rates[i])
-    return step
 
 
 @kernel
@@ -145,7 +127,7 @@ def _error(field: Field, state: Floats, trial: Floats, stages: Floats, h: float)
     """The estimated error over the allowed one; infinite if the step leaves the domain."""
     fifth = third = 0.0
     for i in range(len(state)):
-        inside = field.floor[i] <= trial[i] <= _OVERSHOOT * field.ceiling[i]
+        inside = field.floor[i] <= trial[i] <= records.OVERSHOOT * field.ceiling[i]
         if not (inside and abs(stages[_END, i]) < np.inf):
             return np.inf
         a = b = 0.0
@@ -169,46 +151,6 @@ def _steepness(field: Field, trial: Floats, last: Floats, stages: Floats) -> flo
 
 
 @kernel
-def _accept(
-    field: Field, record: Record, state: Floats, trial: Floats, stages: Floats, t: float
-) -> int:
-    outcome = records.PAUSED
-    for k in range(stages.shape[1]):
-        stages[0, k] = stages[_END, k]
-    for i in range(len(state)):
-        state[i] = x = trial[i]
-        if i < len(record.lowest):
-            record.lowest[i] = min(record.lowest[i], x)
-            record.highest[i] = max(record.highest[i], x)
-        if x > field.ceiling[i] or x < -records.LARGEST:
-            outcome = records.ESCAPED
-        elif field.floor[i] == 0 and x > records.WAKING_TIME * abs(t * stages[0, i]):
-            outcome = records.AWOKE if outcome == records.PAUSED else outcome
-    return outcome
-
-
-@kernel
-def _may_set_record(record: Record, state: Floats, stages: Floats, h: float, i: int) -> bool:
-    """Whether coordinate i turns within the step, near enough to an extreme to pass it."""
-    before, after = stages[0, i], stages[_END, i]
-    reach = 2 * h * (abs(before) + abs(after))
-    if before > 0:
-        return bool(after <= 0 and state[i] + reach > record.highest[i])
-    return bool(after > 0 and state[i] - reach < record.lowest[i])
-
-
-@kernel
-def _worth_recording(
-    record: Record, progress: Progress, stages: Floats, h: float, end: float
-) -> bool:
-    for i in range(len(record.lowest)):
-        if _may_set_record(record, progress.state, stages, h, i):
-            return True
-    sample = progress.counts[SAMPLES]
-    return bool(sample < len(record.times) and record.times[sample] <= end)
-
-
-@kernel
 def _fill_dense(
     field: Field,
     state: Floats,
@@ -229,60 +171,3 @@ def _fill_dense(
             dense[4 + row, i] = 0.0
             for k in range(16):
                 dense[4 + row, i] += h * DENSE[row, k] * stages[k, i]
-
-
-@kernel
-def _interpolate(dense: Floats, i: int, share: float) -> tuple[float, float]:
-    """Coordinate i at a share of the step, and its slope against that share."""
-    value, slope = dense[7, i], 0.0
-    for row in range(6, -1, -1):
-        factor, sign = (share, 1.0) if row % 2 == 0 else (1 - share, -1.0)
-        value, slope = dense[row, i] + factor * value, sign * value + factor * slope
-    return value, slope
-
-
-@kernel
-def _locate(dense: Floats, i: int, what: int, target: float) -> float:
-    """Where the value or the slope meets a target, by the Illinois form of regula falsi."""
-    a, b = 0.0, 1.0
-    at_a, at_b = _interpolate(dense, i, a)[what] - target, _interpolate(dense, i, b)[what] - target
-    for _ in range(30):
-        if not at_a * at_b < 0 or abs(b - a) < 1e-11:
-            break
-        c = b - at_b * (b - a) / (at_b - at_a)
-        at_c = _interpolate(dense, i, c)[what] - target
-        a, at_a = (b, at_b) if at_c * at_b < 0 else (a, at_a / 2)
-        b, at_b = c, at_c
-    return b
-
-
-@kernel
-def _record(
-    record: Record,
-    progress: Progress,
-    stages: Floats,
-    dense: Floats,
-    trial: Floats,
-    t: float,
-    h: float,
-    end: float,
-) -> None:
-    counts, n = progress.counts, dense.shape[1]
-    while counts[SAMPLES] < len(record.times) and record.times[counts[SAMPLES]] <= end:
-        share = (record.times[counts[SAMPLES]] - t) / h
-        for i in range(n):
-            record.samples[counts[SAMPLES], i] = _interpolate(dense, i, share)[0]
-        counts[SAMPLES] += 1
-    for i in range(len(record.lowest)):
-        if _may_set_record(record, progress.state, stages, h, i):
-            share = _locate(dense, i, _SLOPE, 0.0)
-            x = _interpolate(dense, i, share)[0]
-            record.lowest[i] = min(record.lowest[i], x)
-            record.highest[i] = max(record.highest[i], x)
-    i = record.watched
-    if i >= 0 and dense[0, i] < record.level <= trial[i]:
-        share = _locate(dense, i, _VALUE, record.level)
-        for j in range(n):
-            record.crossings[counts[CROSSINGS], j] = _interpolate(dense, j, share)[_VALUE]
-        record.crossings[counts[CROSSINGS], n] = t + share * h
-        counts[CROSSINGS] += 1

@@ -2,6 +2,9 @@
 
 from typing import NamedTuple
 
+import numpy as np
+from numpy.typing import NDArray
+
 from metaeco.numerics.arrays import Floats, Integers
 
 # Why a stepper returned.
@@ -15,6 +18,8 @@ SHORTEST_STEP = 1e-14
 WAKING_TIME = 1e-9
 # Beyond this a variable has escaped.
 LARGEST = 1e300
+# The last step may pass the ceiling, but not so far that the value overflows.
+OVERSHOOT = 1.02
 
 
 class Field(NamedTuple):
@@ -26,6 +31,7 @@ class Field(NamedTuple):
     absolute: Floats
     relative: Floats
     """The error allowed in a step is absolute + relative*|coordinate|."""
+    logarithm: NDArray[np.bool_]
     floor: Floats
     """0 for a non-negative variable that is not held as its logarithm, and -inf for the rest."""
     ceiling: Floats

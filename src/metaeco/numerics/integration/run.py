@@ -1,7 +1,7 @@
 """One trajectory, carried through changes of coordinates and of stepper."""
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Literal, NamedTuple
+from typing import Literal, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from metaeco.numerics.algebra.expression import TIME as TIME_SYMBOL
 from metaeco.numerics.algebra.expression import walk
 from metaeco.numerics.arrays import Floats
-from metaeco.numerics.integration import dop853, records, switches
+from metaeco.numerics.integration import dop853, radau, records, switches
 from metaeco.numerics.integration.coordinates import Coordinates, Ode
 from metaeco.numerics.integration.records import (
     CROSSINGS,
@@ -22,20 +22,17 @@ from metaeco.numerics.integration.records import (
 )
 from metaeco.waiting.clock import OutOfTime, check_time, time_left
 
-if TYPE_CHECKING:
-    from metaeco.numerics.integration.stiff import Stepper
-
 # The relative error allowed in one step.
 TOLERANCE = 1e-11
 # Explicit steps that cost about as much as starting the stiff solver.
 _PATIENCE = 50_000.0
-# A stiff step, driven from Python, costs about as much as this many explicit ones.
-_STIFF_STEP_COST = 40
 # Steps between two looks at how the run is going.
 _BURST = 200_000
 # Steps times the instructions of the rates, between two looks at the clock and for Ctrl-C.
 _SLICE = 10_000_000
-_STIFF_BURST = 250
+# The stiff solver is judged whenever it has cost this many explicit steps, and made as many
+# attempts as it needs to lengthen its own. It returns about as often.
+_STIFF_TRIAL, _FEWEST_ATTEMPTS = 5_000, 30
 _FILLING = 100
 _CLEAR = 1e3
 MOST_CROSSINGS = 4000
@@ -76,6 +73,18 @@ class Stretch:
     """The state, and then the time, at each crossing of the section."""
 
 
+@dataclass
+class _StiffStretch:
+    chart: Coordinates
+    room: radau.Room
+    judged_at: float
+    """When the stiff solver was last judged. The room's tally counts its work since."""
+
+    def cost(self) -> int:
+        tally = self.room.tally
+        return int(self.chart.implicit.cost(tally[radau.ATTEMPTS], tally[radau.ITERATIONS]))
+
+
 class Run:
     def __init__(
         self,
@@ -105,10 +114,9 @@ class Run:
         )
         self._allowance, self._usual_patience = most_steps, float(patience)
         self._most_steps = most_steps
-        self._trial = (0.0, 0)
-        """When the stiff solver was last judged, and its cost since."""
-        self._step = 0.0
-        self._stepper: Stepper | None = None
+        self._step = self._explicit_step = 0.0
+        """The next step, and the last that the explicit method proposed."""
+        self._stiff_stretch: _StiffStretch | None = None
         self._plain: set[int] = set()
         self._stalls, self._stalled_at = 0, -np.inf
         self._setbacks, self._retry_at = 0, most_steps
@@ -150,7 +158,8 @@ class Run:
                 np.empty((MOST_CROSSINGS - len(seen.crossings) if section else 0, len(state) + 1)),
             )
             try:
-                outcome = self._step_on(chart, progress, record, float(until))
+                step_on = self._step_implicitly if self.stiff else self._step_explicitly
+                outcome = step_on(chart, progress, record, float(until))
             except OutOfTime:  # no time to prepare the stiff solver
                 if not self._stops_when_late:
                     raise
@@ -191,46 +200,44 @@ class Run:
                 np.minimum(seen.lowest, each.lowest, out=seen.lowest)
                 np.maximum(seen.highest, each.highest, out=seen.highest)
 
-    def _step_on(self, chart: Coordinates, progress: Progress, record: Record, until: float) -> int:
+    def _step_explicitly(
+        self, chart: Coordinates, progress: Progress, record: Record, until: float
+    ) -> int:
         field = chart.field(*self._settings)
-        if not self.stiff:
-            burst = min(_FILLING + self.steps, _BURST) if chart.filling else _BURST
-            each = _SLICE // (chart.function.cost + 1) + 1
-            for done in range(0, burst, each):
-                attempts = min(each, burst - done)
-                outcome = dop853.advance(field, progress, record, until, attempts, self._patience)
-                if outcome != records.PAUSED or not time_left():
-                    break
-            self._allowance -= burst if outcome == records.PAUSED else int(progress.counts[STEPS])
-            # At rest the signs of stiffness vanish, so a long haul is reason enough to try.
-            reach = progress.clock[STEP] * self._patience
-            long_haul = (
-                outcome == records.PAUSED
-                and burst == _BURST
-                and reach < until - progress.clock[TIME]
-            )
-            return (
-                records.STIFF
-                if long_haul and progress.clock[STEP] < field.longest_step
-                else outcome
-            )
-        if self._stepper is None:
-            from metaeco.numerics.integration.stiff import Stepper  # SciPy is slow to import
+        burst = min(_FILLING + self.steps, _BURST) if chart.filling else _BURST
+        each = _SLICE // (chart.function.cost + 1) + 1
+        for done in range(0, burst, each):
+            attempts = min(each, burst - done)
+            outcome = dop853.advance(field, progress, record, until, attempts, self._patience)
+            if outcome != records.PAUSED or not time_left():
+                break
+        self._allowance -= burst if outcome == records.PAUSED else int(progress.counts[STEPS])
+        self._explicit_step, self._stiff_stretch = float(progress.clock[STEP]), None
+        # At rest the signs of stiffness vanish, so a long haul is reason enough to try.
+        reach = self._explicit_step * self._patience
+        long_haul = (
+            outcome == records.PAUSED and burst == _BURST and reach < until - progress.clock[TIME]
+        )
+        return records.STIFF if long_haul and self._explicit_step < field.longest_step else outcome
 
-            self._stepper = Stepper(field, chart.function, chart.jacobian, progress)
-            self._trial = (self.time, 0)
-        outcome = self._stepper.advance(progress, record, until, _STIFF_BURST)
-        cost = _STIFF_STEP_COST * max(int(progress.counts[STEPS]), 1)
-        self._allowance -= cost
-        since, cost = self._trial = self._trial[0], self._trial[1] + cost
-        if cost >= _STIFF_STEP_COST * _STIFF_BURST:
-            self._trial = (float(progress.clock[TIME]), 0)
-            if progress.clock[TIME] - since < cost * self._step:
+    def _step_implicitly(
+        self, chart: Coordinates, progress: Progress, record: Record, until: float
+    ) -> int:
+        stretch = self._stiff_stretch
+        if stretch is None or stretch.chart is not chart:
+            stretch = self._stiff_stretch = _StiffStretch(chart, chart.implicit.room(), self.time)
+        field, tally, before = chart.field(*self._settings), stretch.room.tally, stretch.cost()
+        attempts = max(_FEWEST_ATTEMPTS, int(_STIFF_TRIAL / chart.implicit.usual_cost))
+        attempts = _FEWEST_ATTEMPTS if chart.filling else attempts
+        outcome = radau.advance(field, progress, record, until, attempts, stretch.room)
+        cost, now = stretch.cost(), float(progress.clock[TIME])
+        self._allowance -= max(cost - before, 1)
+        if cost >= _STIFF_TRIAL and tally[radau.ATTEMPTS] >= _FEWEST_ATTEMPTS:
+            if now - stretch.judged_at < cost * self._explicit_step:
                 # Explicit steps would have gone further. Wait longer each time before a retry.
                 self.stiff, self._setbacks = False, self._setbacks + 1
                 self._retry_at = self._allowance - cost * 4**self._setbacks
-        if not self.stiff or outcome in (records.STALLED, records.AWOKE):
-            self._stepper = None
+            stretch.judged_at, tally[radau.ATTEMPTS], tally[radau.ITERATIONS] = now, 0, 0
         return outcome
 
     @property
@@ -261,7 +268,7 @@ class Run:
         if chart.filling and outcome != records.STALLED:
             # Those that are still within their error of 0 go on waiting.
             faint = chart.waiting & (state < _CLEAR * chart.field(*self._settings).absolute)
-            self._plain, self._stepper = set(np.compress(faint, chart.active).tolist()), None
+            self._plain = set(np.compress(faint, chart.active).tolist())
         troubled = outcome in (records.STIFF, records.PAUSED, records.STALLED)
         place = chart, state, self._settings[2], self.time
         if troubled and chart.tests and switches.sliding(*place):

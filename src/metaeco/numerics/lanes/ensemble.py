@@ -3,7 +3,7 @@
 import threading
 from collections.abc import Iterator, Sequence
 from functools import cache
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -14,10 +14,8 @@ from metaeco.numerics.integration.coordinates import Coordinates, Ode
 from metaeco.numerics.lanes import rows, steps
 from metaeco.numerics.lanes.driver import Points, Task, drive
 from metaeco.numerics.lanes.local import linearisation, local
+from metaeco.numerics.lanes.stiff import Finisher
 from metaeco.numerics.lanes.taylor import SUNK, Stepper
-
-if TYPE_CHECKING:
-    from metaeco.numerics.lanes.stiff import Finisher
 
 EXCLUSIVE = threading.RLock()
 """Held by threads while they build expressions or use ball arithmetic, which are shared."""
@@ -75,7 +73,6 @@ class Ensemble:
         self._manner = (autonomous, float(season), degenerate)
         self._absent = cache(ode.staying_zero)
         self._compiled = cache(self._compile)
-        self._finisher = cache(self._stiff_solver)
         self._linearised = cache(self._linearise)
 
     def run(
@@ -107,15 +104,16 @@ class Ensemble:
             )
         return ends
 
-    def leap(self, parameters: Floats, levels: Floats, time: float, until: float) -> Floats | None:
-        """One stiff trajectory, by LSODA. None if that fails."""
-        with EXCLUSIVE:
-            return self._finisher(self.ode.coordinates(levels))(levels, parameters, time, until)
-
-    def _stiff_solver(self, chart: Coordinates) -> "Finisher":
-        from metaeco.numerics.lanes.stiff import Finisher  # SciPy is slow to import
-
-        return Finisher(chart, self.tolerance)
+    def leap(self, parameters: Floats, levels: Floats, time: Floats, until: Floats) -> Floats:
+        """The levels at a later time, by the stiff solver. A row is NaN where that fails."""
+        reached = levels.copy()
+        for _, chosen in self._faces(levels == -np.inf):
+            with EXCLUSIVE:
+                finisher = Finisher(self.ode.coordinates(levels[chosen[0]]), self.tolerance)
+            reached[chosen] = finisher(
+                parameters[chosen], levels[chosen], time[chosen], until[chosen], self.halt
+            )
+        return reached
 
     def absent(self, zero: frozenset[int]) -> frozenset[int]:
         with EXCLUSIVE:

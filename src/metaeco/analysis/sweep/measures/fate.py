@@ -128,12 +128,10 @@ class Fate(Measure):
         for leap in range(1, _LEAPS + 1):
             if not len(slow := np.flatnonzero(ends.outcome == outcomes.STIFF)):
                 break
-            for k in slow.tolist():
-                with self.alone():
-                    later = _LEAP * ends.time[k]
-                    levels = self.ensemble.leap(values[k], ends.levels[k], ends.time[k], later)
-                if levels is not None:
-                    ends.levels[k], ends.time[k] = levels, later
+            later = _LEAP * ends.time[slow]
+            levels = self.ensemble.leap(values[slow], ends.levels[slow], ends.time[slow], later)
+            arrived = ~np.isnan(levels).any(axis=1)
+            ends.levels[slow[arrived]], ends.time[slow[arrived]] = levels[arrived], later[arrived]
             self._resume(
                 values, ends, slow, outcomes.QUICK_FATE if leap < _LEAPS else outcomes.FATE
             )

@@ -35,7 +35,7 @@ class Final(Measure):
         regular = family.autonomous or forcing_period(family.rates)
         timed = [node for node in walk(family.rates) if node.op in (*KINKS, "exp")]
         self._pulsed = TIME in walk(timed)
-        """Whether LSODA, left to itself, could step over some of the forcing."""
+        """Whether the stiff solver, left to itself, could step over some of the forcing."""
         self.ode = family.ode(np.inf if regular else until / FORCED_STEPS)
         self.ensemble = Ensemble(
             self.ode,
@@ -53,13 +53,14 @@ class Final(Measure):
         final, resting = self.ode.values(ends.levels), ends.outcome == outcomes.RESTING
         final[resting] = ends.summary[resting, outcomes.MEAN]
         solver, causes = np.full(len(rows), measure.LANES, np.int8), {}
-        for k in np.flatnonzero(~resting & (ends.outcome != outcomes.ARRIVED)).tolist():
+        if not self._pulsed and len(stiff := np.flatnonzero(ends.outcome == outcomes.STIFF)):
+            until = np.full(len(stiff), self.until)
+            levels = self.ensemble.leap(values[stiff], ends.levels[stiff], ends.time[stiff], until)
+            arrived = ~np.isnan(levels).any(axis=1)
+            final[stiff], solver[stiff[arrived]] = self.ode.values(levels), measure.STIFF
+        done = resting | (ends.outcome == outcomes.ARRIVED) | (solver == measure.STIFF)
+        for k in np.flatnonzero(~done).tolist():
             with self.alone():
-                if ends.outcome[k] == outcomes.STIFF and not self._pulsed:
-                    levels = self.ensemble.leap(values[k], ends.levels[k], ends.time[k], self.until)
-                    if levels is not None:
-                        final[k], solver[k] = self.ode.values(levels), measure.STIFF
-                        continue
                 try:
                     final[k] = self._single(rows[k], values[k], starts[k])
                     solver[k] = measure.SINGLE
