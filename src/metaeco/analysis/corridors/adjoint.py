@@ -10,17 +10,6 @@ from metaeco.numerics.arrays import Floats
 from metaeco.numerics.linear import sparse_spectra
 
 _NUDGE = 1e-6
-# Worths that differ by less than this share of the largest are equal.
-_ROUNDING = 1e-13
-
-
-def _across(dynamics: OnNetwork, flows: Floats, worth: Floats) -> Floats:
-    """What stopping the flows on each link adds, given an individual's worth in each place."""
-    network = dynamics.network
-    worth = worth.reshape(network.shape)[:, [moved for moved, _ in network.flows]]
-    gaps = worth[network.sources] - worth[network.targets]
-    resolved = np.abs(gaps) > _ROUNDING * np.abs(worth).max(initial=0)
-    return np.asarray((flows * gaps * resolved).sum(axis=1))
 
 
 def _through_state(dynamics: OnNetwork, state: Floats, gradient: Floats) -> Floats:
@@ -32,7 +21,7 @@ def _through_state(dynamics: OnNetwork, state: Floats, gradient: Floats) -> Floa
         shift = 1e-8 * dynamics.speed if len(dynamics.weights) else 0.0
         shifted = shift * sparse.eye_array(len(places)) - matrix.T
         worth[places] = sparse_spectra.factorised(shifted).solve(gradient[places])
-    return _across(dynamics, dynamics.network.link_flows(state), worth)
+    return -dynamics.network.link_effects(state, worth)
 
 
 def total_changes(dynamics: OnNetwork, state: Floats, counted: Floats) -> Floats:
@@ -54,16 +43,10 @@ def number_changes(dynamics: OnNetwork, group: Absent) -> Floats | None:
     sizes = state.reshape(network.shape).max(axis=0)
     nudge = _NUDGE * (sizes[sizes > 0].min() if sizes.any() else 1) / vector.max()
     u[places], v[places] = left[1], vector * nudge
-    gradient = (u @ network.jacobian(0, state + v) - u @ network.jacobian(0, state)) / nudge
-    births = dynamics.births(group, group)
-    pairs = np.einsum(
-        "ki,kj->kij", *(x.reshape(network.nodes, -1) for x in (left[1], vector))
-    ).reshape(network.nodes, -1)
-    for i in np.flatnonzero(sizes):
-        own, step = dynamics.places([int(i)]), _NUDGE * sizes[i]
-        slopes = (births(state + step * own) - births(state)) / step
-        gradient[own] += (1 / number - 1) * (slopes * pairs).sum(axis=1)
-    direct = _across(
-        dynamics, (network.link_flows(state + v) - network.link_flows(state)) / nudge, u
-    )
+    gradient, direct = np.zeros(len(state)), np.zeros(len(network.sources))
+    # F/R - V is the Jacobian, plus this share of F.
+    for rates, share in ((network, 1), (dynamics.breeding(group, group)[0], 1 / number - 1)):
+        scaled = u * share / nudge
+        gradient += scaled @ (rates.jacobian(0, state + v) - rates.jacobian(0, state))
+        direct -= rates.link_effects(state + v, scaled) - rates.link_effects(state, scaled)
     return np.asarray((direct + _through_state(dynamics, state, gradient)) * number**2 / overlap)

@@ -18,7 +18,7 @@ from metaeco.analysis.corridors.changes import (
     with_changes,
 )
 from metaeco.analysis.corridors.results import Effect, Layout, Layouts
-from metaeco.analysis.corridors.whole_solves import closed, fate_of, threshold
+from metaeco.analysis.corridors.whole_solves import ALL_SUMS, closed, fate_of, threshold
 from metaeco.analysis.equilibria.from_starts import judged
 from metaeco.analysis.result import by_name
 from metaeco.dynamics.interface import Dynamics
@@ -84,7 +84,7 @@ def compared(
     whole: Dynamics, rank: str | None, invader: Sequence[str] | str | None, most: int | None
 ) -> Layouts:
     assert isinstance(whole, OnNetwork)
-    if not whole.corridors:
+    if not whole.corridors and not whole.network.sums:
         raise ModelError("the model has no corridors. Add one under [corridors].")
     groups = watched_groups(whole, invader)
     quantity = _Number(*next(iter(groups.items()))) if invader and not rank else _Total(whole, rank)
@@ -124,7 +124,8 @@ def compared(
 
 def _closures(whole: OnNetwork) -> dict[tuple[str, ...], str]:
     """The corridors that each layout removes, and its name."""
-    closures = {tuple(flow.name for flow in whole.corridors): "isolated"}
+    sums = [ALL_SUMS] if whole.network.sums else []
+    closures = {(*(flow.name for flow in whole.corridors), *sums): "isolated"}
     movers = [moved for moved, _ in whole.network.flows]
     for i, who in enumerate(whole.populations):
         if own := tuple(flow.name for flow, moved in zip(whole.corridors, movers) if moved == i):

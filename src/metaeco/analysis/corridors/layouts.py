@@ -26,7 +26,7 @@ def open_corridors(model: Model) -> dict[str, tuple[Arc, Flow]]:
     return {
         flow.name: ((system.patches[str(flow.source)], system.patches[str(flow.target)]), flow)
         for flow in system.flows
-        if flow.corridor and not system.is_zero(flow.rate)
+        if flow.corridor and (system.coupled or not system.is_zero(flow.rate))
     }
 
 

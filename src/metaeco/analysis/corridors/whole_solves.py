@@ -19,6 +19,9 @@ from metaeco.model.model import Model
 from metaeco.numerics.arrays import Floats
 from metaeco.numerics.linear import sparse_spectra
 
+# Among the corridors that a layout removes, it stands for the links under the sums.
+ALL_SUMS = "sum_in and sum_out"
+
 
 class Threshold(NamedTuple):
     """A reproduction number at a resident state, with its matrices and its vector."""
@@ -36,7 +39,9 @@ def closed(
     if not corridors and not links:
         return whole
     description, land = dict(whole.landscape.description), replace(whole.land)
-    if corridors:
+    if ALL_SUMS in corridors:
+        links = range(len(land.sources))
+    if corridors and "corridors" in description:
         stored = description["corridors"]
         description["corridors"] = {name: stored[name] for name in stored if name not in corridors}
     land.keep_links(np.delete(np.arange(len(land.sources)), list(links)))
