@@ -254,6 +254,35 @@ def test_a_links_effect_is_the_derivative_by_its_strength():
         assert cut.rates(0, state) == pytest.approx(network(ones - own).rates(0, state))
 
 
+@pytest.mark.parametrize("options", [{"rank": "I"}, {"invader": "I"}])
+def test_links_that_only_carry_sums_are_ranked_by_their_derivatives(options):
+    def model(weights):
+        spec = {"patches": COLUMNS, "links": links | {"w": weights}, "directed": True}
+        return metaeco.Model(landscape=spec | {"populations": ["S", "I"]}, **LAGRANGIAN)
+
+    def quantity(layout):
+        return layout.totals["I"] if "rank" in options else layout.numbers["I"]
+
+    links = random_links(8)[1]
+    result = metaeco.corridors(model(links["w"]), **options)
+    ranking = {effect.patches: effect.change for effect in result.ranking}
+    nudge = 1e-3 * (np.arange(len(links["w"])) == 4)
+    more, less = (
+        quantity(metaeco.corridors(model(links["w"] * (1 + h)), **options)[0])
+        for h in (nudge, -nudge)
+    )
+    ends = str(links["from"][4]), str(links["to"][4])
+    assert ranking[ends] == pytest.approx((less - more) / 2e-3, rel=1e-3)
+    alone = np.maximum(1 - 0.5 / COLUMNS["beta"], 0) @ COLUMNS["size"] if "rank" in options else 2.4
+    assert (result[1].name, quantity(result[1])) == ("isolated", pytest.approx(alone))
+
+
+def test_a_small_landscape_loses_the_sums_with_its_links():
+    model = on_graph(2, "SI", {"beta": [0.4, 1], "size": [50, 80]}, **LAGRANGIAN)[1]
+    [isolated] = [x for x in metaeco.corridors(model, invader="I") if x.name == "isolated"]
+    assert isolated.numbers["I"] == pytest.approx(2)
+
+
 def test_one_population_that_seeds_its_neighbours_has_the_guarantee():
     def guaranteed(seeds):
         processes = {

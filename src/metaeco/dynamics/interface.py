@@ -39,6 +39,8 @@ class Generations(NamedTuple):
     terms: tuple[str, ...] = ()
     """Those that are counted as new."""
     convention: str = ""
+    remark: str = ""
+    """What was assumed of empty patches."""
 
 
 class Dynamics(ABC):

@@ -18,10 +18,22 @@ from metaeco.dynamics.rare_groups import Absent
 from metaeco.model.system import System
 from metaeco.numerics.algebra.balls import BallFunction
 from metaeco.numerics.algebra.calculus import jacobian
-from metaeco.numerics.algebra.expression import TIME, ZERO, Expr, apply, substitute, symbol, total
+from metaeco.numerics.algebra.expression import (
+    TIME,
+    ZERO,
+    Expr,
+    apply,
+    divisors_in,
+    substitute,
+    symbol,
+    symbols_in,
+    total,
+)
 from metaeco.numerics.algebra.notation import write
+from metaeco.numerics.algebra.signs import staying_zero
 from metaeco.numerics.arrays import Floats
 from metaeco.numerics.compiling.codegen import Function
+from metaeco.wording import listed
 
 
 class Split(NamedTuple):
@@ -61,7 +73,38 @@ class RareGroup:
 
     def matrices(self, state: Floats, values: Floats) -> Floats:
         """F and V for each split, at these values of the parameters."""
-        return self._matrices(state, values).reshape(-1, 2, len(self.group), len(self.group))
+        found = self._matrices(state, values).reshape(-1, 2, len(self.group), len(self.group))
+        if not np.isfinite(found).all():
+            unreached = np.isin(self.group, list(self._unreached))
+            found[~np.isfinite(found) & unreached] = 0
+        return found
+
+    @cached_property
+    def _in_empty_patches(self) -> list[int]:
+        """The absent variables that make up a divisor of the group's rates, as S + I may."""
+        system = self.system
+        divisors = divisors_in(system.rates[i] for i in self.group)
+        rare = substitute(divisors, {system.variables[i]: ZERO for i in self.absent})
+        held = set(symbols_in(*(x for x, left in zip(divisors, rare) if left is ZERO)))
+        return [i for i in sorted(self.absent) if system.variables[i] in held]
+
+    @cached_property
+    def _unreached(self) -> Absent:
+        """Those of them that stay absent, though the rest of the group is present."""
+        system, empty = self.system, self._in_empty_patches
+        if set(self.group) <= set(empty):
+            return frozenset()
+        return staying_zero(
+            system.rates, system.variables, self.absent - ({*self.group} - {*empty})
+        )
+
+    def assumption(self, state: Floats) -> str:
+        """What is taken to hold in the empty patches, if there are others."""
+        system = self.system
+        patches = dict.fromkeys(system.patches[system.names[i]] for i in self._in_empty_patches)
+        if not patches or len(patches) == len(set(system.patches.values())):
+            return ""
+        return on_empty_patches(list(patches), self._has_slopes(state, self._unreached))
 
     def _point(self, state: Floats) -> dict[Expr, arb]:
         return {TIME: arb(0), **dict(zip(self.system.variables, map(arb, state.tolist())))}
@@ -73,11 +116,28 @@ class RareGroup:
         return tuple(dict.fromkeys(write(term) for (term, _), slope in counted if slope > 0))
 
     def differentiable(self, state: Floats) -> bool:
-        system = self.system
-        others = {system.variables[i]: ZERO for i in self.absent if i not in self.group}
-        rates = substitute([system.rates[i] for i in self.group], others)
-        slopes = BallFunction(jacobian(rates, [system.variables[i] for i in self.group]))
+        others = self.absent - set(self.group)
+        return self._has_slopes(state, others) or self._has_slopes(state, others | self._unreached)
+
+    def _has_slopes(self, state: Floats, zero: Absent) -> bool:
+        """While these variables stay at 0."""
+        system, members = self.system, [i for i in self.group if i not in zero]
+        missing = {system.variables[i]: ZERO for i in zero}
+        rates = substitute([system.rates[i] for i in members], missing)
+        slopes = BallFunction(jacobian(rates, [system.variables[i] for i in members]))
         return all(x.is_finite() for x in slopes(self._point(state)))
+
+
+def on_empty_patches(patches: Sequence[str], exact: bool) -> str:
+    """It is `exact` unless the invaders give rise to others there, who change their rates."""
+    subject = f"patches {listed(patches, 4)} are" if len(patches) > 1 else f"patch {patches[0]} is"
+    remark = f"{subject} empty, so 0/0 counts as 0 and invaders meet nobody there"
+    if exact:
+        return remark
+    return (
+        f"{remark}; those that they leave behind there, such as the recovered, are ignored, and "
+        "could shift the threshold"
+    )
 
 
 def splits(system: System, group: Sequence[int], absent: Sequence[int]) -> Iterator[Split]:

@@ -7,16 +7,18 @@ import contextlib
 import copy
 import math
 from collections.abc import Collection, Iterable, Sequence
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy import sparse
 
 from metaeco.dynamics.across_links import Births, TwoPatches, one_patch
 from metaeco.dynamics.cooperative import crowded
+from metaeco.dynamics.empty_patches import EmptyPatches
 from metaeco.dynamics.interface import FORCED_STEPS, Dynamics, Generations, Trajectory
-from metaeco.dynamics.next_generation import Split, splits
+from metaeco.dynamics.next_generation import on_empty_patches, splits
 from metaeco.dynamics.rare_groups import Absent, rare_blocks
 from metaeco.errors import ModelError, unknown
 from metaeco.model.landscape.landscape import Landscape
@@ -187,23 +189,36 @@ class OnNetwork(Dynamics):
         """A sparse row for each conserved total, in each part of the landscape that keeps it."""
         return totals_by_piece(self.network, self.weights, self.start)
 
-    @property
-    def pieces(self) -> int:
-        """How many parts of the landscape keep each conserved total to themselves, on average."""
-        return int(self.totals.shape[0] // max(len(self.weights), 1))
-
     def jacobian(self, state: Floats) -> Any | None:
         """None where a rate has no derivative, as S*I/(S + I) has none in an empty patch."""
-        network, matrix = self.network, self.network.jacobian(0, state)
-        for rates, evaluator in (
-            (network.local, network.on_nodes),
-            ([rate for _, rate in network.flows], network.on_links),
-            ([each.term for each in network.sums if not each.steady], network.on_links),
-        ):
-            divisors = divisors_in(rates)
-            if divisors and not evaluator(divisors)(state).all():
-                return None
+        if self._dividing_by_zero(state).any():
+            return None
+        matrix = self.network.slopes(0, state)
         return matrix if np.isfinite(matrix.data).all() else None
+
+    def _dividing_by_zero(self, state: Floats) -> NDArray[np.bool_]:
+        """Whether each patch has a 0 by which a rate divides, there or along a link."""
+        network, (here, there, _) = self.network, self.symbols
+        found, inputs = np.zeros(network.nodes, bool), network.inputs(state, 0.0)
+        if divisors := divisors_in(network.local):
+            found |= ~network.on_nodes(divisors).at(inputs, 0.0).all(axis=1)
+        terms = [each.term for each in network.sums if not each.steady]
+        for divisor in divisors_in([*terms, *(rate for _, rate in network.flows)]):
+            zero, leaves = (
+                network.on_links([divisor]).at(inputs, 0.0)[:, 0] == 0,
+                set(walk([divisor])),
+            )
+            for ends, symbols in ((network.sources, here), (network.targets, there)):
+                found[ends[zero]] |= not leaves.isdisjoint(symbols)
+        return found
+
+    def empty_patches(self, state: Floats) -> EmptyPatches | None:
+        network, empty = self.network, self._dividing_by_zero(state)
+        if not empty.any():
+            return None
+        patches, kinds = np.divmod(np.arange(self.size), network.width)
+        rates, slopes = partial(network.rates, 0), partial(network.slopes, 0)
+        return EmptyPatches(rates, slopes, state, (patches, kinds), empty)
 
     @property
     def cooperative(self) -> bool:
@@ -242,13 +257,6 @@ class OnNetwork(Dynamics):
     def of_kinds(self, kinds: Collection[int]) -> list[int]:
         return [int(i) for i in np.flatnonzero(self.places(kinds))]
 
-    def births(self, group: Iterable[int], absent: Absent) -> Any:
-        """Evaluates F, the new individuals, in each patch."""
-        return self.network.on_nodes(self._filled(self._split(group, absent).new))
-
-    def _split(self, group: Iterable[int], absent: Absent) -> Split:
-        return next(splits(self.local, self.kinds(group), self.kinds(absent)))
-
     def _births(self, kinds: list[int], absent: list[int]) -> Births:
         if self.landscape.sums:
             return TwoPatches(self.landscape).births(kinds, absent)
@@ -268,11 +276,21 @@ class OnNetwork(Dynamics):
     def next_generation(
         self, group: Sequence[int], absent: Absent, state: Floats
     ) -> list[Generations]:
-        if (matrix := self.jacobian(state)) is None:
-            return []
         (births, convention), places = self.breeding(group, absent), np.array(group)
         new = births.jacobian(0, state)[places][:, places].maximum(0)
-        return [Generations(new, new - matrix[places][:, places], convention=convention)]
+        if (matrix := self.jacobian(state)) is not None:
+            return [Generations(new, new - matrix[places][:, places], convention=convention)]
+        empty = self.empty_patches(state)
+        if not empty or not (rare := empty.rare(np.isin(range(self.size), places))):
+            return []
+        # Those who are never there die at once, and so add nothing to the number.
+        spread = sparse.eye_array(len(places), format="csr")[:, rare.members[places]]
+        new, left_out = spread @ spread.T @ new @ spread @ spread.T, ~rare.members[places]
+        losses = sparse.diags_array(left_out * speed(rare.slopes)) - spread @ rare.slopes @ spread.T
+        patches = [self.land.ids[k] for k in np.unique(empty.patches[empty.missing])]
+        exact = bool(rare.among_offspring and rare.among_offspring.sharp)
+        remark = on_empty_patches(patches, exact) if len(patches) < self.network.nodes else ""
+        return [Generations(new, new + losses, convention=convention, remark=remark)]
 
     def trajectory(self, until: float, points: int | None) -> Trajectory:
         start, longest = self.start, math.inf if self.autonomous else until / FORCED_STEPS

@@ -214,9 +214,14 @@ class WrittenOut(Dynamics):
         rare = self.rare_group(tuple(group), absent)
         if not rare.differentiable(state):
             return []
+        remark = rare.assumption(state)
         return [
             Generations(
-                new, transitions, rare.new_terms(choice, state), rare.splits[choice].convention
+                new,
+                transitions,
+                rare.new_terms(choice, state),
+                rare.splits[choice].convention,
+                remark,
             )
             for choice, (new, transitions) in enumerate(rare.matrices(state, rare.values))
         ]

@@ -1,18 +1,18 @@
 """Equilibria by exact algebra, which can prove the list complete."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from functools import partial
 
 import numpy as np
 
 from metaeco.analysis.equilibria.results import Equilibria, Equilibrium
 from metaeco.analysis.result import by_name
-from metaeco.analysis.verdicts.stable import UNJUDGED, Judge
+from metaeco.analysis.verdicts.stable import NO_DERIVATIVE, UNJUDGED, Judge
 from metaeco.dynamics.totals import Total
 from metaeco.dynamics.written_out import WrittenOut
 from metaeco.model.system import System
-from metaeco.numerics.algebra.expression import symbols_in, walk
+from metaeco.numerics.algebra.expression import ZERO, Expr, substitute, symbols_in, walk
 from metaeco.numerics.algebra.notation import write
 from metaeco.numerics.arrays import Floats
 from metaeco.numerics.roots.faces import Face
@@ -36,7 +36,7 @@ def listing(dynamics: WrittenOut, proving: float) -> Equilibria:
     try:
         fixed = {total: total.value for total in dynamics.totals if total.value is not None}
         equations = Equations(
-            rates=system.rates,
+            rates=_without_the_frozen(system, fixed),
             variables=system.variables,
             signs=list(system.signs.values()),
             totals=[(total.weights, value) for total, value in fixed.items()],
@@ -48,7 +48,7 @@ def listing(dynamics: WrittenOut, proving: float) -> Equilibria:
         return Equilibria(dynamics.model, (), complete=False, totals=by_name((), ()), notes=(note,))
     judge = Judge(system, list(fixed))
     with at_least(_JUDGING):
-        judged = [_equilibrium(system, root, judge) for root in found.roots]
+        judged = [_equilibrium(dynamics, root, judge) for root in found.roots]
     judged.sort(
         key=lambda e: (len(e.present), [not x for x in e.state.values()], [*e.state.values()])
     )
@@ -61,10 +61,22 @@ def listing(dynamics: WrittenOut, proving: float) -> Equilibria:
     )
 
 
-def _equilibrium(system: System, root: Root, judge: Judge) -> Equilibrium:
+def _without_the_frozen(system: System, totals: Iterable[Total]) -> list[Expr]:
+    """The rates, with the members of a total that is 0 put to 0, and with them any 0/0."""
+    empty = [total.weights for total in totals if not total.value and min(total.weights) >= 0]
+    zeros = {x: ZERO for weights in empty for w, x in zip(weights, system.variables) if w}
+    return substitute(system.rates, zeros) if zeros and not system.signed else system.rates
+
+
+def _equilibrium(dynamics: WrittenOut, root: Root, judge: Judge) -> Equilibrium:
+    system = dynamics.system
     try:
         check_time()
         stability = judge(root)
+        if stability == NO_DERIVATIVE and len(set(system.patches.values())) > 1:
+            from metaeco.analysis.verdicts.beside_empty import of_formulas  # loads SciPy
+
+            stability = of_formulas(dynamics, np.array(root.point, float))
     except OutOfTime:
         stability = UNJUDGED
     return Equilibrium(

@@ -8,7 +8,9 @@ import numpy as np
 
 from metaeco.analysis.equilibria.results import Equilibria, Equilibrium
 from metaeco.analysis.result import by_name
+from metaeco.analysis.verdicts.beside_empty import beside_empty_patches
 from metaeco.analysis.verdicts.stable import RESOLUTION, UNJUDGED, by_leading_eigenvalues
+from metaeco.dynamics.empty_patches import EmptyPatches
 from metaeco.dynamics.interface import Dynamics
 from metaeco.dynamics.on_network import OnNetwork
 from metaeco.dynamics.rare_groups import Absent
@@ -52,6 +54,8 @@ def listing(dynamics: Dynamics) -> Equilibria:
 
 def judged(dynamics: OnNetwork, state: Floats) -> Equilibrium:
     try:
+        if empty := dynamics.empty_patches(state):
+            return _beside_empty(dynamics, empty)
         stable, eigenvalues = _stability(dynamics, state, slice(None))
         invaders = _invaders(dynamics, state, ()) if stable is False else []
         doubt = "the leading eigenvalue is near 0, or unsure" if eigenvalues else "no eigenvalues"
@@ -71,12 +75,25 @@ def judged(dynamics: OnNetwork, state: Floats) -> Equilibrium:
     )
 
 
+def _beside_empty(dynamics: OnNetwork, empty: EmptyPatches) -> Equilibrium:
+    found = beside_empty_patches(dynamics, empty, dynamics.totals)
+    return Equilibrium(
+        state=dynamics.named(empty.state),
+        present=dynamics.present(dynamics.zeros(empty.state)),
+        stable=found.stable,
+        reason=found.reason,
+        eigenvalues=(),
+        invaders=found.invaders,
+        proved=False,
+    )
+
+
 def _stability(
     dynamics: OnNetwork, state: Floats, among: Any
 ) -> tuple[bool | None, tuple[complex, ...]]:
     if (matrix := dynamics.jacobian(state)) is None:
         return None, ()
-    return by_leading_eigenvalues(matrix[among][:, among], len(dynamics.weights) * dynamics.pieces)
+    return by_leading_eigenvalues(matrix[among][:, among], dynamics.totals.shape[0])
 
 
 def _invaders(dynamics: OnNetwork, state: Floats, barred: Collection[int]) -> list[int]:

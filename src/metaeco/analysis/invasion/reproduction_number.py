@@ -48,7 +48,8 @@ def at_equilibrium(
     if _is_rounding(rate, *splits[0][:2]):
         rate = 0.0
     found = Measures(rate, distribution=by_name((dynamics.names[i] for i in group), shares))
-    for choice, (new, transitions, terms, convention) in enumerate(splits):
+    found = found._replace(remark=splits[0].remark)
+    for choice, (new, transitions, terms, convention, _) in enumerate(splits):
         if radius := spectra.radius(new, transitions):
             number = abs(radius[0]) if rate else 1.0
             return found._replace(number=number, new_terms=terms, convention=convention), choice

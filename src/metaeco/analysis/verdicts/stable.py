@@ -58,6 +58,7 @@ class Stability:
 
 
 UNJUDGED = Stability(None, "the time limit was reached before it was judged", ())
+NO_DERIVATIVE = Stability(None, "the rates have no derivative here", ())
 
 
 @dataclass(frozen=True)
@@ -192,7 +193,7 @@ class Judge:
         if self._residents_return(root, absent) and total_declines(system, absent, point):
             names = listed(system.label(system.names[i] for i in absent))
             return Stability(True, f"a weighted total of {names} declines", ())
-        return Stability(None, "the rates have no derivative here", ())
+        return NO_DERIVATIVE
 
     def _residents_return(self, root: Root, absent: list[int]) -> bool:
         """Whether they are stable among themselves. A proved root has rates that are continuous."""

@@ -23,10 +23,18 @@ from metaeco.model.names import EVERYWHERE, Names
 from metaeco.model.parser import FUNCTIONS, SUMS, parse
 from metaeco.model.resolved import Resolved
 from metaeco.model.scope import Scope
-from metaeco.numerics.algebra.expression import Expr, substitute, symbol, symbols_in
+from metaeco.numerics.algebra.expression import (
+    TIME,
+    Expr,
+    divisors_in,
+    substitute,
+    symbol,
+    symbols_in,
+    walk,
+)
 from metaeco.numerics.algebra.notation import write
 from metaeco.numerics.arrays import Floats
-from metaeco.wording import counted
+from metaeco.wording import counted, listed
 
 # Up to this many variables a landscape is held as formulas alone, and shows them all.
 MOST_SHOWN = 12
@@ -358,7 +366,24 @@ class Landscape:
     @property
     def writable(self) -> bool:
         """Whether a formula for each variable is affordable."""
-        return self.start.size <= MOST_WRITTEN_OUT and self._link_flows <= MOST_WRITTEN_FLOWS
+        small = self.start.size <= MOST_WRITTEN_OUT and self._link_flows <= MOST_WRITTEN_FLOWS
+        return small and not self._void
+
+    @cached_property
+    def _void(self) -> list[str]:
+        """The patches that start empty, and have a 0 such as a census by which a rate divides.
+
+        Their rates are 0/0, which is 0, but exact algebra cannot hold them.
+        """
+        if not (void := ~self.start.any(axis=1)).any():
+            return []
+        bare = {at(name, end): symbol(name) for name in self.levels for end in ENDS}
+        rates = [*self.local_rates, *(flow.rate for flow in self.corridors)]
+        divisors = substitute(divisors_in([*rates, *(each.term for each in self.sums)]), bare)
+        known = set(bare.values())
+        constant = [x for x in divisors if TIME not in walk([x]) and known >= set(symbols_in(x))]
+        void &= sum(values_along(x, self.levels) == 0 for x in constant) > 0
+        return [self.land.ids[k] for k in np.flatnonzero(void)]
 
     def _corridors_by_link(self) -> Description:
         land, corridors = self.land, self.description.get("corridors", {})
@@ -378,6 +403,12 @@ class Landscape:
     @cached_property
     def resolved(self) -> Resolved:
         land, stored = self.land, self.description
+        if self._void:
+            raise ModelError(
+                f"this needs a formula for each variable, but a rate divides by 0 in the empty "
+                f"patch {listed(self._void, 4)}.\nLeave it out of the table, or divide by a sum of "
+                "populations."
+            )
         if not self.writable:
             flows = "flows and terms of sums" if self.sums else "flows"
             raise ModelError(

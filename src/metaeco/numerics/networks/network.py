@@ -181,14 +181,13 @@ class Network:
             out[:, moved] -= np.bincount(self.sources, flow, self.nodes)
         return out.ravel()
 
-    def blocks(self, entries: Floats) -> Any:
-        """The sparse matrix with one square block for each node, given row by row."""
-        width, k = round(entries.shape[1] ** 0.5), np.arange(self.nodes + 1)
-        matrix = sparse.bsr_array((entries.reshape(-1, width, width), k[:-1], k)).tocsr()
-        matrix.eliminate_zeros()
+    def jacobian(self, time: float, state: Floats) -> Any:
+        """For taking steps: a slope that has no value, as in an empty patch, counts as 0."""
+        matrix = self.slopes(time, state)
+        np.nan_to_num(matrix.data, copy=False, posinf=0, neginf=0)
         return matrix
 
-    def jacobian(self, time: float, state: Floats) -> Any:
+    def slopes(self, time: float, state: Floats) -> Any:
         """The sums count as further variables at first, and the chain rule then removes them."""
         inputs, own = self.inputs(state, time), np.arange(self.nodes)
         local, along, within = self.forms.slopes

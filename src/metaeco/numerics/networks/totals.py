@@ -26,6 +26,7 @@ def _samples(network: Network, start: Floats, count: int, seed: int) -> tuple[Fl
     evaluator = network.on_nodes([*network.local, *gross(network.local)])
     states = (sizes * 10 ** draw.uniform(-2, 1, network.shape) for _ in range(count))
     values = np.array([evaluator(state, draw.uniform(0, 100)) for state in states])
+    values[np.isinf(values)] = np.nan  # where a constant of 0 divides; it spreads with no warning
     return values[..., : network.width], values[..., network.width :]
 
 
