@@ -7,6 +7,8 @@ from collections.abc import Iterable
 _SMALL = "alpha beta gamma delta epsilon zeta eta theta iota kappa lambda mu nu xi pi rho sigma tau"
 _CAPITAL = "Gamma Delta Theta Lambda Xi Pi Sigma Upsilon Phi Psi Omega"
 _GREEK = frozenset(f"{_SMALL} upsilon phi chi psi omega {_CAPITAL}".split())
+# As they are shortened in programs, where lambda is often a reserved word.
+_SHORTENED = {"lam": "lambda", "lmbda": "lambda", "Lam": "Lambda", "eps": "epsilon"}
 # One Latin letter for each, so that words that differ still do. The two signs have none.
 _SMALL_CYRILLIC = dict(
     zip("абвгдеёжзийклмнопрстуфхцчшщыэюяіїєґўј", "abvgdeëžzijklmnoprstufhcčšŝyèûâìïêġŭĵ")
@@ -60,6 +62,7 @@ def latex_symbol(name: str) -> str:
 
     def part(letters: str, face: str) -> str:
         spelled = "".join(_greek_name(c) or c for c in unicodedata.normalize("NFKC", letters))
+        spelled = _SHORTENED.get(spelled, spelled)
         if spelled in _GREEK:
             return "\\" + spelled
         if not letters.isascii():
@@ -83,8 +86,13 @@ def latex_symbols(names: Iterable[str]) -> dict[str, str]:
     """A symbol for each name. Of those that would look alike, all but one are set as typed."""
     symbols: dict[str, str] = {}
     looks: set[str] = set()
-    # A letter keeps its symbol before its name does, and before a variant of it.
-    for name in sorted(set(names), key=lambda x: (unnormalised_spelled_out(x) != x, len(x), x)):
+
+    def claim(name: str) -> tuple[bool, bool, int, str]:
+        """A letter keeps its symbol before its name does, and before a variant or a short form."""
+        shortened = not _SHORTENED.keys().isdisjoint(re.split(r"[_\d]", name))
+        return unnormalised_spelled_out(name) != name, shortened, len(name), name
+
+    for name in sorted(set(names), key=claim):
         symbol = latex_symbol(name)
         look = unicodedata.normalize("NFKC", symbol)
         symbols[name] = _verbatim(name) if look in looks else symbol
