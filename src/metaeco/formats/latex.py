@@ -46,7 +46,10 @@ def symbols_of(model: Model) -> dict[str, str]:
 
 
 def name(word: str, symbols: Mapping[str, str]) -> str:
-    return symbols.get(word) or latex_symbol(word)
+    """The far end of a link, as in to.S, is a superscript."""
+    end, _, own = word.rpartition(".")
+    symbol = symbols.get(own) or latex_symbol(own)
+    return rf"{{{symbol}}}^{{\mathrm{{{end}}}}}" if end else symbol
 
 
 def formula(expression: Expr, symbols: Mapping[str, str]) -> str:
@@ -90,6 +93,11 @@ def _piece(symbols: Mapping[str, str], node: Expr, args: list[_Piece]) -> _Piece
             return rf"\sqrt{{{texts[0]}}}", ATOM
         case "abs":
             return rf"\left|{texts[0]}\right|", ATOM
+        case "sum_in" | "sum_out":
+            return (
+                rf"\sum_{{\mathrm{{{node.op.removeprefix('sum_')}}}}}\left({texts[0]}\right)",
+                POWER,
+            )
         case "choose":
             cases = rf"{texts[1]} & {texts[0]} > 0 \\ {texts[2]} & \text{{otherwise}}"
             return rf"\left(\begin{{cases}} {cases} \end{{cases}}\right)", ATOM
