@@ -8,6 +8,7 @@ from hypothesis import HealthCheck, settings
 from metaeco.cli import main
 
 os.environ["MPLBACKEND"] = "Agg"
+os.environ["COLUMNS"] = "100"  # so that text is folded alike in every terminal
 os.environ.setdefault("HYPOTHESIS_STORAGE_DIRECTORY", tempfile.gettempdir())
 settings.register_profile(
     "seeded",

@@ -39,7 +39,7 @@ def test_a_population_keeps_its_colour_across_patches():
 def test_a_deep_trough_is_drawn_in_logarithms():
     result = metaeco.simulate(metaeco.load("venturino-sp"), until=3000)
     ax = metaeco.plot(result, axes(), phase=("S1", "P"))
-    assert ax.get_xlabel() == "log10 of S1"
+    assert ax.get_xlabel() == r"$\log_{10}$ of $S_{1}$"
     assert ax.lines[0].get_xdata().min() == pytest.approx(-756, abs=1)
 
 

@@ -79,7 +79,8 @@ def test_what_does_not_apply_is_left_out(tmp_path, keys):
     metaeco.report(metaeco.Model(**keys), tmp_path / "a.html")
     text = (tmp_path / "a.html").read_text("utf-8")
     assert headings(text) == f"{PARTS} Model file"
-    assert "does not apply" in text
+    assert ("does not apply" in text) == ("equations" in keys)
+    assert ("one patch on its own" in text) == ("landscape" in keys)
     assert "failed" not in text
 
 

@@ -121,7 +121,7 @@ def report(
     **looks: Any,
 ) -> None:
     from metaeco.present.describe import describe
-    from metaeco.present.document import as_text
+    from metaeco.present.terminal import as_text
 
     if out:
         with doing(f"Writing {out}"):

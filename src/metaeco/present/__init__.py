@@ -2,7 +2,8 @@
 
 from metaeco.analysis.result import Result
 from metaeco.present.describe import describe
-from metaeco.present.document import as_html, as_text
+from metaeco.present.document import as_html
+from metaeco.present.terminal import as_text
 
 
 class _Display:

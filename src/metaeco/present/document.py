@@ -1,16 +1,12 @@
-"""Headings, paragraphs and tables, and how they look as text and as HTML.
-
-Tables are never squeezed to the terminal's width: a number that is cut or folded misleads.
-"""
+"""Headings, paragraphs and tables, and how they look as HTML."""
 
 import html
-import textwrap
-from collections.abc import Callable, Iterable, Sequence
+import itertools
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 
-from metaeco.errors import printable
-
-_WIDTH = 100
+Cell = str | tuple[str, ...]
+"""One text, or several above one another."""
 
 
 @dataclass(frozen=True)
@@ -20,33 +16,29 @@ class Heading:
 
 @dataclass(frozen=True)
 class Table:
+    """The last three fields name columns, and say what to do where the table is too wide."""
+
     header: Sequence[str]
-    rows: Sequence[Sequence[str]]
+    rows: Sequence[Sequence[Cell]]
+    words: Collection[int] = ()
+    """Those whose text may run over several lines."""
+    apart: Collection[int] = ()
+    """Those that move to a table of their own, if that is not enough."""
+    keys: Collection[int] = (0,)
+    """Those that each part repeats. One that is `apart` too stays with its kind."""
+
+    @property
+    def flat_rows(self) -> Iterator[Sequence[str]]:
+        """With a row for each of the texts in a cell."""
+        for row in self.rows:
+            yield from itertools.zip_longest(*map(stacked, row), fillvalue="")
 
 
 Block = Heading | Table | str
 
 
-def as_text(blocks: Iterable[Block], emphasis: Callable[[str], str] = str) -> str:
-    parts = []
-    for block in blocks:
-        if isinstance(block, Heading):
-            parts.append(emphasis(printable(block.text)))
-        elif isinstance(block, Table):
-            parts.append(_aligned([block.header, *block.rows] if block.header else block.rows))
-        else:
-            lines = printable(block).split("\n")
-            parts.append("\n".join(textwrap.fill(x, _WIDTH, break_on_hyphens=False) for x in lines))
-    return "\n\n".join(parts)
-
-
-def _aligned(rows: Sequence[Sequence[str]]) -> str:
-    rows = [[printable(cell).replace("\n", " ") for cell in row] for row in rows]
-    widths = [max(map(len, column)) for column in zip(*rows)]
-    return "\n".join(
-        ("  " + "  ".join(cell.ljust(width) for cell, width in zip(row, widths))).rstrip()
-        for row in rows
-    )
+def stacked(cell: Cell) -> tuple[str, ...]:
+    return (cell,) if isinstance(cell, str) else cell
 
 
 def as_html(blocks: Iterable[Block]) -> str:
@@ -55,7 +47,7 @@ def as_html(blocks: Iterable[Block]) -> str:
         if isinstance(block, Heading):
             parts.append(f"<h4>{html.escape(block.text)}</h4>")
         elif isinstance(block, Table):
-            rows = [_row("th", block.header), *(_row("td", row) for row in block.rows)]
+            rows = [_row("th", block.header), *(_row("td", row) for row in block.flat_rows)]
             parts.append(f"<table>{''.join(rows)}</table>")
         else:
             parts.append("<p>" + html.escape(block).replace("\n", "<br>") + "</p>")

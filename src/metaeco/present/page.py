@@ -14,7 +14,7 @@ from matplotlib.figure import Figure
 from metaeco.errors import printable
 from metaeco.formats import latex
 from metaeco.numerics.algebra.lettering import portable
-from metaeco.present.document import Block, Table
+from metaeco.present.document import Block, Table, stacked
 from metaeco.present.plots.fonts import make_legible
 
 _TYPES = {"svg": "image/svg+xml", "pdf": "application/pdf", "png": "image/png"}
@@ -64,12 +64,15 @@ def picture(
     for suffix in dict.fromkeys(suffixes):
         figure.savefig(content := io.BytesIO(), format=suffix, dpi=130)
         files[suffix] = content.getvalue()
+        figure.set_layout_engine("none")  # the first drawing has placed everything
     return Picture(name, caption, files)
 
 
 def page(title: str, lead: Sequence[str], sections: Sequence[Section]) -> str:
     def as_latex(table: Table) -> str:
-        header, *rows = ([latex.text(cell) for cell in row] for row in [table.header, *table.rows])
+        header, *rows = (
+            [latex.text(cell) for cell in row] for row in [table.header, *table.flat_rows]
+        )
         return latex.table(header, rows)
 
     environment = jinja2.Environment(
@@ -81,6 +84,7 @@ def page(title: str, lead: Sequence[str], sections: Sequence[Section]) -> str:
     environment.filters |= {
         "latex": as_latex,
         "portable": portable,
+        "stacked": stacked,
         "mathml": lambda line: Markup(convert(line)),
     }
     template = environment.from_string(Path(__file__).with_suffix(".html").read_text("utf-8"))

@@ -11,8 +11,8 @@ from matplotlib.figure import Figure
 
 import metaeco
 from metaeco.catalogue.findings import Finding
-from metaeco.present.describe.basics import community
 from metaeco.present.describe.long_run import named
+from metaeco.present.roster import community
 from metaeco.wording import figure
 
 _IMAGINARY = 1e-9

@@ -219,12 +219,12 @@ def test_a_missing_extra_names_the_install_command(command, monkeypatch):
     ("vary", "options", "looks", "words"),
     [
         (GRID, {}, {"curves": True}, "branch curve"),
-        (GRID, {"invader": "U"}, {}, "invasion number of U"),
+        (GRID, {"invader": "U"}, {}, "invasion number of $U$"),
         (GRID, {"until": 5}, {"variable": "F", "surface": True}, "F"),
-        (GRID | {"a": (20, 22, 3)}, {"until": 1}, {"at": {"q": 1}}, "at q = 1"),
-        ({"q": (0, 1, 20)}, {}, {}, "U: peaks"),
-        ({"q": (0, 1, 20)}, {"measure": "equilibria"}, {"variable": "U"}, "U (faint"),
-        ({"q": (0, 1), "lam": (1, 9)}, {"samples": 50}, {}, "R, U, F: equilibrium"),
+        (GRID | {"a": (20, 22, 3)}, {"until": 1}, {"at": {"q": 1}}, "at $q$ = 1"),
+        ({"q": (0, 1, 20)}, {}, {}, "$U$: peaks"),
+        ({"q": (0, 1, 20)}, {"measure": "equilibria"}, {"variable": "U"}, "$U$ (faint"),
+        ({"q": (0, 1), "lam": (1, 9)}, {"samples": 50}, {}, "$R$, $U$, $F$: equilibrium"),
     ],
 )
 def test_pictures_say_what_they_show(vary, options, looks, words):

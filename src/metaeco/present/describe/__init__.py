@@ -21,24 +21,24 @@ from metaeco.catalogue.findings import Reproduction
 from metaeco.present.describe import (
     basics,
     diagram,
+    equilibria,
+    invasions,
     long_run,
     outbreaks,
     spatial,
     sweep,
     symbolic,
-    totals,
 )
+from metaeco.present.describe.brevity import paragraph
 from metaeco.present.document import Block, Heading
-from metaeco.present.sizes import by_totals
 
 
 def describe(result: Result) -> Iterator[Block]:
-    summaries = totals.SUMMARIES if by_totals(getattr(result, "model", None)) else {}
-    return (_WRITERS | summaries)[type(result)](result)
+    return _WRITERS[type(result)](result)
 
 
 def _analysis(result: Analysis) -> Iterator[Block]:
-    yield from describe(result.listing)
+    yield from basics.listing(result.listing, brief=True)
     for outbreak in result.outbreaks:
         yield Heading("A closed epidemic (numerical)")
         yield "\n".join(outbreaks.sentences(result.model, outbreak))
@@ -50,8 +50,7 @@ def _analysis(result: Analysis) -> Iterator[Block]:
     ):
         if part is not None:
             yield from describe(part)
-    if result.notes:
-        yield "\n".join(result.notes)
+    yield from paragraph(result.model, [], result.notes)
 
 
 _WRITERS: dict[type[Result], Callable[[Any], Iterator[Block]]] = {
@@ -63,8 +62,8 @@ _WRITERS: dict[type[Result], Callable[[Any], Iterator[Block]]] = {
     Conditions: symbolic.conditions,
     Verdict: symbolic.verdict,
     Diagram: diagram.diagram,
-    Equilibria: basics.equilibria,
-    Invasions: long_run.invasions,
+    Equilibria: equilibria.equilibria,
+    Invasions: invasions.invasions,
     Listing: basics.listing,
     Reproduction: basics.reproduction,
     Simulation: basics.simulation,

@@ -1,117 +1,112 @@
-"""Models, equilibria, trajectories and the catalogue in words."""
+"""Models, trajectories and the catalogue in words."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
-from metaeco.analysis.equilibria.results import Equilibria, Equilibrium
+import numpy as np
+
 from metaeco.analysis.listing.show import Listing
 from metaeco.analysis.simulation.results import Simulation
 from metaeco.catalogue import Catalogue, findings
-from metaeco.model.model import Model, geography_of, system_of
+from metaeco.model.model import Model, geography_of
+from metaeco.present.describe import levels
+from metaeco.present.describe.brevity import foremost, left_out, paragraph
 from metaeco.present.document import Block, Heading, Table
-from metaeco.present.sizes import by_totals
-from metaeco.wording import counted, figure, listed, power_of_ten
+from metaeco.present.roster import roster_of
+from metaeco.wording import figure, listed, power_of_ten
 
-VERDICTS = {True: "stable", False: "unstable", None: "undecided"}
-
-
-def community(model: Model, present: tuple[str, ...]) -> str:
-    return system_of(model).community(present)
+# Where a listing only leads in to results, it has this many equations, corridors and values.
+_BRIEF_LINES, _BRIEF_VALUES = 12, 40
 
 
-def listing(result: Listing) -> Iterator[Block]:
-    stored = result.model.to_dict()
-    yield Heading(result.model.name or "Model")
+def listing(result: Listing, brief: bool = False) -> Iterator[Block]:
+    model, stored = result.model, result.model.to_dict()
+    yield Heading(model.name or "Model")
     if about := [stored[key] for key in ("citation", "description") if key in stored]:
         yield "\n".join(about)
-    yield Table((), [(f"{name}'", f"= {rate}") for name, rate in result.equations.items()])
+    equations = [(f"{name}'", f"= {rate}") for name, rate in result.equations.items()]
+    most = _BRIEF_LINES if brief else None
+    yield Table((), equations[:most], words=[1])
     if result.corridors:
-        yield Table((), [(sentence,) for sentence in result.corridors])
-    start = {} if by_totals(result.model) else result.model.initial
+        yield Table((), [(sentence,) for sentence in result.corridors[:most]], words=[0])
+    if brief and max(len(equations), len(result.corridors)) > _BRIEF_LINES:
+        yield f"These are the first {_BRIEF_LINES}. `metaeco show` prints them all."
     facts = {
         "Parameters": [f"{name}={value:.12g}" for name, value in result.parameters.items()],
-        "Start": [f"{name}={value:.12g}" for name, value in start.items()],
+        "Start": start_of(model, "="),
         "May be negative": stored.get("signed", []),
         "Counted as new": stored.get("new_terms", []),
-        "Scenarios": result.model.scenarios,
+        "Scenarios": model.scenarios,
     }
-    yield "\n".join(f"{title}: {', '.join(items)}" for title, items in facts.items() if items)
-    if (land := geography_of(result.model)) and land.notes:
-        yield "\n".join(land.notes)
-
-
-def equilibria(result: Equilibria) -> Iterator[Block]:
-    points = [e for e in result if not e.dimension]
-    count = counted(len(points), "equilibrium", "equilibria")
-    if continua := len(result) - len(points):
-        count += " and " + counted(continua, "continuum", "continua") + " of equilibria"
-    standing = "proved complete" if result.complete else "not proved complete"
-    undecided = sum(e.stable is None for e in points)
-    tally = f"{sum(bool(e.stable) for e in points)} stable" + (
-        f", {undecided} undecided" if undecided else ""
+    yield "\n".join(
+        f"{title}: {briefly(items) if brief else ', '.join(items)}"
+        for title, items in facts.items()
+        if items
     )
-    yield Heading(f"{count} ({standing}), {tally}")
-    if len(result):
-        rows = [
-            (
-                ("* " if e.stable else "  ") + community(result.model, e.present),
-                *(
-                    figure(value) + ("~" if name in e.varying else "")
-                    for name, value in e.state.items()
-                ),
-                _verdict(e),
-            )
-            for e in result
-        ]
-        yield Table(("  present", *result.model.variables, ""), rows)
-    lines = [_continuum(result.model, e) for e in result if e.dimension]
-    if lines or result.notes:
-        yield "\n".join([*lines, *result.notes])
+    if land := geography_of(model):
+        yield from paragraph(model, land.notes)
 
 
-def _shape(e: Equilibrium) -> str:
-    return {1: "line", 2: "surface"}.get(e.dimension, f"{e.dimension}-dimensional set")
+def briefly(values: Sequence[str]) -> str:
+    return listed(values, _BRIEF_VALUES) if len(values) > _BRIEF_VALUES else ", ".join(values)
 
 
-def _verdict(e: Equilibrium) -> str:
-    head = f"a {_shape(e)} of equilibria; stability " if e.dimension else f"{VERDICTS[e.stable]}: "
-    return head + e.reason + (" (numerical)" if not e.proved else "")
-
-
-def _continuum(model: Model, e: Equilibrium) -> str:
-    relations = listed(e.relations)
-    return (
-        f"~ Along the {_shape(e)} with {community(model, e.present)} present, {listed(e.varying)} "
-        f"can vary{', with ' if relations else ''}{relations}. The table shows one point of it."
-    )
+def start_of(model: Model, equals: str) -> list[str]:
+    """The initial values. Of many, those of a population are taken together where they can be."""
+    roster, initial = roster_of(model), model.initial
+    if roster.few or not roster.spatial:
+        return [f"{name}{equals}{value:.12g}" for name, value in initial.items()]
+    parts = []
+    for population in roster.populations:
+        values = {name: initial[name] for name in roster.members(population)}
+        low, high = min(values.values()), max(values.values())
+        if low == high:
+            parts.append(f"{population}{equals}{low:.12g}")
+        elif roster.by_totals:
+            parts.append(f"{population} from {low:.12g} to {high:.12g}")
+        else:
+            parts += [f"{name}{equals}{value:.12g}" for name, value in values.items()]
+    return parts
 
 
 def simulation(result: Simulation) -> Iterator[Block]:
+    roster = roster_of(result.model)
     yield Heading(f"Trajectory to t = {figure(result.times[-1], 7)} (numerical)")
-    rows = []
-    for k, name in enumerate(result.model.variables):
-        column = result.values[:, k]
-        cells = [figure(x, 6) for x in (column[0], column[-1], column.min(), column.max())]
-        if not math.isnan(result.log10[-1, k]):
-            logs = result.log10[-1, k], result.log10_min[name], result.log10_max[name]
-            cells[1:] = [power_of_ten(x, 6) for x in logs]
-        rows.append((name, *cells))
-    yield Table(("", "start", "end", "lowest", "highest"), rows)
-    yield from remarks_on(result)
+    if roster.by_totals or (roster.spatial and roster.size > levels.MOST_VARIABLES):
+        yield _totals(result)
+        lines = [f"The spread is at the end, over the {len(roster.patches):,} {roster.noun[1]}."]
+    else:
+        peaks = np.abs(result.values).max(axis=0)
+        shown = foremost(range(roster.size), lambda k: -peaks[k], levels.MOST_VARIABLES)
+        yield Table(("", "start", "end", "lowest", "highest"), [_course(result, k) for k in shown])
+        lines = left_out(roster.size - len(shown), "variable")
+    if result.stopped:
+        lines.append(f"Stopped early: {roster.shortened(result.stopped)}.")
+    yield from paragraph(result.model, lines, result.notes)
 
 
-def remarks_on(result: Simulation) -> Iterator[Block]:
-    if remarks := ([f"Stopped early: {result.stopped}."] if result.stopped else []) + [
-        *result.notes
-    ]:
-        yield "\n".join(remarks)
+def _course(result: Simulation, k: int) -> list[str]:
+    name, column = result.model.variables[k], result.values[:, k]
+    cells = [figure(x, 6) for x in (column[0], column[-1], column.min(), column.max())]
+    if not math.isnan(result.log10[-1, k]):
+        logs = result.log10[-1, k], result.log10_min[name], result.log10_max[name]
+        cells[1:] = [power_of_ten(x, 6) for x in logs]
+    return [name, *cells]
+
+
+def _totals(result: Simulation) -> Table:
+    roster = roster_of(result.model)
+    ends = roster.spread(result.values[[0, -1]])
+    columns = [*np.nansum(ends, axis=1), *np.nanpercentile(ends[-1], [0, 50, 100], axis=0)]
+    rows = [(x, *(figure(y, 6) for y in row)) for x, *row in zip(roster.populations, *columns)]
+    return Table(("", "total at start", "total at end", "lowest", "median", "highest"), rows)
 
 
 def catalogue(result: Catalogue) -> Iterator[Block]:
     rows = []
     for name, model in result.models:
         rows += [(name, model.name), ("", f"  scenarios: {listed(model.scenarios, most=5)}")]
-    yield Table((), rows)
+    yield Table((), rows, words=[1])
     yield "`metaeco show NAME` prints a model, with its citation and all its scenarios."
 
 

@@ -5,13 +5,16 @@ from collections.abc import Iterator
 
 from metaeco.analysis.bifurcation.results import Branch, Diagram, Interval, SpecialPoint, What
 from metaeco.model.model import Model
-from metaeco.present.describe.basics import community
+from metaeco.present.describe.brevity import MOST_ROWS, foremost, left_out, paragraph
 from metaeco.present.document import Block, Heading, Table
-from metaeco.wording import counted, figure
+from metaeco.present.roster import community, roster_of
+from metaeco.wording import counted, figure, listed
 
 _UNSEEN = "Cycles that are not connected to a Hopf point in the range may be missed."
 # A cascade of more special points than this is summarised in one row.
 _SHORT_CASCADE = 2
+_MOST_BRANCHES, _MOST_STABLE = 12, 6
+_Row = tuple[tuple[float, ...], tuple[str, ...]]
 
 
 def diagram(result: Diagram) -> Iterator[Block]:
@@ -27,24 +30,44 @@ def diagram(result: Diagram) -> Iterator[Block]:
             (f"{figure(i.low, 7)} to {figure(i.high, 7)}", _stable(result, i))
             for i in result.intervals
         ]
-        yield Table((name, "what is stable"), rows)
+        yield Table((name, "what is stable"), rows, words=[1])
     cascades = _cascades(result)
-    if result.points:
-        points = [_row(result, p) for p in result.points if p.cascade not in cascades]
-        points += [_cascade_row(result, first, members) for first, members in cascades.items()]
-        alike = Counter(row for _, row in sorted(points, key=lambda each: each[0]))
-        yield Table(("  point", *result.ranges, "present", ""), _counted(alike, column=2))
-    shown = [b for b in result.branches if b.kind != "equilibrium" and b.cascade not in cascades]
+    yield from _points(result, cascades)
+    yield from _curves(result, cascades)
+    lines = []
+    if any(p.involves_stable for p in result.points):
+        lines.append("* marks a point that involves a stable state.")
+    if result.audited:
+        places = counted(result.audited, "place")
+        lines.append(f"At {places}, it is proved that no equilibrium is missing.")
+    if result.intervals and roster_of(result.model).size > 1:
+        lines.append(_UNSEEN)
+    yield from paragraph(result.model, lines, result.notes)
+
+
+def _points(result: Diagram, cascades: dict[float, list[SpecialPoint]]) -> Iterator[Block]:
+    """Of many, first those that involve a stable state."""
+    points = [_row(result, p) for p in result.points if p.cascade not in cascades]
+    points += [_cascade_row(result, first, members) for first, members in cascades.items()]
+    alike = Counter(row for _, row in sorted(points, key=lambda each: each[0]))
+    most = len(alike) if roster_of(result.model).few else MOST_ROWS
+    shown = Counter(dict(foremost(list(alike.items()), lambda x: x[0][0][0] != "*", most)))
+    if shown:
+        header = ("  point", *result.ranges, "present", "")
+        last = len(header) - 1
+        yield Table(header, _counted(shown, 2), words=(last - 1, last), keys=range(last - 1))
+    if others := Counter(row[0][2:] for row in (alike - shown).elements()):
+        kinds = listed([f"{count} x {kind}" for kind, count in others.most_common()])
+        yield f"Not shown: {kinds}. See --json."
+
+
+def _curves(result: Diagram, cascades: dict[float, list[SpecialPoint]]) -> Iterator[Block]:
+    branches = [b for b in result.branches if b.kind != "equilibrium" and b.cascade not in cascades]
+    most = len(branches) if roster_of(result.model).few else _MOST_BRANCHES
+    shown = foremost(branches, lambda branch: not any(branch.stable), most)
     if curves := Counter(_course(result, branch) for branch in shown):
-        yield Table(("branch", "present", "from", "to"), _counted(curves, column=0))
-    legend = (
-        ["* marks a point that involves a stable state."]
-        if any(p.involves_stable for p in result.points)
-        else []
-    )
-    audit = f"At {counted(result.audited, 'place')}, it is proved that no equilibrium is missing."
-    caveat = [_UNSEEN] if bool(result.intervals) and len(result.model.variables) > 1 else []
-    yield "\n".join([*legend, *([audit] if result.audited else []), *caveat, *result.notes])
+        yield Table(("branch", "present", "from", "to"), _counted(curves, 0), words=(1, 2, 3))
+    yield from left_out(len(branches) - len(shown), "branch", "branches")
 
 
 def _counted(rows: Counter[tuple[str, ...]], column: int) -> list[tuple[str, ...]]:
@@ -73,6 +96,8 @@ def _stable(result: Diagram, interval: Interval) -> str:
         if what in interval.simulated:
             words += " (simulated)"
         parts.append(words)
+    if len(parts) > _MOST_STABLE:
+        parts[_MOST_STABLE - 1 :] = [f"{len(parts) - _MOST_STABLE + 1} more"]
     if interval.windows:
         parts.append(counted(len(interval.windows), "narrow window") + " of cycles")
     return "; ".join(parts) or "undecided"
@@ -87,16 +112,13 @@ def _cascades(result: Diagram) -> dict[float, list[SpecialPoint]]:
     return {first: points for first, points in members.items() if len(points) > _SHORT_CASCADE}
 
 
-_Row = tuple[tuple[float, ...], tuple[str, ...]]
-
-
 def _row(result: Diagram, point: SpecialPoint, kind: str = "", details: str = "") -> _Row:
     values = tuple(point.parameters.values())
     return values, (
         ("* " if point.involves_stable else "  ") + (kind or point.kind),
         *(figure(x, 9) for x in values),
         community(result.model, point.present),
-        details or "; ".join(_details(point)),
+        details or roster_of(result.model).shortened("; ".join(_details(point))),
     )
 
 

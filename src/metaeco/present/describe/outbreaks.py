@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 from metaeco.analysis.overview.results import Outbreak, Peak
 from metaeco.model.model import Model
-from metaeco.present.describe.spatial import who
+from metaeco.present.roster import who
 from metaeco.wording import figure, listed
 
 

@@ -1,30 +1,18 @@
 """Layouts and reduced models in words."""
 
 import re
-from collections.abc import Iterator, Mapping, Sequence
-
-import numpy as np
+from collections.abc import Iterator, Mapping
 
 from metaeco.analysis.aggregation.aggregate import Aggregation
-from metaeco.analysis.corridors.results import Layout, Layouts
-from metaeco.model.model import Model, populations_of, system_of
+from metaeco.analysis.corridors.results import BestCut, Layout, Layouts
+from metaeco.model.model import Model
+from metaeco.present.describe.brevity import MOST_ROWS, left_out, paragraph
 from metaeco.present.document import Block, Heading, Table
-from metaeco.present.sizes import by_totals
+from metaeco.present.roster import roster_of, who, without_long_sums
 from metaeco.wording import counted, figure, listed
 
 _RANKED = 8
-
-
-def who(model: Model, names: Sequence[str]) -> str:
-    if not by_totals(model):
-        return ", ".join(system_of(model).label(names))
-    populations, chosen = populations_of(model), set(names)
-    inside = np.reshape([x in chosen for x in model.variables], (-1, len(populations)))
-    return ", ".join(
-        name + (f" in {counted(count, 'patch', 'patches')}" if count < len(inside) else "")
-        for name, count in zip(populations, inside.sum(axis=0).tolist())
-        if count
-    )
+_MOST_CUT = 20
 
 
 def figures(values: Mapping[str, float | None]) -> list[str]:
@@ -45,11 +33,25 @@ def _count(layout: Layout) -> str:
 
 
 def layouts(result: Layouts) -> Iterator[Block]:
-    model, first = result.model, result[0]
+    shown = list(result)[: MOST_ROWS if roster_of(result.model).by_totals else None]
     yield Heading(
         f"{counted(len(result), 'layout')}: long-run totals from the initial values (numerical)"
     )
-    groups = [who for who in first.numbers if any(x.numbers[who] is not None for x in result)]
+    yield from _comparison(result.model, shown)
+    yield from left_out(len(result) - len(shown), "layout")
+    yield from _supports(result.model, shown)
+    yield from _ranking(result)
+    if result.best_cut:
+        yield Heading(
+            f"The best cut of at most {counted(result.best_cut.most, 'link')} (numerical)"
+        )
+        yield of_best_cut(result.best_cut, result.quantity)
+    yield from paragraph(result.model, [], result.notes)
+
+
+def _comparison(model: Model, shown: list[Layout]) -> Iterator[Block]:
+    first = shown[0]
+    groups = [who for who in first.numbers if any(x.numbers[who] is not None for x in shown)]
     rows = [
         (
             each.name,
@@ -59,61 +61,81 @@ def layouts(result: Layouts) -> Iterator[Block]:
             *figures({who: each.numbers[who] for who in groups}),
             _outcome(model, each),
         )
-        for each in result
+        for each in shown
     ]
     numbers = [f"R of {group}" for group in groups]
-    yield Table(("layout", "equilibria", "attractors", *first.totals, *numbers, "fate"), rows)
+    header = ("layout", "equilibria", "attractors", *first.totals, *numbers, "fate")
+    last = len(header) - 1
+    yield Table(header, rows, words=(0, 1, last), apart=range(3, last))
     if groups:
         yield "R is a group's reproduction number, where the initial values lead without it."
     if remarks := dict.fromkeys(
-        re.sub(r" at t = [^\s,]+", "", x.fate.remark) for x in result if x.fate.kind == "undecided"
+        re.sub(r" at t = [^\s,]+", "", x.fate.remark) for x in shown if x.fate.kind == "undecided"
     ):
         yield f"Where the fate is undecided: {'; '.join(remarks)}."
-    if not all(each.complete for each in result):
+    if not all(each.complete for each in shown):
         yield "+ marks a list of equilibria that is not proved complete."
-    if supports := [
+
+
+def _supports(model: Model, shown: list[Layout]) -> Iterator[Block]:
+    if rows := [
         (
             each.name if k == 0 else "",
             who(model, present),
             " and ".join(f"({x})" if " or " in x and len(tests) > 1 else x for x in tests)
             or "always",
         )
-        for each in result
+        for each in shown
         for k, (present, tests) in enumerate(each.supports or ())
     ]:
         yield Heading("The equilibria besides the origin, for all positive parameters (proved)")
-        yield Table(("layout", "present", "exists if"), supports)
+        yield Table(("layout", "present", "exists if"), rows, words=(0, 1, 2), keys=(0, 1))
         yield "In each layout, the fullest one that exists attracts every positive start."
+
+
+def _ranking(result: Layouts) -> Iterator[Block]:
     if result.ranking and not any(effect.change for effect in result.ranking):
         yield f"No cut changes {result.quantity}. Rank by something else with --rank or --invader."
     elif result.ranking:
         yield Heading(f"The change in {result.quantity}")
-        shown = (
-            [e for e in result.ranking if e.kind == kind][:_RANKED]
-            for kind in ("corridor", "patch")
-        )
         verbs = {"corridor": "cut", "patch": "isolate patch"}
-        yield Table(
-            (),
-            [
-                (f"{verbs[e.kind]} {e.name}", ("+" if e.change > 0 else "") + figure(e.change))
-                for part in shown
-                for e in part
-            ],
-        )
-    if result.notes:
-        yield "\n".join(result.notes)
+        rows = [
+            (f"{verb} {e.name}", ("+" if e.change > 0 else "") + figure(e.change))
+            for kind, verb in verbs.items()
+            for e in [e for e in result.ranking if e.kind == kind][:_RANKED]
+        ]
+        yield Table((), rows, words=[0])
+
+
+def of_best_cut(cut: BestCut, quantity: str) -> str:
+    if cut.before is None or cut.after is None:
+        return f"No cut was chosen, since {quantity} has no value in the model as given."
+    if not cut.removed:
+        found = "No cut lowers" if cut.optimal else "The search found no cut that lowers"
+        return f"{found} {quantity} from {figure(cut.before, 6)}."
+    standing = (
+        "No other choice does better."
+        if cut.optimal
+        else "It is the best that the search found; another choice may do better."
+    )
+    return (
+        f"Closing {listed(cut.removed, _MOST_CUT)} lowers {quantity} from "
+        f"{figure(cut.before, 6)} to {figure(cut.after, 6)}. {standing}"
+    )
 
 
 def aggregation(result: Aggregation) -> Iterator[Block]:
     yield Heading("The totals under fast migration (exact in the limit)")
-    yield Table(
-        (), [(name, f"= {parts}") for name, parts in result.totals.items() if parts != name]
-    )
-    yield Table((), [(f"{name}'", f"= {rate}") for name, rate in result.reduced.equations.items()])
+    sums = [
+        (x, f"= {without_long_sums(parts)}") for x, parts in result.totals.items() if parts != x
+    ]
+    yield Table((), sums, words=[1])
+    rates = [(f"{name}'", f"= {rate}") for name, rate in result.reduced.equations.items()]
+    yield Table((), rates, words=[1])
     standing = "stable" if result.stable else "not stable everywhere"
     yield Heading(f"The fast equilibrium, {standing} along the trajectory (numerical)")
-    yield Table((), [(x, f"= {text}") for x, text in result.fast_equilibrium.items() if x != text])
+    shares = [(x, f"= {text}") for x, text in result.fast_equilibrium.items() if x != text]
+    yield Table((), shares, words=[1])
     if result.errors:
         yield Heading(f"The largest error up to t = {figure(result.until)} (numerical)")
         rows = [

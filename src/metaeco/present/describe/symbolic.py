@@ -1,17 +1,20 @@
 """Formulas, conditions and verdicts in words."""
 
+import textwrap
 from collections.abc import Iterator, Sequence
 
 from metaeco.analysis.symbolic.check import Verdict
 from metaeco.analysis.symbolic.conditions import Conditions
 from metaeco.analysis.symbolic.formulas import Formulas
 from metaeco.model.model import Model
-from metaeco.present.describe.basics import community
-from metaeco.present.document import Block, Heading, Table
+from metaeco.present.document import Block, Cell, Heading, Table
+from metaeco.present.roster import community
 from metaeco.wording import figure
 
 # The sections down to `feasible`, in which two roots of one equation differ.
 _OWN_SECTIONS = 5
+# In characters, the values of one --set.
+_LONGEST_SET = 52
 
 
 def conditions(result: Conditions) -> Iterator[Block]:
@@ -31,7 +34,7 @@ def conditions(result: Conditions) -> Iterator[Block]:
             for title, lines in sections
             for k, line in enumerate(lines)
         ]
-        yield Table((), rows or [("", "nothing was derived in the time")])
+        yield Table((), rows or [("", "nothing was derived in the time")], words=[1])
     if notes := [*conventions_of(result), *result.notes]:
         yield "\n".join(notes)
 
@@ -78,11 +81,18 @@ def _hopf(equality: str, inequality: str) -> str:
     return words if inequality == "1 > 0" else f"{words} with {inequality}"
 
 
+def _option(values: str) -> Cell:
+    """In lines that a shell takes as one."""
+    groups = textwrap.wrap(values.replace(",", " "), _LONGEST_SET, break_long_words=False) or [""]
+    *first, last = (f"--set {group.replace(' ', ',')}" for group in groups)
+    return (*(f"{line} \\" for line in first), last)
+
+
 def verdict(result: Verdict) -> Iterator[Block]:
     yield Heading(result.verdict.capitalize())
     yield f"{result.claim}."
     if example := result.counterexample:
-        rows = [("counterexample", f"--set {example['set']}")]
+        rows: list[tuple[str, Cell]] = [("counterexample", _option(example["set"]))]
         if example["state"]:
             rows.append(
                 (
@@ -90,5 +100,5 @@ def verdict(result: Verdict) -> Iterator[Block]:
                     ", ".join(f"{x}={figure(v, 6)}" for x, v in example["state"].items()),
                 )
             )
-        yield Table((), rows)
+        yield Table((), rows, words=[1])
     yield "\n".join([*result.argument, *result.notes])

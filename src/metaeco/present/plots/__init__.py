@@ -1,5 +1,6 @@
 """A picture of any result."""
 
+import inspect
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
@@ -17,40 +18,57 @@ from metaeco.analysis.overview.results import Analysis
 from metaeco.analysis.result import Result
 from metaeco.analysis.simulation.results import Simulation
 from metaeco.analysis.sweep.results import Sweep
-from metaeco.errors import ModelError
-from metaeco.present.plots import maps
+from metaeco.errors import ModelError, quoted
+from metaeco.model.model import Model, geography_of
+from metaeco.present.plots import links, on_patches
 from metaeco.present.plots.diagram import diagram
+from metaeco.present.plots.flows import flow_diagram
 from metaeco.present.plots.fonts import make_legible
 from metaeco.present.plots.invasion_graph import invasion_graph
+from metaeco.present.plots.layouts import layouts
 from metaeco.present.plots.levels import equilibrium_levels
 from metaeco.present.plots.long_run import attractors
-from metaeco.present.plots.look import SIZE
+from metaeco.present.plots.look import OWN, SIZE
 from metaeco.present.plots.sweep import sweep
 from metaeco.present.plots.trajectories import trajectory
-from metaeco.present.sizes import by_totals
+from metaeco.present.roster import roster_of
 from metaeco.textfiles import replacing
 
-_PAINTERS: dict[type[Result], Callable[..., Axes | None]] = {
+_Painter = Callable[..., Axes | None]
+_PAINTERS: dict[type[Result], _Painter] = {
     Sweep: sweep,
     Simulation: trajectory,
     Equilibria: equilibrium_levels,
     Attractors: attractors,
     Diagram: diagram,
     Invasions: invasion_graph,
-    Layouts: maps.layouts,
-    Listing: maps.landscape,
+    Layouts: layouts,
+    Listing: flow_diagram,
 }
-_BY_TOTALS: dict[type[Result], Callable[..., Axes | None]] = {
-    Sweep: sweep,
-    Simulation: maps.totals,
-    Layouts: maps.layouts,
-    Listing: maps.landscape,
+_MAPS: dict[type[Result], _Painter] = {
+    Simulation: on_patches.simulation,
+    Equilibria: on_patches.equilibria,
+    Attractors: on_patches.attractors,
+    Invasions: on_patches.invasions,
+    Layouts: links.ranking,
+    Listing: on_patches.landscape,
 }
+# With more than a few variables, results are mapped from this many declared patches.
+_FEWEST_MAPPED = 4
+
+
+def mapped(model: Model) -> bool:
+    """Whether its results are drawn as maps, unless the user says otherwise."""
+    roster = roster_of(model)
+    several = roster.declared and len(roster.patches) >= _FEWEST_MAPPED and not roster.few
+    return roster.by_totals or several
 
 
 def plot(result: Result, ax: Axes | None = None, **options: Any) -> Axes:
     """Draw a result on the given Matplotlib axes, or on a new figure.
 
+    Results on several patches are drawn as maps, and `map=True` or `False` decides that by hand.
+    Maps take `variable="S"` and `log`. They divide the axes into panels, and give the first.
     Trajectories take `phase=("S", "P")` or `variable="S"`, and `log=True` or `False`. By
     default logarithms are used if a population recovers from a deep trough.
     A bifurcation diagram takes `variable="S"`, and `log`. A sweep takes those, `surface=True`,
@@ -58,21 +76,44 @@ def plot(result: Result, ax: Axes | None = None, **options: Any) -> Axes:
     """
     if isinstance(result, Analysis):
         result = result.attractors or result.simulation
-    model = getattr(result, "model", None)
-    painters = _BY_TOTALS if by_totals(model) else _PAINTERS
-    if type(result) not in painters:
-        raise ModelError(f"this {type(result).__name__} has no picture. Print it instead.")
+    painter = _painter(result, options.pop("map", None), options.get("phase") is not None)
+    taken = inspect.signature(painter).parameters
+    if extra := [name for name, x in options.items() if name not in taken and x is not None]:
+        raise ModelError(f"{quoted(extra[0])} does not apply to this picture. Leave it out.")
     if ax is None:
         from matplotlib import pyplot
 
-        _, ax = pyplot.subplots(figsize=SIZE, layout="constrained")
-    ax = painters[type(result)](result, ax, **options) or ax
+        own, ax = pyplot.subplots(figsize=SIZE, layout="constrained")
+        own.set_gid(OWN)
+    ax = painter(result, ax, **{name: x for name, x in options.items() if name in taken}) or ax
     make_legible(ax.figure)
     return ax
 
 
-def save_plot(result: Result, path: Path, overwrite: bool, **options: Any) -> None:
+def _painter(result: Any, as_map: bool | None, in_a_plane: bool) -> _Painter:
+    kind = type(result)
+    if kind not in _PAINTERS:
+        raise ModelError(f"this {kind.__name__} has no picture. Print it instead.")
+    if as_map is None and kind in _MAPS and not in_a_plane:
+        located = kind is Listing and geography_of(result.model) is not None
+        as_map = located or (mapped(result.model) and not getattr(result, "basins", None))
+    if not as_map:
+        return _PAINTERS[kind]
+    if kind not in _MAPS:
+        raise ModelError(f"this {kind.__name__} has no map. Leave that option out.")
+    if not roster_of(result.model).spatial and not geography_of(result.model):
+        raise ModelError("a map needs a model with several patches.")
+    return _MAPS[kind]
+
+
+def figure_of(result: Result, **options: Any) -> Figure:
     figure = Figure(figsize=SIZE, layout="constrained")
+    figure.set_gid(OWN)
     plot(result, figure.subplots(), **options)
+    return figure
+
+
+def save_plot(result: Result, path: Path, overwrite: bool, **options: Any) -> None:
+    figure = figure_of(result, **options)
     with replacing(path, overwrite) as scratch:
         figure.savefig(scratch, dpi=200)

@@ -1,7 +1,8 @@
 """Bifurcation diagrams: stable branches solid, unstable ones dashed, cycles as envelopes."""
 
 import warnings
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -10,10 +11,12 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
 from metaeco.analysis.bifurcation.intervals import stretches
-from metaeco.analysis.bifurcation.results import Diagram, SpecialPoint
+from metaeco.analysis.bifurcation.results import Branch, Diagram, SpecialPoint
 from metaeco.errors import ModelWarning
-from metaeco.model.model import system_of
-from metaeco.present.plots.look import INK, MARKS, finish, style
+from metaeco.numerics.arrays import Floats
+from metaeco.present.plots.look import INK, MARKS, finish, panels, style
+from metaeco.present.plots.names import Names
+from metaeco.present.roster import roster_of
 
 _SHORT = {
     "fold": "LP",
@@ -45,34 +48,63 @@ _BANDS = {
 }
 # Labels closer than this share of the picture would overprint.
 _CROWDED = 0.035
+# Of more special points than this, only those that involve a stable state are marked.
+_MOST_MARKS = 40
+# In inches, each of the two panels of many patches.
+_HALF = (7.0, 2.8)
+_Edges = Callable[[Branch], list[Floats]]
 
 
 def diagram(
     result: Diagram, ax: Axes, *, variable: str | None = None, log: bool | None = None
 ) -> None:
-    names = list(result.ranges)
-    ax.set_xlim(result.ranges[names[0]])
-    if len(names) == 2:
-        ax.set_ylim(result.ranges[names[1]])
+    varied, roster, names = list(result.ranges), roster_of(result.model), Names(result.model)
+    if len(varied) == 2:
+        ax.set(xlim=result.ranges[varied[0]], ylim=result.ranges[varied[1]])
         if log:
-            _warn_of_negatives(names[1], np.array(result.ranges[names[1]]))
+            _warn_of_negatives(varied[1], np.array(result.ranges[varied[1]]))
             ax.set_yscale("log")
-        finish(ax, names[0], names[1], result.model.name, curves_in_plane(result, ax, names))
+        keys = curves_in_plane(result, ax, varied)
+        finish(ax, names(varied[0]), names(varied[1]), result.model.name, keys)
         return
-    name = (
-        result.model.variables[system_of(result.model).position(variable)]
-        if variable
-        else by_interest(result, result.model.variables)[0]
+    name = roster.single(variable) if variable else by_interest(result, roster.series(None))[0]
+    members, across = roster.members(name), names(varied[0])
+    if len(members) == 1:
+        keys = _along(result, ax, name, partial(_extremes, members), log)
+        finish(ax, across, names(name), result.model.name, keys)
+        return
+    [[ax], [below]] = panels(ax, 2, 1, _HALF)
+    keys = _along(result, ax, name, partial(_total, members), log)
+    cycles = any(branch.kind == "cycle" for branch in result.branches)
+    words = names.of_series(name) + ("\n(of a cycle, the mean)" if cycles else "")
+    finish(ax, "", words, result.model.name, keys)
+    _along(result, below, name, partial(_extremes, members), log)
+    finish(below, across, f"{names(name)} in the lowest\nand highest {roster.noun[0]}")
+
+
+def _total(members: list[str], branch: Branch) -> list[Floats]:
+    return [np.sum([branch.states[name] for name in members], axis=0)]
+
+
+def _extremes(members: list[str], branch: Branch) -> list[Floats]:
+    """The lowest and the highest of these variables, at any time."""
+    if branch.kind != "cycle" and len(members) == 1:
+        return _total(members, branch)
+    low, high = (
+        np.array([(ends or branch.states)[name] for name in members], float)
+        for ends in (branch.minimum, branch.maximum)
     )
-    colour = style(result.model, name)["color"]
-    styles, stable_levels = {}, [np.zeros(0)]
+    return [low.min(axis=0), high.max(axis=0)]
+
+
+def _along(result: Diagram, ax: Axes, name: str, edges_of: _Edges, log: bool | None) -> list[Any]:
+    """Draw the branches as the lines that `edges_of` gives, and give the keys."""
+    [varied], colour = result.ranges, style(result.model, name)["color"]
+    ax.set_xlim(result.ranges[varied])
+    styles, stable_levels, lowest = {}, [np.zeros(0)], [np.zeros(0)]
     for branch in result.branches:
-        x = branch.parameters[names[0]]
-        edges = (
-            [branch.minimum[name], branch.maximum[name]]
-            if branch.kind == "cycle"
-            else [branch.states[name]]
-        )
+        x, edges = branch.parameters[varied], edges_of(branch)
+        lowest.append(edges[0])
         for first, last, stable in stretches(branch):
             part = slice(first, last + 1)
             look: dict[str, Any] = {
@@ -81,31 +113,23 @@ def diagram(
                 "linewidth": 1.8 if stable else 0.9,
             }
             styles[f"{'stable' if stable else 'unstable'} {branch.kind}"] = look
-            for edge in edges:
+            for edge in edges[: 1 if np.allclose(edges[0], edges[-1], atol=0) else None]:
                 ax.plot(x[part], edge[part], **look)
             if stable:
                 stable_levels.append(edges[-1][part])
-                if branch.kind == "cycle":
-                    ax.fill_between(
-                        x[part],
-                        edges[0][part],
-                        edges[1][part],
-                        color=colour,
-                        alpha=0.08,
-                        linewidth=0,
-                    )
+            if stable and len(edges) > 1:
+                low, high = (edge[part] for edge in edges)
+                ax.fill_between(x[part], low, high, color=look["color"], alpha=0.08, linewidth=0)
     # Of a cascade only the first doubling is marked, since the others would bury the branches.
-    marks = [
-        (point.kind, point.parameters[names[0]], _height(result, point, name))
-        for point in result.points
-        if point.cascade in (None, point.parameters[names[0]])
-    ]
+    points = [p for p in result.points if p.cascade in (None, p.parameters[varied])]
+    if len(points) > _MOST_MARKS:
+        points = [point for point in points if point.involves_stable]
+    marks = [(p.kind, p.parameters[varied], _height(result, p, edges_of)) for p in points]
     if log:
-        lowest = [branch.minimum.get(name, branch.states[name]) for branch in result.branches]
-        _warn_of_negatives(name, np.concatenate([np.zeros(0), *lowest]))
+        _warn_of_negatives(name, np.concatenate(lowest))
     _frame(ax, np.r_[np.concatenate(stable_levels), [y for *_, y in marks]], log)
     keys = [Line2D([], [], label=label, **look) for label, look in sorted(styles.items())]
-    finish(ax, names[0], name, result.model.name, keys + _mark(ax, marks) + _shade(result, ax))
+    return [*keys, *_mark(ax, marks), *_shade(result, ax)]
 
 
 def _shade(result: Diagram, ax: Axes) -> list[Patch]:
@@ -143,13 +167,14 @@ def _warn_of_negatives(name: str, values: np.ndarray) -> None:
 
 
 def by_interest(result: Diagram, names: Iterable[str]) -> list[str]:
-    """First the variable that changes most, for its size, over the stable states."""
+    """First the variable or population that changes most, for its size, over the stable states."""
 
     def spread(name: str) -> float:
+        members = roster_of(result.model).members(name)
         levels = [
             x
-            for b in result.branches
-            for x, stable in zip(b.maximum.get(name, b.states[name]), b.stable)
+            for branch in result.branches
+            for x, stable in zip(_extremes(members, branch)[-1], branch.stable)
             if stable
         ]
         return float(np.ptp(levels) / (np.abs(levels).max() or 1)) if levels else 0.0
@@ -157,16 +182,24 @@ def by_interest(result: Diagram, names: Iterable[str]) -> list[str]:
     return sorted(names, key=lambda name: -round(spread(name), 1))
 
 
-def _height(result: Diagram, point: SpecialPoint, name: str) -> float:
-    """A special point of a cycle is marked on its upper envelope."""
+def _height(result: Diagram, point: SpecialPoint, edges_of: _Edges) -> float:
+    """A special point is marked on the upper line of its branch."""
     for branch in result.branches:
         if (
             point.multipliers
             and branch.period is not None
             and (same := branch.period == point.period).any()
         ):
-            return float(branch.maximum[name][same][0])
-    return point.state[name]
+            return float(edges_of(branch)[-1][same][0])
+    alone = Branch(
+        kind="equilibrium",
+        present=point.present,
+        parameters={},
+        states={name: np.array([x]) for name, x in point.state.items()},
+        stable=(None,),
+        ends=(),
+    )
+    return float(edges_of(alone)[-1][0])
 
 
 def _frame(ax: Axes, levels: np.ndarray, log: bool | None) -> None:

@@ -7,8 +7,11 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.patches import Circle
 
-from metaeco.model.model import Model, system_of
+from metaeco.analysis.listing.show import Listing
+from metaeco.errors import ModelError
+from metaeco.model.model import system_of
 from metaeco.present.plots.look import INK, literal, style
+from metaeco.present.plots.names import Names
 
 _MOST_LABELLED = 14
 
@@ -18,8 +21,11 @@ def on_circle(count: int) -> Any:
     return np.column_stack([turn.real, turn.imag])
 
 
-def flow_diagram(model: Model, ax: Axes) -> None:
+def flow_diagram(result: Listing, ax: Axes) -> None:
+    model, names_of = result.model, Names(result.model)
     system, members = system_of(model), defaultdict(list)
+    if not system.flows:
+        raise ModelError("a model of plain equations has no picture. Print it instead.")
     for name, patch in system.patches.items():
         members[patch].append(name)
     radius = 0.62 * np.sin(np.pi / len(members)) if len(members) > 1 else 1.0
@@ -48,7 +54,7 @@ def flow_diagram(model: Model, ax: Axes) -> None:
         boxes[name] = ax.text(
             place[0],
             place[1],
-            literal(system.populations[name]),
+            names_of(system.populations[name]),
             ha="center",
             va="center",
             bbox=frame,

@@ -5,20 +5,21 @@ from collections import defaultdict
 from matplotlib.axes import Axes
 
 from metaeco.analysis.invasion.results import Invasions
-from metaeco.present.describe.basics import community
 from metaeco.present.plots.look import INK, literal, style
+from metaeco.present.plots.names import Names
+from metaeco.present.roster import community
 from metaeco.wording import figure
 
 _BEND = 0.18
 
 
 def invasion_graph(result: Invasions, ax: Axes) -> None:
-    model = result.model
+    model, names = result.model, Names(result.model)
     heights: dict[str, int] = {}
 
     def node(present: tuple[str, ...], kind: str, period: float | None) -> str:
         detail = f"period {figure(period)}" if period else "" if kind == "equilibrium" else kind
-        name = "\n".join(filter(None, [community(model, present), detail]))
+        name = "\n".join(filter(None, [names.among(community(model, present)), detail]))
         heights[name] = len(present)
         return name
 
@@ -57,7 +58,8 @@ def invasion_graph(result: Invasions, ax: Axes) -> None:
             (x0 + x1) / 2 + 0.3 * _BEND * (y1 - y0) / tall,
             (y0 + y1) / 2 - 0.8 * _BEND * (x1 - x0) * tall,
         )
-        text = f"+{community(model, invader)}" + (f" ({figure(number, 3)})" if number else "")
+        text = "+" + names.among(community(model, invader))
+        text += f" ({figure(number, 3)})" if number else ""
         pad = {"facecolor": "white", "edgecolor": "none", "pad": 1}
         ax.text(
             *middle,

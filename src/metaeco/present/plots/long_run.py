@@ -13,9 +13,12 @@ from metaeco.model.model import system_of
 from metaeco.numerics.arrays import Floats
 from metaeco.numerics.compiling.batch import at_each
 from metaeco.numerics.compiling.codegen import Function
-from metaeco.present.describe.basics import community
 from metaeco.present.describe.long_run import named
 from metaeco.present.plots.look import INK, MARKS, finish
+from metaeco.present.plots.names import Names
+from metaeco.present.plots.trajectories import LOG10
+from metaeco.present.plots.waves import MOVING, motion_on
+from metaeco.present.roster import community, roster_of
 
 _GRID = 300
 _CELLS = 15
@@ -23,8 +26,10 @@ _MOST_LOG_RANGE = 3
 
 
 def _labels(result: Attractors) -> list[str]:
+    among = Names(result.model).among
     return [
-        f"{k}. {named(a)}: {community(result.model, a.present)}" for k, a in enumerate(result, 1)
+        f"{k}. {named(a)}: {among(community(result.model, a.present))}"
+        for k, a in enumerate(result, 1)
     ]
 
 
@@ -33,6 +38,9 @@ def attractors(
 ) -> None:
     if result.basins and phase is None:
         _basins(result, result.basins, ax)
+        return
+    if roster_of(result.model).by_totals:
+        _of_many_patches(result, ax, phase, log)
         return
     system = system_of(result.model)
     ode, names = ode_of(system), system.names
@@ -85,8 +93,22 @@ def attractors(
     if len(plane) == 1:
         ax.set_yticks([])
     ax.locator_params(axis="x", nbins=6)
-    axis_names = [("log10 of " if log else "") + names[i] for i in plane] + [""]
+    axis_names = [(LOG10 if log else "") + Names(result.model)(names[i]) for i in plane] + [""]
     finish(ax, axis_names[0], axis_names[1], result.model.name)
+
+
+def _of_many_patches(result: Attractors, ax: Axes, phase: object, log: bool | None) -> None:
+    """By default in the plane of the first two totals."""
+    model, roster = result.model, roster_of(result.model)
+    plane = roster.plane(phase or [*roster.populations, roster.names[0]][:2])
+    for k, (a, label) in enumerate(zip(result, _labels(result))):
+        states = motion_on(model, a)[1] if a.kind in MOVING else roster.row(a.state)[None]
+        totals = [states[:, roster.located(name)].sum(axis=1) for name in plane]
+        ax.plot(*totals, "-" if len(states) > 1 else "o", color=MARKS[k % len(MARKS)], label=label)
+    if log:
+        ax.set(xscale="log", yscale="log")
+    across, up = map(Names(model).of_series, plane)
+    finish(ax, across, up, model.name)
 
 
 def _telling_plane(result: Attractors, order: list[int]) -> list[int]:
@@ -119,7 +141,8 @@ def _nullclines(result: Attractors, ax: Axes, plane: list[int], log: bool) -> No
             ax.contour(
                 x, y, signs.reshape(x.shape), [0], colors="0.55", linestyles=dashes, linewidths=1
             )
-            ax.plot([], [], dashes, color="0.55", linewidth=1, label=f"{system.names[i]}' = 0")
+            label = f"{Names(result.model)(system.names[i])}' = 0"
+            ax.plot([], [], dashes, color="0.55", linewidth=1, label=label)
     ax.set(xlim=limits[0], ylim=limits[1])
 
 
@@ -142,5 +165,5 @@ def _basins(result: Attractors, basins: Basins, ax: Axes) -> None:
         for k, label in enumerate(_labels(result))
         if k in basins.reached
     ]
-    across, up = basins.variables
+    across, up = map(Names(result.model), basins.variables)
     finish(ax, f"initial {across}", f"initial {up}", result.model.name, keys)

@@ -1,132 +1,174 @@
-"""Landscapes as maps, and layouts as small diagrams."""
+"""One map of the patches, and what is drawn on it."""
 
-import math
-import textwrap
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.cm import ScalarMappable
 from matplotlib.collections import LineCollection
-from matplotlib.colors import CenteredNorm
+from matplotlib.patches import Rectangle
 
-from metaeco.analysis.corridors.results import Layouts
-from metaeco.analysis.listing.show import Listing
-from metaeco.analysis.simulation.results import Simulation
-from metaeco.errors import ModelError
-from metaeco.model.model import geography_of, populations_of, system_of
-from metaeco.present.plots.flows import flow_diagram, on_circle
-from metaeco.present.plots.look import INK, MARKS, PALETTE, finish, literal, style
-from metaeco.present.sizes import by_totals
+from metaeco.numerics.arrays import Floats, Integers
+from metaeco.present.plots import colours
+from metaeco.present.plots.chart import Chart
+from metaeco.present.plots.look import INK, MARKS, literal, width_of
+from metaeco.wording import figure
 
-_MOST_LINKS = 100_000
-_MARKED_LINKS = 10
-
-
-def _map(land: Any, ax: Axes, title: str, **colours: Any) -> Any:
-    """Patches without coordinates stand in a circle."""
-    places = on_circle(len(land.ids)) if land.positions is None else land.positions
-    if len(land.sources) <= _MOST_LINKS:
-        lines = np.stack([places[land.sources], places[land.targets]], axis=1)
-        ax.add_collection(LineCollection(list(lines), colors="#dddddd", linewidths=0.4, zorder=0))
-    size = float(np.clip(6000 / len(places), 1, 60))
-    dots = ax.scatter(
-        places[:, 0], places[:, 1], s=size, edgecolors=INK, linewidths=size / 200, **colours
-    )
-    if "cmap" in colours:
-        ax.figure.colorbar(dots, ax=ax, shrink=0.8)
-    ax.set_aspect("equal", "datalim")
-    finish(ax, "", "", title)
-    return dict(zip(land.ids, places))
+# The diameter of a patch: in points, as a share of the distance to the next, and of the map.
+_SMALLEST, _LARGEST, _FILLED, _LEAST_SHARE = 1.8, 15.0, 0.72, 0.008
+# A patch that is singled out is at least this wide.
+_RING = 6.0
+# All patches are named if each has a square of this many points. Otherwise the largest few are.
+_ROOM_FOR_A_NAME, _TOP_NAMED = 32, 3
+_LONGEST_NAME, _LETTERS = 16, 6.5
+# More dots and lines than this are stored as a picture, which keeps a PDF small and quick.
+_MOST_SHAPES = 1000
+# Of a panel's width, the map takes about this share, beside its key.
+_MAP_SHARE = 0.72
+# A map's short side is at least this share of its long one.
+_FLATTEST = 0.4
 
 
-def landscape(result: Listing, ax: Axes) -> None:
-    if land := geography_of(result.model):
-        _map(land, ax, result.model.name, color=MARKS[0])
-    elif system_of(result.model).flows:
-        flow_diagram(result.model, ax)
-    else:
-        raise ModelError("a model of plain equations has no picture. Print it instead.")
+class Map:
+    """Patches that lie in a row rise with their values, as a profile."""
 
+    def __init__(self, chart: Chart, ax: Axes, title: str, zoom: float = 1) -> None:
+        self.chart, self.ax, self.places = chart, ax, chart.places
+        self._points = _MAP_SHARE * width_of(ax) * zoom
+        share = max(_FILLED * chart.spacing, _LEAST_SHARE / zoom)
+        self.diameter = float(np.clip(share * self._points, _SMALLEST, _LARGEST))
+        self._roomy = len(self.places) <= (self._points / _ROOM_FOR_A_NAME) ** 2
+        ax.set_title(title, fontsize="small", loc="left")
+        ax.set(xticks=[], yticks=[])
+        ax.spines[:].set_visible(False)
 
-def totals(
-    result: Simulation,
-    ax: Axes,
-    *,
-    log: bool | None = None,
-    phase: object = None,
-    variable: str | None = None,
-) -> None:
-    if phase is not None or variable:
-        raise ModelError("a large landscape is drawn only as the totals of its populations.")
-    populations = populations_of(result.model)
-    sums = result.values.reshape(len(result.times), -1, len(populations)).sum(axis=1)
-    for k, name in enumerate(populations):
-        ax.plot(result.times, sums[:, k], label=name, color=PALETTE[k % len(PALETTE)])
-    ax.set(yscale="log" if log else "linear", xmargin=0)
-    finish(ax, "time", "total over all patches", result.model.name)
+    def plain(self) -> None:
+        self._patches(np.arange(len(self.places)), color=MARKS[0])
+        self.name(np.arange(len(self.places) if self._roomy else 0))
 
+    def faint(self, marked: Sequence[int]) -> None:
+        """As a background, but for these patches, which a ring makes easy to find."""
+        self._patches(np.arange(len(self.places)), color=colours.EMPTY)
+        self._ring(marked, "white")
+        self.name(marked)
 
-def layouts(result: Layouts, ax: Axes) -> None:
-    land = geography_of(result.model)
-    if land is None or not by_totals(result.model):
-        return _diagrams(result, ax)
-    changes = {e.name: e.change for e in result.ranking if e.kind == "patch"}
-    title = f"Change in {result.quantity} if a patch is isolated; the top links in black"
-    colours = {
-        "c": [changes.get(name, 0) for name in land.ids],
-        "cmap": "RdBu",
-        "norm": CenteredNorm(),
-    }
-    places = _map(land, ax, title, **colours)
-    for effect in [e for e in result.ranking if e.kind == "corridor"][:_MARKED_LINKS]:
-        ax.plot(*np.transpose([places[name] for name in effect.patches]), color=INK, linewidth=1.2)
-    return None
+    def _ring(self, patches: Sequence[int] | Integers, colour: Any) -> None:
+        (x, y), size = self.places[patches].T, max(self.diameter, _RING) ** 2
+        self.ax.scatter(x, y, size, colour, edgecolors=INK, linewidths=0.7, zorder=3)
 
+    def close_in(self, corner: Floats, width: float) -> None:
+        self.ax.set(xlim=(corner[0], corner[0] + width), ylim=(corner[1], corner[1] + width))
+        self.ax.spines[:].set(visible=True, color="0.5")
 
-def _diagrams(result: Layouts, ax: Axes) -> None:
-    system, columns = system_of(result.model), math.ceil(math.sqrt(1.6 * len(result)))
-    patches, scale = list(dict.fromkeys(system.patches.values())), min(1, 5 / columns)
-    corridors = [flow for flow in system.flows if flow.corridor and not system.is_zero(flow.rate)]
-    movers = list(dict.fromkeys(system.populations[str(flow.source)] for flow in corridors))
-    for k, layout in enumerate(result):
-        centre = np.array([k % columns, -(k // columns)]) * 4.0
-        places = dict(zip(patches, centre + on_circle(len(patches))))
-        losing = {system.patches[name] for name in layout.lost}
-        for patch, place in places.items():
-            colour = PALETTE[4] if patch in losing else "0.85"
-            ax.plot(*place, "o", color=colour, markersize=13 * scale)
-            below = place[1] < centre[1] - 0.1
-            ax.annotate(
-                literal(patch if len(patch) < 14 else patch[:11] + "..."),
-                tuple(place),
-                (0, scale * (-8 if below else 8)),
+    def frame(self, corner: Floats, width: float) -> None:
+        if self.chart.in_a_row:
+            self.ax.axvspan(corner[0], corner[0] + width, color="0.92", zorder=0)
+        else:
+            self.ax.add_patch(Rectangle(tuple(corner), width, width, fill=False, zorder=5))
+
+    def sizes(self, values: Floats, log: bool | None = None, shares: bool = False) -> None:
+        """NaN where the population does not live. Empty patches are grey."""
+        scale = colours.for_sizes(values, log)
+        if colours.uniform(values):
+            level = f"{figure(100 * np.nanmax(values))}%" if shares else figure(np.nanmax(values))
+            self.ax.set_xlabel(f"{level} in each {self.chart.roster.noun[0]}", fontsize="small")
+        else:
+            colours.key_beside(self.ax, scale, values, shares)
+            if self.chart.in_a_row:
+                self._as_profile(values, scale)
+        self._coloured(np.where(values == 0, np.nan, values), scale)
+
+    def changes(self, values: Floats) -> None:
+        scale = colours.for_changes(values)
+        colours.key_beside(self.ax, scale, values)
+        if self.chart.in_a_row:
+            self._as_profile(values, None)
+        self._coloured(values, scale)
+
+    def _as_profile(self, values: Floats, scale: Any) -> None:
+        heights = np.nan_to_num(values) if scale is None else scale.norm(values).filled(0)
+        self.places = np.column_stack([self.places[:, 0], heights])
+
+    def _coloured(self, values: Floats, scale: ScalarMappable) -> None:
+        """The largest lie on top, and are the first to be named."""
+        order = np.argsort(np.nan_to_num(np.abs(values)), kind="stable")
+        self._patches(order, c=scale.to_rgba(np.ma.masked_invalid(values[order])))
+        if self._roomy:
+            self.name(order[::-1])
+        elif colours.skewed(np.abs(values[np.isfinite(values)])):
+            top = order[-_TOP_NAMED:]
+            self._ring(top, scale.to_rgba(values[top]))
+            self.name(top[::-1])
+
+    def _patches(self, order: Integers, **look: Any) -> None:
+        links = self.chart.links
+        width = min(self.diameter / 10, 0.8)
+        lines = LineCollection(list(self.places[links]), colors="0.8", linewidths=width, zorder=1)
+        lines.set_rasterized(len(links) > _MOST_SHAPES)
+        self.ax.add_collection(lines)
+        self.ax.scatter(
+            self.places[order, 0],
+            self.places[order, 1],
+            s=self.diameter**2,
+            edgecolors=INK,
+            linewidths=0.4 if self.diameter > 2 * _SMALLEST else 0,
+            rasterized=len(order) > _MOST_SHAPES,
+            zorder=2,
+            **look,
+        )
+        low, high = self.places.min(axis=0), self.places.max(axis=0)
+        spans = np.maximum(high - low, 0 if self.chart.in_a_row else _FLATTEST * (high - low).max())
+        rim = (self.diameter / 2 + 1.5 * _LETTERS) / self._points * self._scale
+        (left, bottom), (right, top) = (low + high) / 2 + np.outer([-1, 1], spans / 2 + rim)
+        self.ax.set(xlim=(left, right), ylim=(bottom, top))
+        self.ax.set_aspect("auto" if self.chart.in_a_row else "equal", "box", "W")
+
+    @property
+    def _scale(self) -> Floats:
+        """Across and up, the length that fills the map."""
+        spans = np.ptp(self.places, axis=0)
+        spans = spans if self.chart.in_a_row else np.full(2, spans.max())
+        return np.where(spans > 0, spans, 1.0)
+
+    def name(self, patches: Sequence[int] | Integers) -> None:
+        """In this order, leaving out a name that would overprint an earlier one."""
+        points = self.places / self._scale * self._points
+        taken: list[tuple[Floats, float]] = []
+        for k in patches:
+            name = shortened(self.chart.roster.patches[k])
+            half = 0.33 * _LETTERS * len(name)
+            gaps = ((np.abs(points[k] - place), half + other) for place, other in taken)
+            if any(gap[0] < across and gap[1] < _LETTERS for gap, across in gaps):
+                continue
+            taken.append((points[k], half))
+            self.ax.annotate(
+                literal(name),
+                tuple(self.places[k]),
+                (0, max(self.diameter, _RING) / 2 + 1),
                 textcoords="offset points",
                 ha="center",
-                va="top" if below else "bottom",
-                fontsize=7 * scale,
-            )
-        arrow = {"arrowstyle": "-|>", "linewidth": 0.7 * scale, "mutation_scale": 7 * scale}
-        arrow |= {"shrinkA": 7 * scale, "shrinkB": 7 * scale}
-        for flow in corridors:
-            if flow.name not in layout.removed:
-                source, target = str(flow.source), str(flow.target)
-                bend = 0.15 + 0.22 * movers.index(system.populations[source])
-                look = {
-                    "color": style(result.model, source)["color"],
-                    "connectionstyle": f"arc3,rad={bend}",
-                }
-                head, tail = (tuple(places[system.patches[end]]) for end in (target, source))
-                ax.annotate("", head, tail, arrowprops=arrow | look)
-        caption = literal(textwrap.fill(layout.name, 20))
-        ax.text(
-            centre[0],
-            centre[1] - (1.7 if len(patches) > 2 else 0.9),
-            caption,
-            ha="center",
-            va="top",
-            fontsize=6.5 * scale,
-        )
-    rows = math.ceil(len(result) / columns)
-    ax.set(xlim=(-2, 4 * columns - 2), ylim=(1.2 - 4 * rows, 1.5), aspect="equal")
-    ax.set_title("Layouts; an orange patch loses a population", fontsize="medium", loc="left")
-    ax.set_axis_off()
+                va="bottom",
+                fontsize=_LETTERS,
+                color=INK,
+                bbox={"facecolor": "white", "alpha": 0.7, "linewidth": 0, "pad": 0.3},
+                zorder=6,
+            ).set_in_layout(False)
+
+    def arrow(self, ends: Sequence[int], colour: Any, width: float) -> None:
+        """It bends to its right, so that the two directions of a link lie apart."""
+        look = {
+            "arrowstyle": "-|>",
+            "connectionstyle": "arc3,rad=0.25",
+            "color": colour,
+            "linewidth": width,
+            "mutation_scale": 6 + 2 * width,
+            "shrinkA": self.diameter / 2,
+            "shrinkB": self.diameter / 2,
+        }
+        tail, head = (tuple(self.places[k]) for k in ends)
+        self.ax.annotate("", head, tail, arrowprops=look, zorder=4).set_in_layout(False)
+
+
+def shortened(name: str) -> str:
+    return name if len(name) <= _LONGEST_NAME else name[: _LONGEST_NAME - 3] + "..."

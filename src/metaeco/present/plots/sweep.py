@@ -14,9 +14,12 @@ from metaeco.analysis.bifurcation.results import Diagram
 from metaeco.analysis.sweep.results import Sweep, labels
 from metaeco.errors import ModelError, unknown
 from metaeco.model.model import at_point
+from metaeco.present.describe.sweep import totals_in
 from metaeco.present.plots.diagram import curves_in_plane
 from metaeco.present.plots.look import AREAS, INK, PALETTE, finish, literal, style
-from metaeco.present.sizes import by_totals
+from metaeco.present.plots.names import Names
+from metaeco.present.plots.trajectories import LOG10
+from metaeco.present.roster import roster_of
 from metaeco.wording import figure
 
 _HEAT = "viridis"
@@ -35,34 +38,39 @@ def sweep(
     log: bool | None = None,
     at: Mapping[str, float] | None = None,
 ) -> Axes | None:
-    data, axes, title = _slice(result, at or {})
+    data, axes, place = _slice(result, at or {})
+    data, names = _with_totals(result, data), Names(result.model)
+    title = "\n".join(filter(None, [literal(result.model.name if result.model else ""), place]))
     if len(axes) == 1:
         if surface or curves:
             raise ModelError("a surface or bifurcation curves need two varied quantities.")
         _along(result, data, axes[0], variable, ax)
         ax.set(xscale=_scale(data, axes[0]), yscale="log" if log else "linear")
-        finish(ax, axes[0], variable or ("invasion number" if "number" in data else "level"), title)
+        level = "invasion number" if "number" in data else "level"
+        if variable:
+            own = variable in _variables(result, data)
+            level = names(variable) if own else names.among(_meaning(result, data, variable))
+        finish(ax, names.of_axis(axes[0]), level)
+        ax.set_title(title, fontsize="medium", loc="left")
         return None
     field, (x, y) = _field(result, data, variable), (data[name] for name in axes)
     if surface:
+        height = names.among(field.attrs["long_name"])
         if log and not labels(field):
-            field = np.log10(field.where(field > 0)).rename(f"log10 of {field.name}")
-        return _surface(field, x, y, ax, title)
+            field, height = np.log10(field.where(field > 0)), LOG10 + height
+        return _surface(field, (x, y), ax, names, height, title)
     keys: list[Any] = []
     if words := labels(field):
         shown = np.unique(field.values).tolist()
         colours = {code: _colour(k, words[code], bool(curves)) for k, code in enumerate(shown)}
         palette = ListedColormap([colours.get(code, "white") for code in range(len(words))])
         _paint(field, x, y, ax, cmap=palette, vmin=-0.5, vmax=len(words) - 0.5)
-        keys = [
-            Patch(color=colours[code], label=literal(textwrap.fill(words[code], _LABEL_WIDTH)))
-            for code in shown
-        ]
+        keys = [Patch(color=colours[code], label=_regime(result, words[code])) for code in shown]
     else:
         norm = LogNorm() if log and (field > 0).any() else None
         picture = _paint(field.astype(float), x, y, ax, cmap=_HEAT, norm=norm)
-        place = "bottom" if curves else "right"
-        ax.figure.colorbar(picture, ax=ax, location=place, label=literal(field.attrs["long_name"]))
+        side, meaning = "bottom" if curves else "right", names.among(field.attrs["long_name"])
+        ax.figure.colorbar(picture, ax=ax, location=side, label=meaning)
         if field.name == "number" and field.ndim == 2 and field.min() < 1 < field.max():
             ax.clabel(ax.contour(x, y, field.values.T, [1], colors="white", linewidths=1.2))
     ax.set(xscale=_scale(data, axes[0]), yscale=_scale(data, axes[1]))
@@ -75,13 +83,48 @@ def sweep(
             raise ModelError(f"the curves must vary {axes[0]} and {axes[1]}, as the map does.")
         keys += curves_in_plane(diagram, ax, axes, INK)
         ax.set(**limits)
-    finish(ax, axes[0], axes[1], title, keys)
+    finish(ax, names.of_axis(axes[0]), names.of_axis(axes[1]), keys=keys)
+    ax.set_title(title, fontsize="medium", loc="left")
     return None
+
+
+def _regime(result: Sweep, words: str) -> str:
+    short = roster_of(result.model).shortened(words) if result.model else words
+    return Names(result.model).among(textwrap.fill(short, _LABEL_WIDTH))
+
+
+def _with_totals(result: Sweep, data: Any) -> Any:
+    """Of many patches, each population's total is a quantity too, and comes first."""
+    suffix, totals = _suffix(result), {}
+    for name, total in totals_in(data, result.model, suffix).items():
+        meaning = f"{'mean ' if suffix else ''}total of {name}"
+        totals[name + suffix] = total.assign_attrs(long_name=meaning, total=True)
+    first = [name for name in data.data_vars if name.startswith(("regime", "number"))]
+    return data.assign(totals)[list(dict.fromkeys([*first, *totals, *data.data_vars]))]
+
+
+def _suffix(result: Sweep) -> str:
+    return "_mean" if result.measure == "fate" else ""
+
+
+def _meaning(result: Sweep, data: Any, variable: str) -> str:
+    return str(_field(result, data, variable).attrs["long_name"])
+
+
+def _variables(result: Sweep, data: Any) -> list[str]:
+    """What can be drawn as a level along one axis."""
+    return [
+        name.removesuffix(_suffix(result))
+        for name, field in data.items()
+        if field.dtype.kind == "f"
+        and name.endswith(_suffix(result))
+        and name not in (_flag(data), "growth_rate")
+    ]
 
 
 def _slice(result: Sweep, at: Mapping[str, float]) -> tuple[Any, list[str], str]:
     """A grid's further axes are held at their middles. A sample is seen along them."""
-    data, title = result.to_xarray(), result.model.name if result.model else ""
+    data, names = result.to_xarray(), Names(result.model)
     for name in at:
         if name not in result.varied or name not in data.dims:
             raise unknown("axis", name, [str(d) for d in data.dims if d in result.varied])
@@ -93,8 +136,8 @@ def _slice(result: Sweep, at: Mapping[str, float]) -> tuple[Any, list[str], str]
         data = data.isel(
             {name: int(np.abs(data[name].values - at[name]).argmin()) if name in at else middle}
         )
-    places = ", ".join(f"{name} = {figure(float(data[name]))}" for name in held)
-    return data.sortby(axes), axes, "\n".join(filter(None, [title, places and f"at {places}"]))
+    places = ", ".join(f"{names.of_axis(name)} = {figure(float(data[name]))}" for name in held)
+    return data.sortby(axes), axes, places and f"at {places}"
 
 
 def _flag(data: Any) -> str:
@@ -144,15 +187,15 @@ def _edges(axis: Any) -> Any:
     return np.exp(edges) if log else edges
 
 
-def _surface(field: Any, x: Any, y: Any, flat: Axes, title: str) -> Axes:
+def _surface(field: Any, axes: Any, flat: Axes, names: Names, height: str, title: str) -> Axes:
     if field.ndim != 2 or labels(field):
         raise ModelError("a surface needs a grid, and a number to draw. Give --variable.")
     ax: Any = flat
     if flat.name != "3d":
         ax = flat.figure.add_subplot(flat.get_subplotspec(), projection="3d")
         flat.remove()
-    logs = [axis.attrs.get("scale") == "log" for axis in (x, y)]
-    grid = np.meshgrid(*(np.log10(a.values) if log else a.values for a, log in zip((x, y), logs)))
+    logs = [axis.attrs.get("scale") == "log" for axis in axes]
+    grid = np.meshgrid(*(np.log10(a.values) if log else a.values for a, log in zip(axes, logs)))
     ax.plot_surface(
         *grid,
         field.values.T.astype(float),
@@ -163,9 +206,9 @@ def _surface(field: Any, x: Any, y: Any, flat: Axes, title: str) -> Axes:
         antialiased=False,
         rasterized=True,
     )
-    across, along = (literal(("log10 of " if log else "") + a.name) for a, log in zip((x, y), logs))
-    ax.set(xlabel=across, ylabel=along, zlabel=literal(field.name))
-    ax.set_title(literal(title), fontsize="medium")
+    across, along = ((LOG10 if log else "") + names.of_axis(a.name) for a, log in zip(axes, logs))
+    ax.set(xlabel=across, ylabel=along, zlabel=height)
+    ax.set_title(title, fontsize="medium")
     ax.locator_params(nbins=4)
     ax.zaxis.labelpad = 10
     ax.set_box_aspect(None, zoom=0.82)
@@ -192,15 +235,8 @@ def _diagram(result: Sweep, data: Any, axes: list[str]) -> Diagram:
 
 
 def _along(result: Sweep, data: Any, axis: str, variable: str | None, ax: Axes) -> None:
-    x, model = data[axis].values, result.model
-    suffix = "_mean" if result.measure == "fate" else ""
-    names = [
-        name.removesuffix(suffix)
-        for name, field in data.items()
-        if field.dtype.kind == "f"
-        and name.endswith(suffix)
-        and name not in (_flag(data), "growth_rate")
-    ]
+    x, model, names = data[axis].values, result.model, _variables(result, data)
+    totals = [name for name in names if "total" in data[name + _suffix(result)].attrs]
     if variable and variable not in names:
         field = _field(result, data, variable)
         ax.plot(
@@ -210,8 +246,9 @@ def _along(result: Sweep, data: Any, axis: str, variable: str | None, ax: Axes) 
             color=INK,
         )
         return
-    for k, name in enumerate([variable] if variable else names):
-        own = model is not None and not by_totals(model) and name in model.variables
+    for k, name in enumerate([variable] if variable else totals or names):
+        own = model is not None and name in (*totals, *roster_of(model).positions)
+        label = ("total of " if name in totals else "") + Names(model)(name)
         look = style(model, name) if model and own else {"color": PALETTE[k % len(PALETTE)]}
         dots: dict[str, Any] = {"color": look["color"], "rasterized": True}
         if result.measure == "equilibria":
@@ -219,13 +256,15 @@ def _along(result: Sweep, data: Any, axis: str, variable: str | None, ax: Axes) 
                 x, data[name].where(data[_flag(data)] != 1), ".", markersize=1.5, alpha=0.12, **dots
             )
             ax.plot(x, data[name].where(data[_flag(data)] == 1), ".", markersize=3, **dots)
-            ax.plot([], [], "o", color=look["color"], label=f"{name} (faint if not stable)")
+            ax.plot([], [], "o", color=look["color"], label=f"{label} (faint if not stable)")
+        elif result.measure == "fate" and name in totals:
+            ax.plot(x, data[f"{name}_mean"], ".", markersize=3, label=f"mean {label}", **dots)
         elif result.measure == "fate":
             low, high = data[f"{name}_min"], data[f"{name}_max"]
             ax.fill_between(x, low, high, color=look["color"], alpha=0.12, linewidth=0)
             ax.plot(x, data.get(f"{name}_peaks", high), ".", markersize=1.5, **dots)
-            ax.plot([], [], "o", color=look["color"], label=f"{name}: peaks, and range")
+            ax.plot([], [], "o", color=look["color"], label=f"{label}: peaks, and range")
         else:
-            ax.plot(x, data[name], label=literal(name), **look)
+            ax.plot(x, data[name], label=label if name != "number" else name, **look)
     if result.measure == "invasion":
         ax.axhline(1, color=INK, linewidth=0.8, linestyle=":")

@@ -4,16 +4,19 @@ import itertools
 from collections import Counter
 from collections.abc import Collection, Iterator, Mapping
 
+import numpy as np
+
 from metaeco.analysis.attractors.results import SPECIAL_START, Attractors
 from metaeco.analysis.bifurcation.results import Diagram
 from metaeco.analysis.corridors.results import Layouts
 from metaeco.analysis.equilibria.results import Equilibria
 from metaeco.analysis.invasion.results import Invasion, Invasions
 from metaeco.model.model import Model
+from metaeco.present.describe.equilibria import distinct, tally
+from metaeco.present.describe.invasions import whereabouts
 from metaeco.present.describe.long_run import named
-from metaeco.present.describe.spatial import who
-from metaeco.present.sizes import by_totals
-from metaeco.wording import counted, figure, listed
+from metaeco.present.roster import roster_of, who, without_long_sums
+from metaeco.wording import figure, listed
 
 _MOST_VALUES = 6
 _MOST_ITEMS = 4
@@ -23,14 +26,22 @@ def _company(model: Model, present: tuple[str, ...]) -> str:
     absent = tuple(itertools.filterfalse(set(present).__contains__, model.variables))
     if not present or not absent:
         return "with all present" if present else "with nobody present"
-    return f"with {who(model, present)}" + (
-        f" and without {who(model, absent)}" if not by_totals(model) else ""
-    )
+    there, lacking = who(model, present), who(model, absent)
+    # A population that is in only some patches has been spoken of already.
+    plain = roster_of(model).few or set(lacking.split(", ")) <= set(roster_of(model).populations)
+    return f"with {there}" + (f" and without {lacking}" if plain and "all but" not in there else "")
 
 
-def _values(state: Mapping[str, float]) -> str:
+def _values(model: Model, state: Mapping[str, float]) -> str:
+    roster, lead = roster_of(model), ""
+    if roster.spatial and not roster.few:
+        state, lead = dict(zip(roster.populations, np.nansum(roster.table(state), 0))), "in total "
     values = [f"{name} = {figure(x)}" for name, x in state.items() if x]
-    return f" ({', '.join(values)})" if 0 < len(values) <= _MOST_VALUES else ""
+    return f" ({lead}{', '.join(values)})" if 0 < len(values) <= _MOST_VALUES else ""
+
+
+def _copies(count: int) -> str:
+    return f", in {count} copies that relabel identical patches" if count > 1 else ""
 
 
 def _few(sentences: list[str], others: str) -> Iterator[str]:
@@ -40,22 +51,24 @@ def _few(sentences: list[str], others: str) -> Iterator[str]:
 
 
 def of_equilibria(result: Equilibria) -> Iterator[str]:
-    continua, stable = sum(bool(e.dimension) for e in result), [e for e in result if e.stable]
-    count = counted(len(result) - continua, "equilibrium", "equilibria")
-    if continua:
-        count += f" and {counted(continua, 'continuum', 'continua')} of them"
-    totals = listed([f"{formula} = {figure(x, 7)}" for formula, x in result.totals.items()])
+    found = distinct(result)
+    count, stable = tally(found, "them"), [e for e in found if e.stable]
+    sums = [f"{without_long_sums(text)} = {figure(x, 7)}" for text, x in result.totals.items()]
+    totals = listed(sums, _MOST_ITEMS)
     standing = "it is proved that there are no others" if result.complete else "there may be others"
     if result.complete and len(result.notes) > len(result.totals):
         standing += " (but see the notes below the table)"
-    if stable:
-        verdict = "One is stable." if len(stable) == 1 else f"{len(stable)} are stable."
+    if lasting := sum(e.copies for e in stable):
+        verdict = "One is stable." if lasting == 1 else f"{lasting} are stable."
     else:
         verdict = (
             f"None is {'known to be ' if any(e.stable is None for e in result) else ''}stable."
         )
     yield f"{f'With {totals}, the' if totals else 'The'} model has {count}; {standing}. {verdict}"
-    states = [_company(result.model, e.present) + _values(e.state) for e in reversed(stable)]
+    states = [
+        _company(result.model, e.present) + _values(result.model, e.state) + _copies(e.copies)
+        for e in reversed(stable)
+    ]
     yield from _few([f"There is a stable equilibrium {x}." for x in states], "that are stable")
 
 
@@ -66,16 +79,17 @@ def of_attractors(result: Attractors) -> Iterator[str]:
         share = "all" if a.share == 1 else f"{figure(100 * a.share, 2)}%"
         kind = {"equilibrium": "an equilibrium", "undecided": "an undecided fate"}.get(a.kind)
         kind = kind or ("a " if a.kind not in ("chaos", "unbounded") else "") + named(a)
-        telling = (
-            _values(a.state) if a.kind == "equilibrium" and alike[a.kind, a.present] > 1 else ""
-        )
+        telling = "" if a.synchrony is None else f" (synchrony {a.synchrony:.2f})"
+        if a.kind == "equilibrium" and alike[a.kind, a.present] > 1:
+            telling = _values(result.model, a.state)
+        telling += _copies(a.copies)
         fates.append(f"{share} lead to {kind} {_company(result.model, a.present)}{telling}")
     if len(reached) > _MOST_ITEMS:
         fates.append("the rest lead elsewhere")
     if fates:
         lead = (
             "The outcome depends on the start. "
-            if sum(a.kind != "undecided" for a in reached) > 1
+            if sum(a.copies for a in reached if a.kind != "undecided") > 1
             else ""
         )
         yield f"{lead}Of {result.starts} starts, {'; '.join(fates)} (numerical)."
@@ -118,11 +132,15 @@ def _invasion(model: Model, each: Invasion, with_values: bool) -> str:
     if not each.present:
         place = "the state with nobody present"
     elif with_values:
-        place += _values(each.resident)
+        place += _values(model, each.resident)
     number = (
         "" if each.number is None else f", with reproduction number R0 = {figure(each.number, 3)}"
     )
-    return f"When rare, {who(model, each.invader)} {verb} {place}{number} (numerical)."
+    sentence = f"When rare, {who(model, each.invader)} {verb} {place}{number} (numerical)."
+    roster = roster_of(model)
+    if rate > 0 and roster.by_totals and each.distribution:
+        sentence += f" It is then {whereabouts(roster, each.distribution)}."
+    return sentence
 
 
 def of_layouts(result: Layouts) -> Iterator[str]:

@@ -11,11 +11,10 @@ from metaeco.analysis.options import checked_seed, seconds_for
 from metaeco.analysis.overview.analyze import analyze
 from metaeco.analysis.overview.results import Analysis
 from metaeco.errors import ModelError
-from metaeco.model.model import Model, parameter_names
+from metaeco.model.model import Model, network_of, parameter_names
 from metaeco.model.model_file import to_toml
 from metaeco.present.page import Bullets, Code, Missing, Part, Section, page
 from metaeco.present.report import sections
-from metaeco.present.sizes import by_totals
 from metaeco.textfiles import replacing, require_writable
 from metaeco.version import __version__
 from metaeco.waiting.progress import doing
@@ -48,7 +47,7 @@ def report(
     if path.suffix.lower() not in (".html", ".htm"):
         raise ModelError(f"{path}: a report's name must end in .html.")
     require_writable(path, overwrite)
-    if vary and not by_totals(model):
+    if vary and not network_of(model):
         for name in vary:
             parameter_names(model, name)
     jobs: list[_Job] = [

@@ -1,46 +1,50 @@
 """The sections of a report."""
 
 import re
-from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from typing import Any
-
-from matplotlib.figure import Figure
 
 from metaeco.analysis.bifurcation.bifurcate import bifurcate
 from metaeco.analysis.corridors.corridors import corridors
 from metaeco.analysis.listing.show import show
 from metaeco.analysis.overview.results import Analysis
-from metaeco.analysis.result import Result
 from metaeco.analysis.symbolic.conditions import conditions
 from metaeco.formats import latex
-from metaeco.model.model import Model, geography_of, system_of
+from metaeco.model.model import Model, geography_of, network_of, system_of
 from metaeco.model.parser import parse
 from metaeco.present.describe import describe, outbreaks
-from metaeco.present.describe.basics import community
+from metaeco.present.describe.basics import briefly, start_of
 from metaeco.present.describe.symbolic import conventions_of, lines_of
 from metaeco.present.document import Heading
 from metaeco.present.page import Bullets, Code, Part, Picture, Section, Typeset, picture
-from metaeco.present.plots import plot
+from metaeco.present.plots import figure_of, mapped
 from metaeco.present.plots.diagram import by_interest
-from metaeco.present.plots.look import SIZE
+from metaeco.present.plots.look import literal
+from metaeco.present.plots.on_patches import mappable
 from metaeco.present.report import findings
-from metaeco.present.sizes import by_totals
+from metaeco.present.report.one_patch import one_patch
+from metaeco.present.roster import community, roster_of
 from metaeco.wording import figure
 
 # In characters. A longer formula is shown as text, which can be broken anywhere.
 _LONGEST_TYPESET = 1500
 _MOST_DRAWN = 4
 _MOST_ARROWS = 16
+# Of equations, and of corridors.
+_MOST_LINES = 30
 # In characters of LaTeX, a line that is wider than the page.
 _WIDEST = 520
 _RELATION = re.compile(" (>=|<=|[<>=]) ")
 _MARKS = {">=": r"\ge", "<=": r"\le"}
 
 
-def _drawn(result: Result, name: str, caption: str, **options: Any) -> Picture:
-    canvas = Figure(figsize=SIZE, layout="constrained")
-    plot(result, canvas.subplots(), **options).set_title("", loc="left")
+def _drawn(result: Any, name: str, caption: str, **options: Any) -> Picture:
+    """The page has the model's name already."""
+    canvas = figure_of(result, **options)
+    if canvas.get_suptitle():
+        canvas.suptitle("")
+    elif canvas.axes[0].get_title("left") == literal(result.model.name):
+        canvas.axes[0].set_title("", loc="left")
     return picture(canvas, name, caption)
 
 
@@ -75,43 +79,48 @@ def _as_formula(title: str, text: str, symbols: Mapping[str, str]) -> Sequence[s
 
 def landscape(model: Model) -> Section:
     listing, parts = show(model), []
-    if land := geography_of(model):
+    if (land := geography_of(model)) or mapped(model):
         parts.append(_drawn(listing, "landscape", "The patches and their links."))
     elif system_of(model).flows:
         caption = "The populations. Coloured arrows are corridors, and grey ones are processes."
         parts.append(_drawn(listing, "landscape", caption))
     notes = land.notes if land else []
-    words = [Bullets([*listing.corridors, *notes])] if listing.corridors or notes else []
+    corridors = list(listing.corridors[:_MOST_LINES])
+    if others := len(listing.corridors) - len(corridors):
+        corridors.append(f"The model file below has {others} more.")
+    words = [Bullets([*corridors, *notes])] if corridors or notes else []
     return Section(
         "Landscape", [*parts, *words] or ["The model is given as equations, with no patches."]
     )
 
 
 def equations(model: Model) -> Section:
-    parts: list[Part] = ["In each patch, without the corridors:"] if by_totals(model) else []
+    parts: list[Part] = ["In each patch, without the corridors:"] if network_of(model) else []
     rows, symbols = [], latex.symbols_of(model)
-    for name, text in model.equations.items():
+    for name, text in list(model.equations.items())[:_MOST_LINES]:
         if len(text) > _LONGEST_TYPESET:
             parts.append(Code(f"{name}' = {text}"))
         else:
             first, *others = _typeset(text, symbols)
             rows.append(("", [rf"\frac{{d{latex.name(name, symbols)}}}{{dt}} = {first}", *others]))
     values = {
-        "Parameters": model.parameters,
-        "Initial values": {} if by_totals(model) else model.initial,
+        "Parameters": [f"{name} = {figure(x, 12)}" for name, x in model.parameters.items()],
+        "Initial values": start_of(model, " = "),
     }
-    facts = [
-        f"{title}: {', '.join(f'{name} = {figure(x, 12)}' for name, x in part.items())}."
-        for title, part in values.items()
-        if part
-    ]
+    facts = [f"{title}: {briefly(part)}." for title, part in values.items() if part]
+    if len(model.equations) > _MOST_LINES:
+        facts.insert(0, f"These are the first {_MOST_LINES}. The model file below has them all.")
     return Section("Equations", [*parts, Typeset(rows), *facts])
 
 
 def equilibria(analysis: Analysis) -> Section:
     if (found := analysis.equilibria) is None:
         return Section("Equilibria", ["The rates depend on time, so there is no list."])
-    return Section("Equilibria", [*describe(found)], [*findings.of_equilibria(found)])
+    parts: list[Part] = [*describe(found)]
+    if mapped(analysis.model) and any(e.present for e in found):
+        caption = "The stable equilibria, or else the fullest one. Empty patches are grey."
+        parts.append(_drawn(found, "equilibria", caption))
+    return Section("Equilibria", parts, [*findings.of_equilibria(found)])
 
 
 def invasions(analysis: Analysis) -> Section:
@@ -122,7 +131,9 @@ def invasions(analysis: Analysis) -> Section:
         caption = (
             "Who invades whom, with the reproduction number. Grey communities were not invaded."
         )
-        parts.append(_drawn(found, "invasion", caption))
+        parts.append(_drawn(found, "invasion", caption, map=False))
+    if mapped(analysis.model) and mappable(found):
+        parts.append(_drawn(found, "invaders", "Where each invader is while it is rare."))
     closed = [" ".join(outbreaks.sentences(analysis.model, x)) for x in analysis.outbreaks]
     told = [outbreak.infected for outbreak in analysis.outbreaks]
     others = findings.of_invasions(found, analysis.equilibria, told)
@@ -133,7 +144,9 @@ def long_run(analysis: Analysis) -> Section:
     found, run = analysis.attractors, analysis.simulation
     parts: list[Part] = [*analysis.notes]
     if found:
-        parts = [*describe(found), _drawn(found, "attractors", "The attractors that were found.")]
+        parts = [*describe(found)]
+    if found and any(a.state for a in found):
+        parts.append(_drawn(found, "attractors", "The attractors that were found."))
     parts += [*describe(run), _drawn(run, "trajectory", "The trajectory from the initial values.")]
     return Section("The long run", parts, [*findings.of_attractors(found)] if found else [])
 
@@ -142,20 +155,23 @@ def closures(model: Model, time_limit: float) -> Section:
     if not show(model).corridors:
         return Section("Corridors", ["The model has none."])
     found = corridors(model, time_limit=time_limit)
-    caption = "The effect of isolating each patch, and the links that matter most."
-    drawn = _drawn(
-        found,
-        "corridors",
-        caption
-        if by_totals(model)
-        else "Arrows have the colours of those who move. An orange patch loses a population.",
-    )
+    caption = "Arrows have the colours of those who move. An orange patch loses a population."
+    if mapped(model):
+        caption = "The effect of isolating each patch, and the links that matter most."
+    drawn = _drawn(found, "corridors", caption)
     return Section("Corridors", [*describe(found), drawn], [*findings.of_layouts(found)])
 
 
 def formulas(model: Model, time_limit: float) -> Section:
+    parts: list[Part] = []
+    if alone := one_patch(model):
+        model = alone
+        parts.append(
+            "A landscape of this size has no formulas as a whole. These are for one patch on its "
+            "own, with all its links closed."
+        )
     found, symbols = conditions(model, time_limit=time_limit), latex.symbols_of(model)
-    parts: list[Part] = [next(describe(found))]
+    parts.append(next(describe(found)))
     if any(entry.definitions for entry in found):
         parts.append(
             "J with two indices is an entry of the Jacobian, in the order of the variables; c is a "
@@ -176,10 +192,9 @@ def diagram(model: Model, name: str, ends: Sequence[float], time_limit: float) -
     caption = (
         "Solid lines are stable, and dashed ones unstable. Cycles are shown by their extremes."
     )
-    members = defaultdict(list)
-    for variable, population in system_of(model).populations.items():
-        members[population].append(variable)
-    chosen = by_interest(found, [by_interest(found, kin)[0] for kin in members.values()])
+    roster = roster_of(model)
+    leading = [by_interest(found, roster.series(name))[0] for name in roster.populations]
+    chosen = by_interest(found, leading)
     pictures = [
         _drawn(
             found,

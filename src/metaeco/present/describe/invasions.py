@@ -1,0 +1,134 @@
+"""Invasions in words."""
+
+import math
+from collections.abc import Iterator, Mapping, Sequence
+
+import numpy as np
+
+from metaeco.analysis.invasion.results import Invasion, Invasions
+from metaeco.model.model import Model
+from metaeco.present.describe import levels
+from metaeco.present.describe.brevity import foremost, left_out, paragraph
+from metaeco.present.describe.long_run import named
+from metaeco.present.document import Block, Heading, Table
+from metaeco.present.roster import Roster, community, roster_of, who
+from metaeco.wording import counted, figure, listed
+
+_MOST_ELASTICITIES, _MOST_TERMS, _MOST_PATCHES = 6, 4, 3
+# Shares that differ by less than this part of the largest are even.
+_EVEN = 1e-3
+
+
+def invasions(result: Invasions) -> Iterator[Block]:
+    model, roster = result.model, roster_of(result.model)
+    yield Heading("Who can invade (numerical)")
+    shown = list(result) if roster.few else foremost(list(result), lambda x: -len(x.present))
+    lines = [
+        f"{k}: {'; '.join(details)}."
+        for k, each in enumerate(shown, 1)
+        if (details := list(_details(roster, each)))
+    ]
+    if shown:
+        yield _table(model, shown)
+        yield from _residents(roster, shown)
+        lines = [*levels.legend(roster), *lines]
+    elif not result.notes:
+        yield "No population can be absent."
+    lines += left_out(len(result) - len(shown), "invasion")
+    yield from paragraph(model, lines, [*_conventions(result), *result.notes])
+
+
+def _table(model: Model, shown: Sequence[Invasion]) -> Table:
+    roster = roster_of(model)
+    names = roster.names if roster.few else ()
+    rows = [
+        (
+            str(k),
+            community(model, each.present)
+            + (f", cycle of period {figure(each.period)}" if each.period else ""),
+            *(figure(each.resident[name]) for name in names),
+            community(model, each.invader),
+            *("-" if x is None else figure(x) for x in (each.growth_rate, each.number)),
+            _outcome(model, each),
+        )
+        for k, each in enumerate(shown, 1)
+    ]
+    header = ("", "residents", *names, "invader", "growth rate", "number", "outcome")
+    after = 2 + len(names)
+    return Table(header, rows, words=(1, after, after + 3), apart=range(2, after))
+
+
+def _residents(roster: Roster, shown: Sequence[Invasion]) -> Iterator[Block]:
+    """Each once, under the numbers of its rows."""
+    rows: dict[tuple[float, ...], list[int]] = {}
+    for k, each in enumerate(shown, 1):
+        if each.present:
+            rows.setdefault(tuple(each.resident.values()), []).append(k)
+    states = [levels.at_rest(roster, shown[first - 1].resident) for first, *_ in rows.values()]
+    titles = [
+        f"{x[0]} to {x[-1]}" if 2 < len(x) == x[-1] - x[0] + 1 else ", ".join(map(str, x))
+        for x in rows.values()
+    ]
+    yield from levels.as_table(roster, states, titles, "residents of")
+
+
+def _conventions(result: Invasions) -> list[str]:
+    used = dict.fromkeys((x.invader, x.convention) for x in result if x.convention and x.number)
+    return [f"In the number of {who(result.model, group)}, {text}." for group, text in used]
+
+
+def _outcome(model: Model, each: Invasion) -> str:
+    if each.becomes:
+        return f"{community(model, each.becomes.present)} ({named(each.becomes)})"
+    if each.growth_rate is None:
+        return "undecided"
+    return "grows" if each.growth_rate > 0 else "fails" if each.growth_rate < 0 else "neutral"
+
+
+def _largest(values: Mapping[str, float]) -> list[tuple[str, float]]:
+    known = [item for item in values.items() if item[1] and math.isfinite(item[1])]
+    return sorted(known, key=lambda item: -abs(item[1]))[:_MOST_ELASTICITIES]
+
+
+def _shares(values: Mapping[str, float]) -> str:
+    return ", ".join(f"{name} {share:.0%}" for name, share in _largest(values))
+
+
+def _details(roster: Roster, each: Invasion) -> Iterator[str]:
+    if each.period:
+        yield "the state shown is one point of the cycle"
+    if len(each.distribution) > 1 and (roster.few or each.number != 0):
+        yield "while rare it is " + _make_up(roster, each.distribution)
+    if elasticities := _largest(each.elasticities):
+        yield "largest elasticities " + ", ".join(
+            f"{name} {value:+.3g}" for name, value in elasticities
+        )
+    if each.new_terms and each.elasticities:
+        most = len(each.new_terms) if roster.few else _MOST_TERMS
+        terms = each.new_terms
+        yield "counted as new: " + (listed(terms, most) if len(terms) > most else ", ".join(terms))
+    if each.remark:
+        yield roster.shortened(each.remark)
+
+
+def _make_up(roster: Roster, distribution: Mapping[str, float]) -> str:
+    if roster.few or not roster.spatial:
+        return f"made up of {_shares(distribution)}"
+    shares = np.nan_to_num(roster.table(distribution))
+    classes = {name: x for name, x in zip(roster.populations, shares.sum(axis=0)) if x}
+    kinds = f"made up of {_shares(classes)}, and " if len(classes) > 1 else ""
+    return kinds + whereabouts(roster, distribution)
+
+
+def whereabouts(roster: Roster, distribution: Mapping[str, float]) -> str:
+    """Where a rare invader is, in words that follow "it is"."""
+    shares = np.nansum(roster.table(distribution), axis=1)
+    one, many = roster.noun
+    if np.ptp(shares) <= _EVEN * shares.max():
+        return f"spread evenly over the {many}"
+    order = np.argsort(-shares, kind="stable")
+    top = [k for k in order[:_MOST_PATCHES] if shares[k] > _EVEN * shares.max()]
+    places = listed([f"{roster.patches[k]} ({figure(100 * shares[k], 2)}%)" for k in top])
+    words = f"most common in {one if len(top) == 1 else many} {places}"
+    half = 1 + int(np.searchsorted(np.cumsum(shares[order]), shares.sum() / 2))
+    return words + (f", with half of it in {counted(half, one, many)}" if half > len(top) else "")
