@@ -16,7 +16,7 @@ if TYPE_CHECKING:
 _Whole = Annotated[float | None, option("--time-limit", "SECONDS", "For all of the work.")]
 
 
-@on_model("plot")
+@on_model("plot", "map")
 def analyze(
     model: "Model",
     report: Annotated[
@@ -44,19 +44,19 @@ def analyze(
     return result
 
 
-@on_model("plot")
+@on_model("plot", "map")
 def show(model: "Model") -> "Result":
     """Print the equations, the corridors and the values; --plot maps a landscape."""
     return metaeco.show(model)
 
 
-@on_model("out", "plot")
+@on_model("out", "plot", "map", "variable", "log")
 def equilibria(model: "Model", time_limit: options.TimeLimit = None) -> "Result":
     """Find every equilibrium and its stability."""
     return metaeco.equilibria(model, time_limit=time_limit)
 
 
-@on_model("out", "plot", "phase", "variable", "log")
+@on_model("out", "plot", "map", "phase", "variable", "log")
 def simulate(
     model: "Model",
     until: Annotated[float, option("--until", "T", "The time to stop at.")],
@@ -66,7 +66,7 @@ def simulate(
     return metaeco.simulate(model, until=until, points=points)
 
 
-@on_model("out", "plot", "phase", "log")
+@on_model("out", "plot", "map", "phase", "variable", "log")
 def attractors(
     model: "Model",
     starts: Annotated[int | None, option("--starts", "N", "How many random starts.")] = None,
@@ -85,7 +85,7 @@ def attractors(
     )
 
 
-@on_model("out", "plot")
+@on_model("out", "plot", "map", "log")
 def invasion(
     model: "Model",
     invader: options.Invader = None,
@@ -150,7 +150,7 @@ def check(
     return metaeco.check(model, present=present, claim=claim, **more)
 
 
-@on_model("out", "plot")
+@on_model("out", "plot", "map")
 def corridors(
     model: "Model",
     layouts: Annotated[

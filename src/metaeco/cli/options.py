@@ -26,6 +26,7 @@ Phase = Annotated[str | None, option("--phase", "X,Y", "Draw the plane of these 
 Variable = Annotated[str | None, option("--variable", "X", "What to draw.")]
 Invader = Annotated[str | None, option("--invader", "I1,I2", "The rare group.")]
 Log = Annotated[bool | None, option("--log/--linear", None, "The scale of the picture.")]
+Map = Annotated[bool | None, option("--map/--no-map", None, "Whether to draw the patches.")]
 Seed = Annotated[int, option("--seed", "N", "For the random starts (0).")]
 Overwrite = Annotated[bool, option("--overwrite", None, "Replace output files that exist.")]
 TimeLimit = Annotated[

@@ -24,7 +24,12 @@ if TYPE_CHECKING:
 Command = Callable[..., Any]
 _OF_THE_MODEL = {"scenario": options.Scenario, "changes": options.Set, "initial": options.Initial}
 _OUTPUTS = {"out": options.Out, "plot": options.Plot}
-_LOOKS = {"phase": options.Phase, "variable": options.Variable, "log": options.Log}
+_LOOKS = {
+    "phase": options.Phase,
+    "variable": options.Variable,
+    "log": options.Log,
+    "map": options.Map,
+}
 
 
 def on_model(*outputs: str) -> Callable[[Command], Command]:
