@@ -21,10 +21,11 @@ from metaeco.numerics.algebra.expression import (
     substitute,
     symbols_in,
 )
+from metaeco.numerics.algebra.lock import EXCLUSIVE
 from metaeco.numerics.arrays import Floats, Integers
 from metaeco.numerics.integration.coordinates import Ode
 from metaeco.numerics.lanes import rows
-from metaeco.numerics.lanes.ensemble import EXCLUSIVE, Ends, Ensemble
+from metaeco.numerics.lanes.ensemble import Ends, Ensemble
 from metaeco.numerics.linear.perron import abscissa
 from metaeco.numerics.orbits.linearised import Lost, Passenger
 
@@ -118,7 +119,7 @@ def overtaken_in_lanes(ensemble: Ensemble, parameters: Floats, ends: Ends) -> In
         )
         with np.errstate(invalid="ignore"):
             growth = (after.levels - levels) / span[:, None]
-        found.append(own[overtaking(ode, absent, levels, growth)])
+        found.append(own[overtaking(ode, absent, levels, growth) | (after.outcome == rows.SPENT)])
     return np.concatenate(found)
 
 

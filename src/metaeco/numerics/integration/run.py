@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 
 from metaeco.numerics.algebra.expression import TIME as TIME_SYMBOL
 from metaeco.numerics.algebra.expression import walk
+from metaeco.numerics.algebra.lock import EXCLUSIVE
 from metaeco.numerics.arrays import Floats
 from metaeco.numerics.integration import dop853, radau, records, switches
 from metaeco.numerics.integration.coordinates import Coordinates, Ode
@@ -144,7 +145,7 @@ class Run:
                 check_time()
             if self.work > allowed:
                 break
-            chart = self.ode.coordinates(self.levels, self._plain)
+            chart = self._compiled_chart()
             state = chart.from_levels(self.levels)
             progress = Progress(state, np.array([self.time, self._step]), np.zeros(4, np.int64))
             remaining = pending[len(seen.samples) :].copy()
@@ -166,11 +167,19 @@ class Run:
                 self.stop = Stop("late")
                 break
             self._collect(seen, chart, progress, record)
-            self._react(outcome, chart, state)
-            if self.stop and self.stop.cause == "blow-up" and self._doubts_blow_ups:
-                self._pass_burst(seen, until)
+            with EXCLUSIVE:
+                self._react(outcome, chart, state)
+                if self.stop and self.stop.cause == "blow-up" and self._doubts_blow_ups:
+                    self._pass_burst(seen, until)
             np.minimum(seen.lowest, self.levels, out=seen.lowest)
         return seen
+
+    def _compiled_chart(self) -> Coordinates:
+        """Runs on several threads may share a system. Only their steps go on at the same time."""
+        with EXCLUSIVE:
+            chart = self.ode.coordinates(self.levels, self._plain)
+            chart.field(*self._settings)
+        return chart
 
     def _pass_burst(self, seen: Stretch, until: float) -> None:
         """What looks like a blow-up may be a burst that is too brief for a clock so far from 0.
@@ -225,7 +234,9 @@ class Run:
     ) -> int:
         stretch = self._stiff_stretch
         if stretch is None or stretch.chart is not chart:
-            stretch = self._stiff_stretch = _StiffStretch(chart, chart.implicit.room(), self.time)
+            with EXCLUSIVE:
+                room = chart.implicit.room()
+            stretch = self._stiff_stretch = _StiffStretch(chart, room, self.time)
         field, tally, before = chart.field(*self._settings), stretch.room.tally, stretch.cost()
         attempts = max(_FEWEST_ATTEMPTS, int(_STIFF_TRIAL / chart.implicit.usual_cost))
         attempts = _FEWEST_ATTEMPTS if chart.filling else attempts

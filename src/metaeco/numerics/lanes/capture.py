@@ -94,7 +94,8 @@ def _nearly_linear(at: Local, parameters: Floats, axis: int, length: float) -> b
     for i in range(n):
         for j in range(n):
             change[i, j] -= at.matrices[SLOPES, i, j]
-    return multiply(at.matrices[FORM], change, at.matrices[PRODUCT], False) < _SLACK**2
+    # The form is symmetric, so this is the transpose of P (J - J*), with the sparse factor first.
+    return multiply(change, at.matrices[FORM], at.matrices[PRODUCT], True) < _SLACK**2
 
 
 @inlined

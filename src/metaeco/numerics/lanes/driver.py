@@ -40,6 +40,8 @@ _CRAWLING = 3_000
 # Steps that a kink cuts to almost nothing, as when a trajectory slides along it.
 _MOST_CUTS = 200
 _MANY_RETURNS = 200
+# The steps that a test of capture costs, or the square of the number of variables if that is more.
+_CAPTURE_COST = 200
 # Seasons repeat against this swing, since their own may be 0.
 _SEASONAL_SWING = 1e-2
 # A population this many times its typical size is left to the test for unbounded growth.
@@ -176,8 +178,9 @@ def _review_run(task: Task, lanes: Lanes, lane: int, at: Local, points: Points) 
     """A run to a fixed time can end early at an equilibrium, or pass to the stiff solver."""
     state, notes = lanes.state, lanes.notes[lane]
     wait, slope = state[rows.UNTIL, lane] - state[rows.TIME, lane], _term(lanes, lane, 1)
+    steps = max(_CAPTURE_COST, len(lanes.sizes) ** 2)
     # A population that dies out is followed to the end, so that its size is known.
-    worthwhile = task.autonomous and slope < 1e-2 and wait > 200 * state[rows.STEP, lane]
+    worthwhile = task.autonomous and slope < 1e-2 and wait > steps * state[rows.STEP, lane]
     parameters = points.parameters[notes.point]
     read_values(lanes, lane, lanes.values)
     if worthwhile and distance_bound(at, lanes.values, parameters, wait) < task.tolerance:

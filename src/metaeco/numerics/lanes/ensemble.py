@@ -1,6 +1,5 @@
 """Many trajectories of one system: in plain values, and in logarithms once a population is rare."""
 
-import threading
 from collections.abc import Iterator, Sequence
 from functools import cache
 from typing import Any, NamedTuple
@@ -8,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from metaeco.numerics.algebra.expression import ZERO, Expr, substitute
+from metaeco.numerics.algebra.lock import EXCLUSIVE
 from metaeco.numerics.arrays import Floats, Integers, aligned
 from metaeco.numerics.compiling.codegen import Function, register_width
 from metaeco.numerics.integration.coordinates import Coordinates, Ode
@@ -15,10 +15,7 @@ from metaeco.numerics.lanes import rows, steps
 from metaeco.numerics.lanes.driver import Points, Task, drive
 from metaeco.numerics.lanes.local import linearisation, local
 from metaeco.numerics.lanes.stiff import Finisher
-from metaeco.numerics.lanes.taylor import SUNK, Stepper
-
-EXCLUSIVE = threading.RLock()
-"""Held by threads while they build expressions or use ball arithmetic, which are shared."""
+from metaeco.numerics.lanes.taylor import SUNK, Stepper, TooLarge
 
 
 class Ends(NamedTuple):
@@ -104,16 +101,19 @@ class Ensemble:
             )
         return ends
 
-    def leap(self, parameters: Floats, levels: Floats, time: Floats, until: Floats) -> Floats:
-        """The levels at a later time, by the stiff solver. A row is NaN where that fails."""
-        reached = levels.copy()
-        for _, chosen in self._faces(levels == -np.inf):
+    def leap(
+        self, parameters: Floats, levels: Floats, time: Floats, until: Floats, most_steps: int
+    ) -> tuple[Floats, Floats]:
+        """By the stiff solver: the levels, and the time that each has reached."""
+        levels, time = levels.copy(), time.copy()
+        for _, chosen in list(self._faces(levels == -np.inf)):
             with EXCLUSIVE:
-                finisher = Finisher(self.ode.coordinates(levels[chosen[0]]), self.tolerance)
-            reached[chosen] = finisher(
-                parameters[chosen], levels[chosen], time[chosen], until[chosen], self.halt
+                chart = self.ode.coordinates(levels[chosen[0]])
+                finish = Finisher(chart, self.tolerance, most_steps, self.halt)
+            levels[chosen], time[chosen] = finish(
+                parameters[chosen], levels[chosen], time[chosen], until[chosen]
             )
-        return reached
+        return levels, time
 
     def absent(self, zero: frozenset[int]) -> frozenset[int]:
         with EXCLUSIVE:
@@ -126,10 +126,13 @@ class Ensemble:
             if len(absent) < len(pattern):
                 yield absent, np.flatnonzero((empty == pattern).all(axis=1))
 
-    def _compile(self, absent: frozenset[int], logged: bool) -> Stepper:
+    def _compile(self, absent: frozenset[int], logged: bool) -> Stepper | None:
         plain = frozenset(() if logged else range(len(self.ode.variables))) - absent
         chart = Coordinates(self.ode, absent, plain)
-        return Stepper(chart, self.tolerance, self.ode.longest_step, self._width)
+        try:
+            return Stepper(chart, self.tolerance, self.ode.longest_step, self._width)
+        except TooLarge:
+            return None
 
     def _linearise(self, absent: frozenset[int]) -> Function:
         variables = self.ode.variables
@@ -149,7 +152,12 @@ class Ensemble:
         request: _Request,
     ) -> None:
         with EXCLUSIVE:
-            stepper, function = self._compiled(absent, logged), self._linearised(absent)
+            stepper = self._compiled(absent, logged) if request.most_steps else None
+            if stepper is None:
+                ends.outcome[chosen] = rows.SPENT
+                ends.levels[chosen] = starts[chosen] if logged else self.ode.levels(starts[chosen])
+                return
+            function = self._linearised(absent)
         active, count = np.array(stepper.chart.active), len(chosen)
         lanes = _lanes(stepper, self._width)
         points = Points(

@@ -31,6 +31,14 @@ _SMOOTH = frozenset({"symbol", "time", "add", "sub", "neg", "mul", "div", "choos
 _GENTLE_DEGREE = 6
 # Steps end where a pulse exp(-f(t)) is this many e-folds down, so that none is stepped over.
 _PULSE_DEPTHS = (36, 16, 4)
+# Instructions of a step. Optimising more than the first takes seconds, and saves a third of the
+# time. More than the second would fill a thread's stack.
+_MOST_OPTIMISED, _MOST_INSTRUCTIONS = 25_000, 300_000
+_LINEAR = frozenset({"symbol", "time", "add", "sub", "neg", "choose"})
+
+
+class TooLarge(Exception):
+    """The system has too many terms for its series to be written out."""
 
 
 class Stepper:
@@ -50,12 +58,23 @@ class Stepper:
                 tests += [node.args[0] + number(depth) for depth in _PULSE_DEPTHS]
         self.moving = moving_nodes([*chart.variables, *self.rates, *tests], set(chart.variables))
         self.tests = list(dict.fromkeys(test for test in tests if test in self.moving))
+        self.cost = self._instructions()
+        if self.cost > _MOST_INSTRUCTIONS:
+            raise TooLarge
         self._constants: dict[Expr, int] = {}
         self._code = Code(width)
         self._sides: dict[Expr, Mask] = {}
-        self.native = Native(self._step())
+        self.native = Native(self._step(), optimised=self.cost <= _MOST_OPTIMISED)
         self.constants = Function(list(self._constants), (), chart.ode.parameters)
         """It gives the rows of the array `parameters`, from a point's parameters."""
+
+    def _instructions(self) -> int:
+        """Roughly. Each order of a product of two series is a sum over the orders before it."""
+        products = sum(
+            node.op not in _LINEAR and (node.op != "mul" or set(node.args) <= self.moving.keys())
+            for node in self.moving
+        )
+        return self.order * (2 * len(self.moving) + self.order * products)
 
     def _constant(self, node: Expr) -> Value:
         return self._code.load("parameters", self._constants.setdefault(node, len(self._constants)))

@@ -8,6 +8,8 @@ from metaeco.numerics.compiling.jit import inner
 STABLE, UNSTABLE, MARGINAL = 1, 0, -1
 # After this many squarings, a real part of 1e-9 of the pace has shown its sign.
 _SQUARINGS = 34
+# With more rows than this, a product is faster on vectors.
+_FEW_ROWS = 10
 
 
 @inner
@@ -33,6 +35,8 @@ def eliminate(matrix: Floats, columns: int, candidates: int) -> None:
 @inner
 def multiply(a: Floats, b: Floats, out: Floats, transposed: bool) -> float:
     """out = a b, or a' b. It returns the sum of the squares of the product."""
+    if len(a) > _FEW_ROWS:
+        return _multiply_by_rows(a, b, out, transposed)
     # Flat, with unsigned steps: Numba then neither vectorises nor checks for negative indices.
     n, squares = np.uint64(len(a)), 0.0
     left, right = a.flat, b.flat
@@ -43,6 +47,24 @@ def multiply(a: Floats, b: Floats, out: Floats, transposed: bool) -> float:
             for k in range(n):
                 entry += left[i * down + k * across] * right[k * n + j]
             out[i, j], squares = entry, squares + entry * entry
+    return squares
+
+
+@inner
+def _multiply_by_rows(a: Floats, b: Floats, out: Floats, transposed: bool) -> float:
+    """It skips the zeros of a."""
+    n, squares = len(a), 0.0
+    for i in range(n):
+        row = out[i]
+        for j in range(n):
+            row[j] = 0.0
+        for k in range(n):
+            factor, other = a[k, i] if transposed else a[i, k], b[k]
+            if factor != 0:
+                for j in range(n):
+                    row[j] += factor * other[j]
+        for j in range(n):
+            squares += row[j] * row[j]
     return squares
 
 

@@ -37,8 +37,11 @@ EQUILIBRIUM, CYCLE, TORUS, CHAOS, _, _, UNDECIDED = range(len(KINDS))
 TIME_LIMIT = 5.0
 # About as costly as following one point alone.
 _MOST_STEPS = 1_000_000
-# How often the time is multiplied by the stiff solver, and by how much.
-_LEAPS, _LEAP = 4, 20
+# How often the time is multiplied by the stiff solver, and by how much. A leap that needs more
+# steps than this is on its way round a cycle, and is the last.
+_LEAPS, _LEAP, _LEAP_STEPS = 8, 20, 5_000
+# The lanes' last try at one that still crawls.
+_CRAWLING_STEPS = 100_000
 # How often a rest that is in doubt goes back to the lanes, before it is followed alone.
 _SECOND_LOOKS = 2
 _EFFORT = (1e-9, 2_000_000)
@@ -110,11 +113,11 @@ class Fate(Measure):
             found, last = chaos(ensemble, values[wandering], ends.part(wandering))
             chaotic[wandering[found]], slow = True, wandering[~found]
             ends.replace(wandering[found], last.part(np.flatnonzero(found)))
-            self._resume(values, ends, slow, outcomes.FATE)
+            self._resume(values, ends, slow, outcomes.FATE, self._most_steps)
         for _ in range(_SECOND_LOOKS):
             if not len(unsettled := overtaken_in_lanes(ensemble, values, ends)):
                 break
-            self._resume(values, ends, unsettled, outcomes.FATE)
+            self._resume(values, ends, unsettled, outcomes.FATE, self._most_steps)
         else:
             ends.outcome[overtaken_in_lanes(ensemble, values, ends)] = outcomes.SPENT
         regular = np.flatnonzero(~chaotic)
@@ -125,21 +128,23 @@ class Fate(Measure):
     def _past_crawling(self, values: Floats, ends: Ends) -> Any:
         """The stiff solver leaps ahead in time, and the lanes look again. It gives who leapt."""
         stiff = ends.outcome == outcomes.STIFF
-        for leap in range(1, _LEAPS + 1):
-            if not len(slow := np.flatnonzero(ends.outcome == outcomes.STIFF)):
+        busy = np.zeros(len(stiff), bool)
+        for _ in range(_LEAPS):
+            if not len(slow := np.flatnonzero((ends.outcome == outcomes.STIFF) & ~busy)):
                 break
             later = _LEAP * ends.time[slow]
-            levels = self.ensemble.leap(values[slow], ends.levels[slow], ends.time[slow], later)
-            arrived = ~np.isnan(levels).any(axis=1)
-            ends.levels[slow[arrived]], ends.time[slow[arrived]] = levels[arrived], later[arrived]
-            self._resume(
-                values, ends, slow, outcomes.QUICK_FATE if leap < _LEAPS else outcomes.FATE
+            ends.levels[slow], ends.time[slow] = self.ensemble.leap(
+                values[slow], ends.levels[slow], ends.time[slow], later, _LEAP_STEPS
             )
+            busy[slow] = ends.time[slow] < later
+            self._resume(values, ends, slow, outcomes.QUICK_FATE, self._most_steps)
+        if len(slow := np.flatnonzero(ends.outcome == outcomes.STIFF)):
+            self._resume(values, ends, slow, outcomes.FATE, _CRAWLING_STEPS)
         return stiff
 
-    def _resume(self, values: Floats, ends: Ends, slow: Any, aim: int) -> None:
+    def _resume(self, values: Floats, ends: Ends, slow: Any, aim: int, most_steps: int) -> None:
         place = ends.levels[slow], ends.time[slow], np.full(len(slow), np.inf)
-        ends.replace(slow, self.ensemble.resume(values[slow], *place, _MOST_STEPS, aim))
+        ends.replace(slow, self.ensemble.resume(values[slow], *place, most_steps, aim))
 
     def _single(self, row: Floats, start: Floats) -> Attractor:
         model = self.family.at(row)

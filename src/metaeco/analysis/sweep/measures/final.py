@@ -26,7 +26,7 @@ from metaeco.numerics.lanes.ensemble import Ensemble
 from metaeco.numerics.orbits.forcing import forcing_period, longest_step
 
 TOLERANCE = 1e-10
-_MOST_STEPS = 100_000_000
+_MOST_STEPS, _MOST_STIFF_STEPS = 100_000_000, 1_000_000
 
 
 class Final(Measure):
@@ -55,9 +55,9 @@ class Final(Measure):
         solver, causes = np.full(len(rows), measure.LANES, np.int8), {}
         if not self._pulsed and len(stiff := np.flatnonzero(ends.outcome == outcomes.STIFF)):
             until = np.full(len(stiff), self.until)
-            levels = self.ensemble.leap(values[stiff], ends.levels[stiff], ends.time[stiff], until)
-            arrived = ~np.isnan(levels).any(axis=1)
-            final[stiff], solver[stiff[arrived]] = self.ode.values(levels), measure.STIFF
+            place = values[stiff], ends.levels[stiff], ends.time[stiff]
+            levels, time = self.ensemble.leap(*place, until, _MOST_STIFF_STEPS)
+            final[stiff], solver[stiff[time == until]] = self.ode.values(levels), measure.STIFF
         done = resting | (ends.outcome == outcomes.ARRIVED) | (solver == measure.STIFF)
         for k in np.flatnonzero(~done).tolist():
             with self.alone():

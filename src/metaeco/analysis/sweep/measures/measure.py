@@ -8,8 +8,8 @@ from typing import Any, ClassVar, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from metaeco.numerics.algebra.lock import EXCLUSIVE
 from metaeco.numerics.arrays import Floats
-from metaeco.numerics.lanes.ensemble import EXCLUSIVE
 from metaeco.waiting.clock import unless
 from metaeco.waiting.progress import silently
 

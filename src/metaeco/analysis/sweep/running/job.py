@@ -19,9 +19,9 @@ from metaeco.dynamics.prepare import prepare
 from metaeco.dynamics.written_out import WrittenOut
 from metaeco.errors import ModelError
 from metaeco.model.model import Model, at_point, geography_of, with_fixed_start
+from metaeco.numerics.algebra.lock import EXCLUSIVE
 from metaeco.numerics.algebra.signs import Signs
 from metaeco.numerics.arrays import Floats
-from metaeco.numerics.lanes.ensemble import EXCLUSIVE
 from metaeco.version import __version__
 
 

@@ -1,0 +1,6 @@
+"""The lock for what all threads share."""
+
+import threading
+
+EXCLUSIVE = threading.RLock()
+"""Held by threads while they build expressions or use ball arithmetic."""
