@@ -133,7 +133,7 @@ class OnNetwork(Dynamics):
 
     def kinds(self, variables: Iterable[int]) -> list[int]:
         """The populations that these variables belong to."""
-        return sorted({i % len(self.populations) for i in variables})
+        return [int(i) for i in np.unique(np.fromiter(variables, int) % len(self.populations))]
 
     def label(self, variables: Iterable[int]) -> list[str]:
         return [self.populations[i] for i in self.kinds(variables)]

@@ -77,7 +77,7 @@ class Network:
 
     def _copy(self) -> "Network":
         other = copy.copy(self)
-        for name in ("_pattern", "_plan", "_steady_sums", "_sum_matrices"):
+        for name in ("_pattern", "_plan", "_steady_sums", "_steady_slopes", "_sum_matrices"):
             other.__dict__.pop(name, None)
         return other
 
@@ -190,17 +190,14 @@ class Network:
     def slopes(self, time: float, state: Floats) -> Any:
         """The sums count as further variables at first, and the chain rule then removes them."""
         inputs, own = self.inputs(state, time), np.arange(self.nodes)
-        local, along, within = self.forms.slopes
+        local, _, within = self.forms.slopes
         entries = [
             (values, own * self.width + row, self._columns(by, own))
             for (row, _, by), values in self._values(local, inputs, time, on_links=False)
         ]
-        for (flow, far, by), slope in self._values(along, inputs, time, on_links=True):
-            near, other = (self.targets, self.sources) if far else (self.sources, self.targets)
-            sign, moved = 1 if far else -1, self.flows[flow][0]
-            net = sign * np.bincount(near, slope, self.nodes)
-            entries.append((net, own * self.width + moved, self._columns(by, own)))
-            entries.append((-sign * slope, other * self.width + moved, self._columns(by, near)))
+        if not within and self._steady_slopes is not None:
+            return _assembled(entries, (self.size, self.size)) + self._steady_slopes
+        entries += self._slopes_of_flows(inputs, time)
         if not within:
             return _assembled(entries, (self.size, self.size))
         chain = sparse.eye_array(self.size, format="csr")
@@ -211,6 +208,24 @@ class Network:
             ]
             chain = sparse.vstack([chain, _through(terms, self.nodes, chain)], format="csr")
         return _through(entries, self.size, chain)
+
+    def _slopes_of_flows(self, inputs: Floats, time: float) -> list[_Entries]:
+        along, own, entries = self.forms.slopes[1], np.arange(self.nodes), list[_Entries]()
+        for (flow, far, by), slope in self._values(along, inputs, time, on_links=True):
+            near, other = (self.targets, self.sources) if far else (self.sources, self.targets)
+            sign, moved = 1 if far else -1, self.flows[flow][0]
+            net = sign * np.bincount(near, slope, self.nodes)
+            entries.append((net, own * self.width + moved, self._columns(by, own)))
+            entries.append((-sign * slope, other * self.width + moved, self._columns(by, near)))
+        return entries
+
+    @cached_property
+    def _steady_slopes(self) -> Any | None:
+        """The flows' part of the Jacobian, if it never changes. It is most of the entries."""
+        changing = {side[k] for side in self.symbols[:2] for k in self.forms.changing}
+        if {*changing, TIME} & set(walk(self.forms.slopes[1].expressions)):
+            return None
+        return _assembled(self._slopes_of_flows(self._steady_sums, 0.0), (self.size, self.size))
 
     def _values(self, slopes: Slopes, inputs: Floats, time: float, on_links: bool) -> Any:
         if not slopes.places:
