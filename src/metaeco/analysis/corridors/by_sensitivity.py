@@ -2,12 +2,12 @@
 
 import contextlib
 import functools
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
 from metaeco.analysis.attractors.results import LATE, Attractor
-from metaeco.analysis.corridors.adjoint import number_changes, total_changes
+from metaeco.analysis.corridors.adjoint import changes_through, number_changes
 from metaeco.analysis.corridors.best_cut import Cut, Links, Value, best_cut
 from metaeco.analysis.corridors.changes import (
     LATE_LAYOUTS,
@@ -18,8 +18,8 @@ from metaeco.analysis.corridors.changes import (
     with_changes,
 )
 from metaeco.analysis.corridors.results import Effect, Layout, Layouts
-from metaeco.analysis.corridors.whole_solves import ALL_SUMS, closed, fate_of, threshold
-from metaeco.analysis.equilibria.from_starts import judged
+from metaeco.analysis.corridors.whole_solves import fate_of, threshold, without_links
+from metaeco.analysis.equilibria.sparse_verdicts import judged
 from metaeco.analysis.result import by_name
 from metaeco.dynamics.interface import Dynamics
 from metaeco.dynamics.on_network import OnNetwork
@@ -30,6 +30,8 @@ from metaeco.waiting.clock import OutOfTime, time_left
 from metaeco.waiting.progress import doing
 
 _MOST_LINKS_RANKED = 1000
+# Among the corridors that a layout removes, it stands for the links under the sums.
+_ALL_SUMS = "sum_in and sum_out"
 # Changes below this share of the quantity are rounding.
 _NOISE = 1e-11
 # A solve with this many variables and links counts as one more of a small model.
@@ -77,7 +79,7 @@ class _Total:
         if fate.kind != "equilibrium":
             return None
         counted[self.places] = 1
-        return total_changes(dynamics, np.array(list(fate.state.values())), counted)
+        return changes_through(dynamics, np.array(list(fate.state.values())), counted)
 
 
 def compared(
@@ -93,11 +95,11 @@ def compared(
     before, changes = quantity.of(layouts[0]), None
     with contextlib.suppress(OutOfTime):
         changes = quantity.changes(whole) if before else None
-    closures = _closures(whole)
+    closures = list(_closures(whole))
     with doing("Comparing layouts", len(closures)) as task:
-        for removed, name in closures.items():
+        for name, removed, dynamics in closures:
             if time_left():
-                layouts.append(_layout(closed(whole, removed), name, removed, groups))
+                layouts.append(_layout(dynamics, name, removed, groups))
                 task.done += 1
     if not time_left():
         notes.append(LATE_LAYOUTS)
@@ -122,15 +124,15 @@ def compared(
     )
 
 
-def _closures(whole: OnNetwork) -> dict[tuple[str, ...], str]:
-    """The corridors that each layout removes, and its name."""
-    sums = [ALL_SUMS] if whole.network.sums else []
-    closures = {(*(flow.name for flow in whole.corridors), *sums): "isolated"}
-    movers = [moved for moved, _ in whole.network.flows]
+def _closures(whole: OnNetwork) -> Iterator[tuple[str, tuple[str, ...], OnNetwork]]:
+    """Each layout's name, the corridors that it removes, and what is left."""
+    names, network = tuple(flow.name for flow in whole.corridors), whole.network
+    sums = (_ALL_SUMS,) if network.sums else ()
+    yield "isolated", names + sums, whole.with_links(np.empty(0, int))
     for i, who in enumerate(whole.populations):
-        if own := tuple(flow.name for flow, moved in zip(whole.corridors, movers) if moved == i):
-            closures.setdefault(own, f"{who} barred")
-    return closures
+        own = tuple(name for name, (moved, _) in zip(names, network.flows) if moved == i)
+        if own and own != names + sums:
+            yield f"{who} barred", own, whole.without(own)
 
 
 def _layout(
@@ -169,7 +171,7 @@ def _links(whole: OnNetwork, quantity: _Number | _Total, changes: Floats | None)
     def promise(cut: Cut) -> Floats | None:
         if not cut:
             return changes
-        if (found := quantity.changes(closed(whole, links=cut))) is None:
+        if (found := quantity.changes(without_links(whole, cut))) is None:
             return None
         spread = np.zeros(count)
         spread[np.delete(np.arange(count), list(cut))] = found
@@ -179,7 +181,7 @@ def _links(whole: OnNetwork, quantity: _Number | _Total, changes: Floats | None)
         sources=whole.land.sources,
         targets=whole.land.targets,
         describe=functools.partial(_ends, whole),
-        solve=lambda cut: quantity.solved(closed(whole, links=cut)),
+        solve=lambda cut: quantity.solved(without_links(whole, cut)),
         promise=promise,
         cost=1 + (whole.size + count) / _SMALL,
     )

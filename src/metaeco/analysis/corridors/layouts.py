@@ -22,6 +22,7 @@ class Closure(NamedTuple):
 
 
 def open_corridors(model: Model) -> dict[str, tuple[Arc, Flow]]:
+    """With sums over links, a corridor acts even if nobody moves along it."""
     system = system_of(model)
     return {
         flow.name: ((system.patches[str(flow.source)], system.patches[str(flow.target)]), flow)
@@ -38,7 +39,7 @@ def without(model: Model, removed: Collection[str]) -> Model:
 
 def cuts(model: Model) -> Iterator[Closure]:
     """Closures of different names may remove the same corridors."""
-    corridors, populations = open_corridors(model), system_of(model).populations
+    corridors, system = open_corridors(model), system_of(model)
     arcs = {name: arc for name, (arc, _) in corridors.items()}
     yield Closure("isolated", tuple(arcs))
     for name in arcs:
@@ -49,7 +50,11 @@ def cuts(model: Model) -> Iterator[Closure]:
         yield Closure(
             f"{a} and {b} parted", tuple(name for name in arcs if {*arcs[name]} == {a, b})
         )
-    movers = {name: populations[str(flow.source)] for name, (_, flow) in corridors.items()}
+    movers = {
+        name: system.populations[str(flow.source)]
+        for name, (_, flow) in corridors.items()
+        if not system.is_zero(flow.rate)
+    }
     for who in dict.fromkeys(movers.values()):
         yield Closure(f"{who} barred", tuple(name for name in movers if movers[name] == who))
     for patch in dict.fromkeys(end for arc in arcs.values() for end in arc):

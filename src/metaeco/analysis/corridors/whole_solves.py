@@ -9,7 +9,8 @@ import numpy as np
 
 from metaeco.analysis.attractors.results import Attractor
 from metaeco.analysis.corridors.layout_by_layout import bare_follower, own_fate
-from metaeco.analysis.equilibria.from_starts import rest_from_start, rest_without
+from metaeco.analysis.equilibria.from_starts import rest_without
+from metaeco.analysis.equilibria.settling import Settling
 from metaeco.analysis.result import by_name
 from metaeco.dynamics.interface import Generations
 from metaeco.dynamics.on_network import OnNetwork
@@ -18,9 +19,6 @@ from metaeco.model.landscape.landscape import Landscape
 from metaeco.model.model import Model
 from metaeco.numerics.arrays import Floats
 from metaeco.numerics.linear import sparse_spectra
-
-# Among the corridors that a layout removes, it stands for the links under the sums.
-ALL_SUMS = "sum_in and sum_out"
 
 
 class Threshold(NamedTuple):
@@ -32,20 +30,10 @@ class Threshold(NamedTuple):
     vector: Floats
 
 
-def closed(
-    whole: OnNetwork, corridors: Collection[str] = (), links: Collection[int] = ()
-) -> OnNetwork:
-    """Without these corridors on any link, and without these links."""
-    if not corridors and not links:
+def without_links(whole: OnNetwork, links: Collection[int]) -> OnNetwork:
+    if not links:
         return whole
-    description, land = dict(whole.landscape.description), replace(whole.land)
-    if ALL_SUMS in corridors:
-        links = range(len(land.sources))
-    if corridors and "corridors" in description:
-        stored = description["corridors"]
-        description["corridors"] = {name: stored[name] for name in stored if name not in corridors}
-    land.keep_links(np.delete(np.arange(len(land.sources)), list(links)))
-    return OnNetwork(whole.model, Landscape(description, land))
+    return whole.with_links(np.delete(np.arange(len(whole.network.sources)), list(links)))
 
 
 @functools.lru_cache(maxsize=1)
@@ -61,10 +49,25 @@ def threshold(dynamics: OnNetwork, group: Absent) -> Threshold | None:
 @functools.lru_cache(maxsize=1)
 def fate_of(dynamics: OnNetwork) -> Attractor:
     """Where the initial values lead. Motion that goes on is followed in formulas, if it can be."""
-    if (state := rest_from_start(dynamics)) is not None:
+    if rest := Settling(dynamics).reached(dynamics.start, 1000):
+        state = rest.state
         present = dynamics.present(dynamics.zeros(state))
         return Attractor(kind="equilibrium", present=present, state=dynamics.named(state))
     if dynamics.landscape.writable:
-        return own_fate(bare_follower(Model(**dynamics.landscape.resolved.description)))
+        return own_fate(bare_follower(_written_out(dynamics)))
     remark = "it was not seen to settle at an equilibrium"
     return Attractor(kind="undecided", present=(), state=by_name((), ()), remark=remark)
+
+
+def _written_out(dynamics: OnNetwork) -> Model:
+    """With only the corridors and the links that are open."""
+    description, land, network = (
+        dict(dynamics.landscape.description),
+        replace(dynamics.land),
+        dynamics.network,
+    )
+    if stored := description.get("corridors"):
+        description["corridors"] = {flow.name: stored[flow.name] for flow in dynamics.corridors}
+    pairs, still_open = (each.sources * network.nodes + each.targets for each in (land, network))
+    land.keep_links(np.isin(pairs, still_open))
+    return Model(**Landscape(description, land).resolved.description)

@@ -75,7 +75,8 @@ def beside_empty_patches(dynamics: Dynamics, empty: EmptyPatches, totals: Any) -
         residents = empty.range_of(present, present)
         if residents is None or not residents.sharp:
             return NO_DERIVATIVE
-        stable = by_leading_eigenvalues(residents.least, int(held.sum()))[0]
+        conserved = totals[held][:, present]
+        stable = by_leading_eigenvalues(residents.least, conserved, empty.state[present]).stable
         if not stable:
             return (
                 NO_DERIVATIVE if stable is None else Stability(False, "small disturbances grow", ())

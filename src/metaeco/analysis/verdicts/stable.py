@@ -31,6 +31,7 @@ from metaeco.numerics.algebra.polynomials import OutOfReach
 from metaeco.numerics.algebra.rational import Ring, to_expression
 from metaeco.numerics.algebra.signs import staying_zero
 from metaeco.numerics.algebra.terms import as_expression, expand
+from metaeco.numerics.arrays import Floats
 from metaeco.numerics.continuation.problem import View
 from metaeco.numerics.linear.graphs import components
 from metaeco.numerics.linear.hurwitz import is_stable
@@ -46,6 +47,7 @@ _SHARP = 1e-40
 # The eigenvalues of a sparse Jacobian are trusted to this share of its fastest rate.
 RESOLUTION = 1e-8
 _SHOWN = 6
+MAY_NOT_LEAD = " (the eigenvalues shown may not be the leading ones)"
 _Matrix = list[list[arb]]
 
 
@@ -268,23 +270,26 @@ def _approach(eigenvalues: tuple[complex, ...]) -> str:
     return f"{manner} (decay time {figure(-1 / leading.real, 3)})"
 
 
-def by_leading_eigenvalues(matrix: Any, neutral: int) -> tuple[bool | None, tuple[complex, ...]]:
-    """Of a sparse Jacobian, in which conserved totals account for `neutral` eigenvalues of 0."""
+def by_leading_eigenvalues(matrix: Any, totals: Any, state: Floats) -> Stability:
+    """Of a sparse Jacobian at this state. `totals` has a sparse row for each conserved total."""
     from metaeco.numerics.linear import sparse_spectra  # loads SciPy
 
-    if not matrix.shape[0]:
-        return None, ()
-    values, converged = sparse_spectra.leading(matrix)
+    matrix, moved = sparse_spectra.without_totals(matrix, totals, state)
+    if matrix.shape[0] <= moved:
+        return Stability(None, "no eigenvalues", ())
+    (values, floor), confirmed = sparse_spectra.spectrum(matrix)
+    values = values[: matrix.shape[0] - moved]
     blur = RESOLUTION * sparse_spectra.speed(matrix)
-    if neutral and neutral == sum(abs(z) <= blur for z in values):
-        values = [z for z in values if abs(z) > blur]
-        converged &= len(values) + neutral == matrix.shape[0]
-    stable = None
-    if values and values[0].real > blur:
-        stable = False
-    elif values and converged and values[0].real < -blur:
-        stable = True
-    return stable, tuple(values[:_SHOWN])
+    stable, reason = None, "the leading eigenvalue is near 0, or unsure"
+    if not values:
+        reason = "no eigenvalues"
+    elif values[0].real > blur:
+        stable, reason = False, "small disturbances grow"
+    elif confirmed and values[0].real < -blur:
+        stable, reason = True, "small disturbances fade"
+    if values and floor == np.inf:
+        return Stability(stable, f"{reason}{MAY_NOT_LEAD}", tuple(values[:_SHOWN]))
+    return Stability(stable, reason, tuple(z for z in values[:_SHOWN] if z.real >= floor))
 
 
 def along_branch(view: View, at_end: bool) -> bool | None:

@@ -1,145 +1,39 @@
-"""The leading eigenvalues of large sparse matrices."""
+"""The leading eigenvalues of large sparse matrices, block by block."""
 
 import contextlib
 import math
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse import csgraph, linalg
+from scipy.sparse import csgraph
 
-from metaeco.numerics.arrays import Floats
-from metaeco.numerics.linear.perron import SINGULAR
+from metaeco.numerics.arrays import Floats, Integers
+from metaeco.numerics.linear.rightmost import CHANCE, Spectrum, agree, rightmost
+from metaeco.numerics.linear.sparse_perron import SMALLEST_ITERATED, abscissa, exceeds, radius
+from metaeco.numerics.linear.sparse_solves import factorised, speed
 from metaeco.waiting.clock import check_time, time_left
 
+__all__ = ["abscissa", "exceeds", "factorised", "leading", "radius", "spectrum", "speed"]
+
 LARGEST_DENSE = 2500
-# Up to here dense eigenvalues are quick. Beyond, they take about so many seconds for size**3.
-_QUICK_DENSE, _SECONDS_A_CUBE = 700, 6e-10
-# A disturbance that shrinks to this has no growing part, but for a chance of about as much.
-_GONE = 1e-7
+# Dense eigenvalues are quick for a whole matrix of this size, and for each of many blocks of the
+# second. Beyond, they take about so many seconds for size**3.
+_QUICK_DENSE, _QUICK_BLOCK, _SECONDS_A_CUBE = 700, 150, 6e-10
+# The most products with a block: where its dense eigenvalues could follow, and where not.
+_FEW_PRODUCTS, _MOST_PRODUCTS = 2000, 6000
 _RAYLEIGH_STEPS = 8
-# Its steps are at most so many, and cost at most so many entries of the factors in all.
+# The steps of the Cayley transform are at most so many, and cost at most so many entries of the
+# factors in all.
 _MOST_CAYLEY_STEPS, _CAYLEY_WORK = 30_000, 3e9
-_SMALLEST_ITERATED = 24
-_POWER_STEPS = 20
-_RESTARTS = 300
+_UNKNOWN = Spectrum([], math.inf)
 
 
-def speed(matrix: Any) -> float:
-    """A bound on the size of the eigenvalues."""
-    sizes = abs(matrix)
-    return float(min(sizes.sum(axis=0).max(), sizes.sum(axis=1).max()))
-
-
-def factorised(matrix: Any, pivoting: float = 0.01) -> Any:
-    """Links run both ways, or nearly, so an ordering for symmetric patterns fills in least."""
-    check_time()
-    options = {"SymmetricMode": True}
-    return linalg.splu(sparse.csc_array(matrix), "MMD_AT_PLUS_A", pivoting, options=options)
-
-
-def _operator(size: int, action: Callable[[Floats], Floats]) -> Any:
-    """For ARPACK, which looks at no clock itself."""
-
-    def timed(vector: Floats) -> Floats:
-        check_time()
-        return action(vector)
-
-    return linalg.LinearOperator((size, size), timed, dtype=float)
-
-
-def _above(shift: float, gains: Any, losses: Any) -> Any | None:
-    """The factors of shift*losses - gains if the shift is above the leading eigenvalue, else None.
-
-    That holds exactly when all pivots on the diagonal are positive, however skewed the matrix is.
-    """
-    try:
-        factors = factorised(shift * losses - gains, 0.0)
-    except RuntimeError:
-        return None
-    on_diagonal = np.array_equal(factors.perm_r, factors.perm_c)
-    return factors if on_diagonal and factors.U.diagonal().min() > 0 else None
-
-
-def _perron(gains: Any, losses: Any, low: float, high: float, scale: float) -> tuple[float, Floats]:
-    """The leading eigenvalue of gains @ v = value * losses @ v, between bounds, and v.
-
-    ARPACK's answer is checked, since a drift along the links can make it wrong in the first digit.
-    """
-    size, high = gains.shape[0], high + 1e-7 * scale
-    solve = factorised(high * losses - gains).solve
-    with contextlib.suppress(linalg.ArpackError), np.errstate(all="ignore"):
-        if size > _SMALLEST_ITERATED and np.isfinite(solve(np.ones(size)).sum() ** 2):
-            action = _operator(size, lambda v: solve(losses @ v))
-            [inverse], vectors = linalg.eigs(action, 1, v0=np.ones(size), tol=1e-10, maxiter=40)
-            value, blur = high - 1 / inverse.real, 1e-8 * scale
-            if _above(value + blur, gains, losses) and not _above(value - blur, gains, losses):
-                return float(value), np.abs(vectors[:, 0]) / np.abs(vectors).sum()
-    while high - low > 1e-12 * scale:
-        middle = (low + high) / 2
-        factors = _above(middle, gains, losses)
-        low, high, solve = (low, middle, factors.solve) if factors else (middle, high, solve)
-    vector = np.ones(size)
-    for _ in range(3):
-        with np.errstate(all="ignore"):
-            vector = np.abs(solve(losses @ vector))
-            vector /= vector.sum()
-    return float(low + high) / 2, vector
-
-
-def abscissa(matrix: Any) -> tuple[float, Floats]:
-    """Of a matrix with no negative entry off its diagonal: the leading eigenvalue and vector."""
-    high = min(matrix.sum(axis=0).max(), matrix.sum(axis=1).max())
-    identity = sparse.eye_array(matrix.shape[0])
-    return _perron(matrix, identity, matrix.diagonal().max(), high, abs(matrix).max() or 1.0)
-
-
-def exceeds(matrix: Any, level: float) -> bool:
-    """Whether that eigenvalue is at least this level."""
-    if matrix.sum(axis=0).max() < level:
-        return False
-    return not _above(level, matrix, sparse.eye_array(matrix.shape[0]))
-
-
-def radius(new: Any, transitions: Any) -> tuple[float, Floats] | None:
-    """The R with new @ v = R * transitions @ v, and v; None if V has no non-negative inverse."""
-    try:
-        solve = factorised(transitions).solve
-    except RuntimeError:
-        return None
-    x = solve(np.ones(new.shape[0]))
-    if not 0 < x.min() <= x.max() < SINGULAR / abs(transitions).max():
-        return None
-    for _ in range(_POWER_STEPS):
-        image = solve(new @ x)
-        bound = (image / x).max()
-        if bound <= 0:
-            return 0.0, x / x.sum()
-        x = x / 8 + image / bound
-    return _perron(new, transitions, 0.0, bound, bound)
-
-
-def _dense(block: Any) -> list[complex]:
-    return list(np.linalg.eigvals(block.toarray()))
-
-
-def _arnoldi(block: Any) -> list[complex]:
-    """ARPACK's two rightmost eigenvalues. It can miss one that lies amid others of large size."""
-    start = np.random.default_rng(0).random(block.shape[0])
-    options = {"which": "LR", "ncv": 40, "tol": 1e-6, "maxiter": _RESTARTS}
-    action = _operator(block.shape[0], block.dot)
-    return list(linalg.eigs(action, 2, v0=start, return_eigenvectors=False, **options))
-
-
-def _agreed(block: Any, method: Callable[[Any], list[complex]]) -> list[complex]:
-    """Its eigenvalues; none unless the transpose, with its other rounding, has the same."""
-    with contextlib.suppress(linalg.ArpackError):
-        found, again = method(block), method(block.T)
-        first, second = (max(z.real for z in values) for values in (found, again))
-        if abs(first - second) <= 1e-3 * abs(first) + 1e-9 * abs(block).max():
-            return found
-    return []
+def _dense(blocks: Floats) -> list[Spectrum]:
+    """Of each in a stack; none unless its transpose, with its other rounding, has the same."""
+    found, again = np.linalg.eigvals(blocks), np.linalg.eigvals(blocks.transpose(0, 2, 1))
+    same = agree(found.real.max(axis=1), again.real.max(axis=1), np.abs(blocks).max(axis=(1, 2)))
+    return [Spectrum(x, -math.inf) if good else _UNKNOWN for x, good in zip(found.tolist(), same)]
 
 
 def _by_cayley(block: Any, slowest: float) -> tuple[bool, list[complex]]:
@@ -160,9 +54,9 @@ def _by_cayley(block: Any, slowest: float) -> tuple[bool, list[complex]]:
         check_time()
         for shift, factors in solvers:
             left = 2 * shift * factors.solve(left) - left
-        if not _GONE < np.linalg.norm(left) < size / _GONE:
+        if not CHANCE < np.linalg.norm(left) < size / CHANCE:
             break
-    return bool(np.linalg.norm(left) <= _GONE), _main_mode(block, left)
+    return bool(np.linalg.norm(left) <= CHANCE), _main_mode(block, left)
 
 
 def _main_mode(block: Any, vector: Floats) -> list[complex]:
@@ -184,35 +78,75 @@ def _main_mode(block: Any, vector: Floats) -> list[complex]:
     return []
 
 
-def _trusted(block: Any) -> list[complex]:
+def _trusted(block: Any, quick: int) -> Spectrum:
     """Leading eigenvalues; none unless a second argument confirms the sign of the first."""
     size, scale = block.shape[0], abs(block).max()
-    if size > _SMALLEST_ITERATED and (block - sparse.diags_array(block.diagonal())).min() >= 0:
+    if (block - sparse.diags_array(block.diagonal())).min() >= 0:
         first = abscissa(block)[0]
-        found = _dense(block) if size <= min(_QUICK_DENSE, LARGEST_DENSE) else []
+        found = np.linalg.eigvals(block.toarray()).tolist() if size <= quick else []
         agreed = found and abs(max(z.real for z in found) - first) <= 1e-9 * scale
-        return found if agreed else [first]
-    affordable = size <= _QUICK_DENSE or 2 * _SECONDS_A_CUBE * size**3 < time_left() / 2
-    if size <= LARGEST_DENSE and affordable:
-        return _agreed(block, _dense)
-    proposed = _agreed(block, _arnoldi)
+        return Spectrum(found, -math.inf) if agreed else Spectrum([first], first)
+    if size <= quick:
+        return _dense(block.toarray()[None])[0]
+    affordable = size <= LARGEST_DENSE and 2 * _SECONDS_A_CUBE * size**3 < time_left() / 2
+    (proposed, floor), agreed = rightmost(block, _FEW_PRODUCTS if affordable else _MOST_PRODUCTS)
+    if agreed and floor < math.inf:
+        return Spectrum(proposed, floor)
+    if affordable:
+        return _dense(block.toarray()[None])[0]
+    proposed = proposed if agreed else []
     if any(z.real > 0 for z in proposed):
-        return proposed
+        return Spectrum(proposed, math.inf)
     gone, others = _by_cayley(block, max(map(abs, proposed), default=0))
     others = [z for z in others if all(abs(z - old) > 1e-5 * scale for old in proposed)]
     if gone:
-        return [z for z in proposed + others if z.real < 0]
-    return others if any(z.real > 0 for z in others) else []
+        return Spectrum([z for z in proposed + others if z.real < 0], math.inf)
+    return Spectrum(others, math.inf) if any(z.real > 0 for z in others) else _UNKNOWN
+
+
+def _stacked(matrix: Any, members: Integers, size: int) -> Floats:
+    """The diagonal blocks of one size, whose members are listed block by block."""
+    entries = sparse.coo_array(matrix[members][:, members])
+    (block, row), (other, column) = divmod(entries.row, size), divmod(entries.col, size)
+    blocks, inside = np.zeros((len(members) // size, size, size)), block == other
+    blocks[block[inside], row[inside], column[inside]] = entries.data[inside]
+    return blocks
+
+
+def without_totals(matrix: Any, totals: Any, state: Floats) -> tuple[Any, int]:
+    """The 0 of each conserved total moved to the far left of the others; and how many those are.
+
+    A total's largest member is made to restore it, faster than anything else happens.
+    """
+    totals = sparse.csr_array(totals)
+    totals = totals[np.diff(totals.indptr) > 0]
+    if not (count := totals.shape[0]):
+        return matrix, 0
+    members = abs(totals).multiply(state + np.finfo(float).tiny).tocsr().argmax(axis=1).ravel()
+    rates = 2 * (speed(matrix) or 1) / totals[np.arange(count), members]
+    pull = sparse.csr_array((rates, (members, np.arange(count))), (len(state), count))
+    return sparse.csr_array(matrix - pull @ totals), count
+
+
+def spectrum(matrix: Any) -> tuple[Spectrum, bool]:
+    """Some eigenvalues, largest real part first, and whether every block's sign is confirmed."""
+    _, labels = csgraph.connected_components(matrix, connection="strong")
+    order, sizes = np.argsort(labels, kind="stable"), np.bincount(labels)
+    quick = min(_QUICK_DENSE if len(labels) <= LARGEST_DENSE else _QUICK_BLOCK, LARGEST_DENSE)
+    parts = [Spectrum(matrix.diagonal()[sizes[labels] == 1].tolist(), -math.inf)]
+    for size in np.unique(sizes[sizes > 1]).tolist():
+        members = order[sizes[labels[order]] == size]
+        if size <= SMALLEST_ITERATED:
+            parts += _dense(_stacked(matrix, members, size))
+            continue
+        for block in members.reshape(-1, size):
+            check_time()
+            parts.append(_trusted(matrix[block][:, block], quick))
+    values = sorted((complex(z) for x in parts for z in x.values), key=lambda z: (-z.real, -z.imag))
+    return Spectrum(values, max(x.floor for x in parts)), all(x.values for x in parts[1:])
 
 
 def leading(matrix: Any) -> tuple[list[complex], bool]:
-    """Some eigenvalues, largest real part first, and whether every block gave its leading one."""
-    _, labels = csgraph.connected_components(matrix, connection="strong")
-    order, sizes = np.argsort(labels, kind="stable"), np.bincount(labels)
-    found, complete = list(matrix.diagonal()[sizes[labels] == 1]), True
-    matrix, ends = matrix[order][:, order], np.cumsum(sizes)
-    for end, size in zip(ends[sizes > 1], sizes[sizes > 1]):
-        check_time()
-        values = _trusted(matrix[end - size : end, end - size : end])
-        found, complete = found + values, complete and bool(values)
-    return sorted(map(complex, found), key=lambda z: (-z.real, -z.imag)), complete
+    """As `spectrum`, where it does not matter whether some are missing between the values."""
+    found, confirmed = spectrum(matrix)
+    return found.values, confirmed

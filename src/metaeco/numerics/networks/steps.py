@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from metaeco.numerics.arrays import Floats
-from metaeco.numerics.linear.sparse_spectra import speed
+from metaeco.numerics.linear.sparse_solves import speed
 from metaeco.numerics.networks.network import Network
 from metaeco.numerics.networks.wide_dop853 import WideDop853
 from metaeco.waiting.clock import check_time
@@ -14,9 +14,19 @@ from metaeco.waiting.clock import check_time
 TOLERANCE = 1e-8
 # Sizes below this share of a population's largest initial value are not resolved.
 FLOOR = 1e-14
-_STIFFNESS_CHECKS = 400
+# A sinking floor follows a population down to this share of that value.
+_DEEPEST = 1e-120
+_STIFFNESS_CHECKS, _SINKING_CHECKS = 400, 2
 # An implicit step costs about as much as 30 explicit ones, and a run needs some hundreds.
 _TOO_MANY_STEPS = 20_000
+# An endless run takes a step for so many entries of the Jacobian before it pays for factors,
+# unless the links are so many times as fast as the nodes.
+_ENTRIES_A_STEP, _FAST_LINKS = 50, 30
+
+
+def peaks_of(network: Network, state: Floats) -> Floats:
+    """Of each variable, over the nodes. NumPy is slow down the short rows of a table."""
+    return np.array([state[k :: network.width].max() for k in range(network.width)])
 
 
 def steps(
@@ -25,10 +35,16 @@ def steps(
     until: float,
     tolerance: float = TOLERANCE,
     longest: float = np.inf,
+    endless: bool = False,
 ) -> Iterator[Any]:
-    """The solver after each step. It is explicit until stability makes that too slow."""
-    sizes = start.reshape(network.shape).max(axis=0)
-    floor = np.tile(FLOOR * np.where(sizes > 0, sizes, sizes.max() or 1), network.nodes)
+    """The solver after each step. It is explicit until stability makes that too slow.
+
+    An `endless` run is left once its fate is seen. Its floor sinks with a population that falls in
+    all nodes, so that it can return.
+    """
+    sizes = peaks_of(network, start)
+    sizes = np.where(sizes > 0, sizes, sizes.max() or 1)
+    floor = np.tile(FLOOR * sizes, network.nodes)
     solver: Any
     solver, count = WideDop853(network.rates, start, until, tolerance, floor), 0
     solver.longest_step = longest
@@ -38,13 +54,25 @@ def steps(
         yield solver
         check_time()
         count += 1
-        if count % _STIFFNESS_CHECKS == 0 and isinstance(solver, WideDop853):
-            step = solver.step_size
-            if (
-                until - solver.t > _TOO_MANY_STEPS * step
-                and step * speed(network.jacobian(solver.t, solver.y)) > 3
-            ):
-                from scipy.integrate import BDF
+        if endless and count % _SINKING_CHECKS == 0:
+            peaks = np.clip(peaks_of(network, solver.y), _DEEPEST * sizes, sizes)
+            floor[:] = np.tile(FLOOR * peaks, network.nodes)
+        due = count % _STIFFNESS_CHECKS == 0 and isinstance(solver, WideDop853)
+        if due and _too_slow(network, solver, until, count if endless else None):
+            from scipy.integrate import BDF
 
-                limits = {"rtol": tolerance, "atol": floor, "jac": network.jacobian}
-                solver = BDF(network.rates, solver.t, solver.y, until, longest, **limits)
+            limits = {"rtol": tolerance, "atol": floor, "jac": network.jacobian}
+            solver = BDF(network.rates, solver.t, solver.y, until, longest, **limits)
+
+
+def _too_slow(network: Network, solver: WideDop853, until: float, taken: int | None) -> bool:
+    """Whether stability holds back the explicit steps. `taken` counts those of an endless run."""
+    if until - solver.t <= _TOO_MANY_STEPS * solver.step_size:
+        return False
+    matrix = network.jacobian(solver.t, solver.y)
+    if not solver.step_size * speed(matrix) > 3:
+        return False
+    if taken is None or taken * _ENTRIES_A_STEP > matrix.nnz:
+        return True
+    within = network.with_rates(network.local, []).jacobian(solver.t, solver.y)
+    return speed(matrix) > _FAST_LINKS * speed(within)
