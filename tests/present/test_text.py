@@ -117,7 +117,7 @@ def test_a_model_reads_the_same_however_it_is_held(size):
 def test_lists_of_names_stay_short():
     patches, species = roster_of(ring(100)), roster_of(competitors(200))
     assert patches.label(patches.names) == ["N", "P"]
-    assert patches.label(patches.names[:-1]) == ["N", "P but for P_100"]
+    assert patches.label(patches.names[:-1]) == ["N everywhere", "P but for P_100"]
     assert patches.label(patches.names[:39:2]) == ["N in 20 patches"]
     assert patches.label(["P_7", "N_9"]) == ["P_7", "N_9"]
     assert species.label(species.names[1:]) == ["all but x0"]

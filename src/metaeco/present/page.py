@@ -18,6 +18,7 @@ from metaeco.present.document import Block, Table, stacked
 from metaeco.present.plots.fonts import make_legible
 
 _TYPES = {"svg": "image/svg+xml", "pdf": "application/pdf", "png": "image/png"}
+_HEAVY = 150_000  # bytes
 
 
 class Picture(NamedTuple):
@@ -25,6 +26,16 @@ class Picture(NamedTuple):
     caption: str
     files: Mapping[str, bytes]
     """By suffix. The first is shown."""
+
+    @property
+    def heavy(self) -> bool:
+        """Whether it is an SVG too large to be held a second time, behind a link."""
+        suffix, content = next(iter(self.files.items()))
+        return suffix == "svg" and len(content) > _HEAVY
+
+    @property
+    def downloads(self) -> list[str]:
+        return [suffix for suffix in list(self.files)[self.heavy :] if suffix != "png"]
 
     def address(self, suffix: str) -> str:
         return f"data:{_TYPES[suffix]};base64,{base64.b64encode(self.files[suffix]).decode()}"

@@ -134,6 +134,7 @@ class Roster:
     def _words(self, chosen: Any, most: int) -> list[str]:
         """Up to `most` members of a population are named one by one."""
         parts: list[tuple[int, str]] = []
+        qualified = False
         for population, column in zip(self.populations, self.places.T):
             own = column[column >= 0]
             inside, outside = own[chosen[own]], own[~chosen[own]]
@@ -144,9 +145,13 @@ class Roster:
             elif len(outside) <= most // 2:
                 lacking = listed([self.names[i] for i in outside])
                 parts.append((inside[0], f"{population} but for {lacking}"))
+                qualified = True
             else:
                 parts.append((inside[0], f"{population} in {counted(len(inside), *self.noun)}"))
-        return [word for _, word in sorted(parts)]
+                qualified = True
+        # "S, I in 9 patches" would seem to say that of both.
+        whole = set(self.populations) if qualified else ()
+        return [f"{word} everywhere" if word in whole else word for _, word in sorted(parts)]
 
     def shortened(self, text: str) -> str:
         """A sentence from an analysis, with its long lists and sums of names cut down."""

@@ -29,7 +29,7 @@ from metaeco.present.describe import (
     sweep,
     symbolic,
 )
-from metaeco.present.describe.brevity import paragraph
+from metaeco.present.describe.brevity import paragraph, without_notes_on_land
 from metaeco.present.document import Block, Heading
 
 
@@ -49,7 +49,7 @@ def _analysis(result: Analysis) -> Iterator[Block]:
         result.simulation,
     ):
         if part is not None:
-            yield from describe(part)
+            yield from without_notes_on_land(result.model, describe(part))
     yield from paragraph(result.model, [], result.notes)
 
 

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import Any, TypeVar
 
-from metaeco.model.model import Model
+from metaeco.model.model import Model, geography_of
 from metaeco.present.roster import roster_of
 from metaeco.wording import counted
 
@@ -30,3 +30,13 @@ def paragraph(model: Model, lines: Iterable[str], notes: Sequence[str] = ()) -> 
     shown = notes[:_MOST_NOTES]
     if text := "\n".join([*lines, *shown, *left_out(len(notes) - len(shown), "note")]):
         yield text
+
+
+def without_notes_on_land(model: Model, parts: Iterable[T]) -> Iterator[T | str]:
+    """Every analysis repeats how the landscape was read, which a longer text says once."""
+    told = land.notes if (land := geography_of(model)) else []
+    for part in parts:
+        if not isinstance(part, str):
+            yield part
+        elif text := "\n".join(line for line in part.split("\n") if line not in told):
+            yield text

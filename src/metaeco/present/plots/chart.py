@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from weakref import WeakKeyDictionary
 
 import numpy as np
 from scipy.cluster.hierarchy import leaves_list, linkage
@@ -56,7 +57,17 @@ class Chart:
         return np.argsort(self.places[:, self.extent.argmax()], kind="stable")
 
 
+_KNOWN: WeakKeyDictionary[object, Chart] = WeakKeyDictionary()
+
+
 def chart_of(model: Model) -> Chart:
+    key = geography_of(model) or system_of(model)
+    if key not in _KNOWN:
+        _KNOWN[key] = _charted(model)
+    return _KNOWN[key]
+
+
+def _charted(model: Model) -> Chart:
     roster, land = roster_of(model), geography_of(model)
     count = len(roster.patches)
     ends = np.column_stack([land.sources, land.targets]) if land else _links_in_rates(model)

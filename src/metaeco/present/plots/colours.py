@@ -13,7 +13,7 @@ from matplotlib.colors import (
     Normalize,
     SymLogNorm,
 )
-from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormatter
+from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullLocator
 
 from metaeco.numerics.arrays import Floats
 from metaeco.wording import figure
@@ -83,7 +83,7 @@ def key_beside(ax: Axes, scale: ScalarMappable, values: Floats, shares: bool = F
     bar.formatter = FuncFormatter(
         lambda x, _: figure(factor * x, 6) + unit if plain else _with_exponent(x)
     )
-    bar.minorformatter = NullFormatter()
+    bar.minorlocator = NullLocator()
     bar.ax.tick_params(labelsize="x-small")
     bar.ax.spines[:].set_visible(False)
 

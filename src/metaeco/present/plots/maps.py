@@ -6,7 +6,6 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
-from matplotlib.collections import LineCollection
 from matplotlib.patches import Rectangle
 
 from metaeco.numerics.arrays import Floats, Integers
@@ -102,11 +101,11 @@ class Map:
             self.name(top[::-1])
 
     def _patches(self, order: Integers, **look: Any) -> None:
-        links = self.chart.links
-        width = min(self.diameter / 10, 0.8)
-        lines = LineCollection(list(self.places[links]), colors="0.8", linewidths=width, zorder=1)
-        lines.set_rasterized(len(links) > _MOST_SHAPES)
-        self.ax.add_collection(lines)
+        # One line with gaps is drawn many times faster than a line for each link.
+        ends = self.places[self.chart.links]
+        x, y = np.hstack([ends, np.full((len(ends), 1, 2), np.nan)]).reshape(-1, 2).T
+        width, many = min(self.diameter / 10, 0.8), len(ends) > _MOST_SHAPES
+        self.ax.plot(x, y, color="0.8", linewidth=width, rasterized=many, zorder=1)
         self.ax.scatter(
             self.places[order, 0],
             self.places[order, 1],

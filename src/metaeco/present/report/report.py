@@ -13,6 +13,7 @@ from metaeco.analysis.overview.results import Analysis
 from metaeco.errors import ModelError
 from metaeco.model.model import Model, network_of, parameter_names
 from metaeco.model.model_file import to_toml
+from metaeco.present.describe.brevity import without_notes_on_land
 from metaeco.present.page import Bullets, Code, Missing, Part, Section, page
 from metaeco.present.report import sections
 from metaeco.textfiles import replacing, require_writable
@@ -71,6 +72,7 @@ def report(
         finally:
             pool.shutdown(wait=False, cancel_futures=True)
             worker.stop()
+    parts = [x._replace(parts=[*without_notes_on_land(model, x.parts)]) for x in parts]
     stored = model.to_dict()
     lead = [stored[key] for key in ("description", "citation") if key in stored]
     source: list[Part] = [
