@@ -16,8 +16,10 @@ from metaeco.model.model import Model, geography_of, populations_of, system_of
 from metaeco.numerics.arrays import Floats, Integers
 from metaeco.wording import counted, listed
 
-# Up to this many variables have a column each, and up to this many patches a row each.
-_FEW_VARIABLES, _FEW_PATCHES = 6, 6
+# Up to this many variables have a column each, with patches and without.
+_FEW_VARIABLES, _FEW_IN_ONE_PLACE = 6, 10
+# Up to this many patches have a row each.
+_FEW_PATCHES = 6
 # The names that a list may hold: in all, and of one population.
 _MOST_NAMES, _MOST_MEMBERS = 8, 4
 _NAME = r"[^\W\d]\w*"
@@ -57,7 +59,7 @@ class Roster:
     @property
     def few(self) -> bool:
         """Whether each variable can have its own column."""
-        return self.size <= _FEW_VARIABLES
+        return self.size <= (_FEW_VARIABLES if self.spatial else _FEW_IN_ONE_PLACE)
 
     @property
     def spatial(self) -> bool:
@@ -124,7 +126,7 @@ class Roster:
         chosen = np.zeros(self.size, bool)
         chosen[[self.positions[name] for name in names]] = True
         for most in (_MOST_MEMBERS, 0):
-            if len(words := self._words(chosen, most)) <= _MOST_NAMES:
+            if len(words := self._words(chosen, most)) <= _MOST_NAMES or self.few:
                 return words
         absent = [self.names[i] for i in np.flatnonzero(~chosen)[: _MOST_MEMBERS + 1]]
         if len(absent) <= _MOST_MEMBERS:

@@ -31,7 +31,8 @@ def invasions(result: Invasions) -> Iterator[Block]:
     if shown:
         yield _table(model, shown)
         yield from _residents(roster, shown)
-        lines = [*levels.legend(roster), *lines]
+        if any(each.present for each in shown):
+            lines = [*levels.legend(roster), *lines]
     elif not result.notes:
         yield "No population can be absent."
     lines += left_out(len(result) - len(shown), "invasion")

@@ -64,6 +64,11 @@ def mapped(model: Model) -> bool:
     return roster.by_totals or several
 
 
+def mapped_as_given(model: Model) -> bool:
+    """Whether the model itself is drawn as a map, and not as its flows."""
+    return geography_of(model) is not None or roster_of(model).by_totals
+
+
 def plot(result: Result, ax: Axes | None = None, **options: Any) -> Axes:
     """Draw a result on the given Matplotlib axes, or on a new figure.
 
@@ -95,8 +100,9 @@ def _painter(result: Any, as_map: bool | None, in_a_plane: bool) -> _Painter:
     if kind not in _PAINTERS:
         raise ModelError(f"this {kind.__name__} has no picture. Print it instead.")
     if as_map is None and kind in _MAPS and not in_a_plane:
-        located = kind is Listing and geography_of(result.model) is not None
-        as_map = located or (mapped(result.model) and not getattr(result, "basins", None))
+        as_map = mapped(result.model) and not getattr(result, "basins", None)
+        if kind is Listing:
+            as_map = mapped_as_given(result.model)
     if not as_map:
         return _PAINTERS[kind]
     if kind not in _MAPS:

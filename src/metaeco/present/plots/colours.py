@@ -25,6 +25,7 @@ _CHANGES = LinearSegmentedColormap.from_list(
 )
 # Values are skewed if the largest is this many times the median.
 _SKEWED = 5
+_NEARLY_ALL = 0.9
 # A logarithmic scale spans at most these powers of ten, and leaves this share of values below it.
 _DECADES, _OUTLIERS = 6, 0.01
 # Values that differ by less than this share are the same.
@@ -37,7 +38,14 @@ def uniform(values: Floats) -> bool:
 
 
 def skewed(sizes: Floats) -> bool:
-    return bool(len(sizes) and sizes.max() > _SKEWED * np.median(sizes))
+    """Those too small for any scale do not count, such as the patches ahead of a wave."""
+    most = sizes.max(initial=0)
+    return bool(most and most > _SKEWED * np.median(sizes[sizes > most / 10**_DECADES]))
+
+
+def _in_few(sizes: Floats) -> bool:
+    """Whether nearly all are too small for any scale."""
+    return bool(len(sizes) and np.quantile(sizes, _NEARLY_ALL) < sizes.max() / 10**_DECADES)
 
 
 def for_sizes(values: Floats, log: bool | None = None) -> Any:
@@ -45,7 +53,7 @@ def for_sizes(values: Floats, log: bool | None = None) -> Any:
     known = values[np.isfinite(values)]
     positive = known[known > 0]
     if log is None:
-        log = skewed(positive) and bool(known.min() >= 0)
+        log = (skewed(positive) or _in_few(positive)) and bool(known.min() >= 0)
     if not len(known) or uniform(known):
         level = float(known.max(initial=0))
         return ScalarMappable(Normalize(min(0, 2 * level), max(0, 2 * level) or 1), _SIZES)

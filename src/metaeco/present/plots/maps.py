@@ -71,7 +71,8 @@ class Map:
         scale = colours.for_sizes(values, log)
         if colours.uniform(values):
             level = f"{figure(100 * np.nanmax(values))}%" if shares else figure(np.nanmax(values))
-            self.ax.set_xlabel(f"{level} in each {self.chart.roster.noun[0]}", fontsize="small")
+            where = self.chart.roster.noun[0] + (" that has it" if np.isnan(values).any() else "")
+            self.ax.set_xlabel(f"{level} in each {where}", fontsize="small")
         else:
             colours.key_beside(self.ax, scale, values, shares)
             if self.chart.in_a_row:
@@ -88,6 +89,8 @@ class Map:
     def _as_profile(self, values: Floats, scale: Any) -> None:
         heights = np.nan_to_num(values) if scale is None else scale.norm(values).filled(0)
         self.places = np.column_stack([self.places[:, 0], heights])
+        self.diameter = max(self.diameter, 2 * _SMALLEST)
+        self.ax.set_xlabel(f"along the row of {self.chart.roster.noun[1]}", fontsize="small")
 
     def _coloured(self, values: Floats, scale: ScalarMappable) -> None:
         """The largest lie on top, and are the first to be named."""
@@ -105,7 +108,10 @@ class Map:
         ends = self.places[self.chart.links]
         x, y = np.hstack([ends, np.full((len(ends), 1, 2), np.nan)]).reshape(-1, 2).T
         width, many = min(self.diameter / 10, 0.8), len(ends) > _MOST_SHAPES
-        self.ax.plot(x, y, color="0.8", linewidth=width, rasterized=many, zorder=1)
+        line: dict[str, Any] = (
+            {"color": "0.6", "lw": 0.7} if self.chart.in_a_row else {"color": "0.8", "lw": width}
+        )
+        self.ax.plot(x, y, **line, rasterized=many, zorder=1)
         self.ax.scatter(
             self.places[order, 0],
             self.places[order, 1],

@@ -16,7 +16,7 @@ from metaeco.model.model import Model
 from metaeco.numerics.arrays import Floats
 from metaeco.present.describe.equilibria import VERDICTS, distinct
 from metaeco.present.describe.long_run import named
-from metaeco.present.plots import colours, trajectories, waves
+from metaeco.present.plots import trajectories, waves
 from metaeco.present.plots.chart import Chart, chart_of
 from metaeco.present.plots.look import heading, panels
 from metaeco.present.plots.maps import Map
@@ -29,6 +29,8 @@ _MOST_ROWS, _MOST_COLUMNS, _MOST_INVASIONS = 4, 4, 4
 _TITLE = 42
 # A population that ends below this share of its peak is mapped at the peak.
 _GONE = 1e-3
+# Means that differ by less than this share of the swing tell nothing.
+_ALIKE = 0.02
 
 
 def _populations(model: Model, variable: str | None, levels: Floats, most: int) -> list[int]:
@@ -140,7 +142,9 @@ def _in_motion(
     roster, (times, states) = chart.roster, waves.motion_on(model, a)
     values, first = roster.spread(states), columns[0]
     level, words = roster.table(a.mean or a.state)[:, first], "mean of {}"
-    if not a.mean or (colours.uniform(level) and not colours.uniform(values[0, :, first])):
+    swing = np.nanmax(values[..., first]) - np.nanmin(values[..., first])
+    alike = np.nanmax(level) - np.nanmin(level) < _ALIKE * swing
+    if alike or not a.mean:
         level, words = values[0, :, first], "{} at time 0"
     title = _title(model, about, words.format(roster.populations[first]))
     Map(chart, row[0], title).sizes(level, log)

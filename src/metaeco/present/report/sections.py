@@ -17,7 +17,7 @@ from metaeco.present.describe.basics import briefly, start_of
 from metaeco.present.describe.symbolic import conventions_of, lines_of
 from metaeco.present.document import Heading
 from metaeco.present.page import Bullets, Code, Part, Picture, Section, Typeset, picture
-from metaeco.present.plots import figure_of, mapped
+from metaeco.present.plots import figure_of, mapped, mapped_as_given
 from metaeco.present.plots.diagram import by_interest
 from metaeco.present.plots.look import literal
 from metaeco.present.plots.on_patches import mappable
@@ -78,8 +78,8 @@ def _as_formula(title: str, text: str, symbols: Mapping[str, str]) -> Sequence[s
 
 
 def landscape(model: Model) -> Section:
-    listing, parts = show(model), []
-    if (land := geography_of(model)) or mapped(model):
+    listing, land, parts = show(model), geography_of(model), []
+    if mapped_as_given(model):
         parts.append(_drawn(listing, "landscape", "The patches and their links."))
     elif system_of(model).flows:
         caption = "The populations. Coloured arrows are corridors, and grey ones are processes."
