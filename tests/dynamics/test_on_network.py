@@ -167,7 +167,7 @@ def test_results_are_summarised_drawn_and_written_as_json():
     ],
 )
 def test_what_cannot_scale_names_its_limit(analysis):
-    with pytest.raises(metaeco.ModelError, match="at most 256 variables .* not 300"):
+    with pytest.raises(metaeco.ModelError, match=r"at most 256 variables .* not 300"):
         analysis(scattered(100))
 
 

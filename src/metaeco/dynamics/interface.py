@@ -9,9 +9,10 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from metaeco.dynamics.patchwork import Patchwork, patchwork_of
 from metaeco.dynamics.rare_groups import Absent
 from metaeco.errors import ModelError, quoted
-from metaeco.model.model import Model
+from metaeco.model.model import Model, network_of, system_of
 from metaeco.model.system import System
 from metaeco.numerics.arrays import Floats
 
@@ -63,6 +64,28 @@ class Dynamics(ABC):
     @property
     def size(self) -> int:
         return len(self.start)
+
+    @cached_property
+    def patchwork(self) -> Patchwork | None:
+        """None for a single patch."""
+        if landscape := network_of(self.model):
+            patches, populations = tuple(landscape.land.ids), tuple(landscape.populations)
+            cells = np.arange(self.size).reshape(len(patches), -1)
+            return Patchwork(patches, populations, cells) if len(patches) > 1 else None
+        return patchwork_of(system_of(self.model))
+
+    @abstractmethod
+    def change(self, state: Floats, time: float = 0.0) -> Floats:
+        """The rates of change."""
+
+    @abstractmethod
+    def jacobian(self, state: Floats, time: float = 0.0) -> Any:
+        """Dense or sparse."""
+
+    @property
+    @abstractmethod
+    def weights(self) -> Floats:
+        """A row for each conserved total, with a column for each variable of `local`."""
 
     @property
     @abstractmethod

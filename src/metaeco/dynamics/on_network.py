@@ -189,11 +189,14 @@ class OnNetwork(Dynamics):
         """A sparse row for each conserved total, in each part of the landscape that keeps it."""
         return totals_by_piece(self.network, self.weights, self.start)
 
-    def jacobian(self, state: Floats) -> Any | None:
+    def change(self, state: Floats, time: float = 0.0) -> Floats:
+        return self.network.rates(time, state)
+
+    def jacobian(self, state: Floats, time: float = 0.0) -> Any | None:
         """None where a rate has no derivative, as S*I/(S + I) has none in an empty patch."""
         if self._dividing_by_zero(state).any():
             return None
-        matrix = self.network.slopes(0, state)
+        matrix = self.network.slopes(time, state)
         return matrix if np.isfinite(matrix.data).all() else None
 
     def _dividing_by_zero(self, state: Floats) -> NDArray[np.bool_]:

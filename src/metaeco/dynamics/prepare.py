@@ -1,5 +1,7 @@
 """The one place that chooses how a model is held."""
 
+import functools
+
 from metaeco.dynamics.interface import Dynamics
 from metaeco.dynamics.written_out import WrittenOut
 from metaeco.model.model import Model, network_of
@@ -18,4 +20,10 @@ def formulas_of(dynamics: Dynamics) -> WrittenOut | None:
     if isinstance(dynamics, WrittenOut):
         return dynamics
     landscape = network_of(dynamics.model)
-    return WrittenOut(dynamics.model) if landscape and landscape.writable else None
+    return _written(dynamics) if landscape and landscape.writable else None
+
+
+@functools.lru_cache(maxsize=1)
+def _written(dynamics: Dynamics) -> WrittenOut:
+    """The steps of one analysis share it, and so what it has compiled."""
+    return WrittenOut(dynamics.model)

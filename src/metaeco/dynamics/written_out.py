@@ -15,6 +15,7 @@ from metaeco.dynamics.interface import Dynamics, Generations, Trajectory
 from metaeco.dynamics.next_generation import RareGroup
 from metaeco.dynamics.rare_groups import Absent, rare_blocks
 from metaeco.dynamics.regions import Region, region_of
+from metaeco.dynamics.relabelling import Relabellings, relabellings_of
 from metaeco.dynamics.scales import ode_of, time_scale
 from metaeco.dynamics.totals import Total, conserved_totals
 from metaeco.errors import ModelError, ModelWarning, quoted
@@ -28,12 +29,16 @@ from metaeco.numerics.integration.coordinates import Coordinates, Ode
 from metaeco.numerics.orbits.forcing import forcing_period
 from metaeco.numerics.roots.ultimate_bound import Bound, ultimate_bound
 
-MOST_VARIABLES = 40
+MOST_VARIABLES = 256
 MOST_FACES = 40
 # A trajectory usually shows what it does in this many of the model's time scales.
 _SPANS = 100
 # Singular values of the totals' weights below this are rounding error.
 _DEPENDENT = 1e-12
+# A total has its value once it is off by less than this share of its terms.
+_BALANCED = 1e-13
+# A step of the solver costs about the same up to this many variables.
+_LIGHT = 10
 
 
 class WrittenOut(Dynamics):
@@ -62,6 +67,11 @@ class WrittenOut(Dynamics):
     def units(self) -> Floats:
         """Of the levels."""
         return np.where(self.signed, self.sizes, 1)
+
+    @property
+    def weight(self) -> float:
+        """What a step of the solver costs, beside one of a small model."""
+        return max(self.size / _LIGHT, 1)
 
     def levels(self, values: Floats) -> Floats:
         return self.ode.levels(values)
@@ -134,8 +144,18 @@ class WrittenOut(Dynamics):
     def _jacobian(self) -> Function:
         return Function(jacobian(self.system.rates, self.system.variables), self.system.variables)
 
-    def jacobian(self, values: Floats) -> Floats:
-        return self._jacobian(values).reshape(self.size, self.size)
+    def change(self, state: Floats, time: float = 0.0) -> Floats:
+        return self.rates(state, time=time)
+
+    def jacobian(self, state: Floats, time: float = 0.0) -> Floats:
+        return self._jacobian(state, time=time).reshape(self.size, self.size)
+
+    @cached_property
+    def relabellings(self) -> Relabellings | None:
+        system = self.system
+        return relabellings_of(
+            self.patchwork, system.rates, system.variables, self.weights, self.start
+        )
 
     @cached_property
     def totals(self) -> list[Total]:
@@ -152,6 +172,22 @@ class WrittenOut(Dynamics):
             return np.empty((0, len(active)))
         _, sizes, rows = np.linalg.svd(self.weights[:, active], full_matrices=False)
         return np.asarray(rows[sizes > _DEPENDENT])
+
+    def with_totals(self, levels: Floats) -> Floats | None:
+        """Nearby levels at which the conserved totals have the model's values, if there are any."""
+        if not self.totals:
+            return levels
+        weights, start, signed = self.weights, self.start, self.signed
+        for _ in range(100):
+            values = self.values(levels)
+            error = weights @ (start - values)
+            if (np.abs(error) <= _BALANCED * (np.abs(weights) @ np.abs(values))).all():
+                return levels
+            slopes = weights * np.where(signed, self.sizes**2, values)
+            step = weights.T @ np.linalg.lstsq(slopes @ weights.T, error)[0]
+            step /= max(1, np.abs(step[~signed]).max(initial=0))
+            levels = levels + step * self.units**2
+        return None
 
     @cached_property
     def bound(self) -> Bound | None:
@@ -198,7 +234,7 @@ class WrittenOut(Dynamics):
         """Sets that can be absent together, from the largest; cut at MOST_FACES + 1."""
         faces = [self.staying_absent(range(self.size))]
         for face in faces:
-            for newcomer in sorted(face):
+            for newcomer, *_ in self.rare_groups(face):
                 if (smaller := self.staying_absent(face - {newcomer})) not in faces:
                     faces.append(smaller)
             if len(faces) > MOST_FACES:

@@ -1,5 +1,6 @@
 """What happens in the long run: from one start, or from many."""
 
+import contextlib
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
@@ -8,23 +9,29 @@ from typing import Any
 import numpy as np
 
 from metaeco.analysis.attractors.basins import basins_of
+from metaeco.analysis.attractors.copies import Copies
 from metaeco.analysis.attractors.follower import CAREFUL, Follower, follower_of
 from metaeco.analysis.attractors.in_lanes import Crowd
 from metaeco.analysis.attractors.rest import CONTINUUM
-from metaeco.analysis.attractors.results import Attractor, Attractors, UltimateBound
-from metaeco.analysis.attractors.starts import spread
+from metaeco.analysis.attractors.results import Attractor, Attractors, Synchronous, UltimateBound
+from metaeco.analysis.attractors.starts import rippled, spread
+from metaeco.analysis.attractors.synchronous import InStep, in_words
 from metaeco.analysis.options import checked_seed, seconds_for, step, whole
 from metaeco.dynamics.written_out import WrittenOut
 from metaeco.errors import ModelError
 from metaeco.model.model import Model, system_of
 from metaeco.numerics.arrays import Floats
-from metaeco.waiting.clock import time_left
+from metaeco.waiting.clock import OutOfTime, at_least, share_of_time, time_left
 from metaeco.waiting.progress import doing
 
 # Unless the user names a number, the starts stop early: after so many, at this much work.
 STARTS = 128
-_WORK = {32: 900_000, 12: 4_000_000}
+_WORK = {32: 900_000, 12: 4_000_000, 6: 8_000_000}
 _MOST_STARTS = 100_000
+# With more variables, compiling the lanes takes longer than they save.
+_MOST_IN_LANES = 12
+# The share of the time for identical patches in step, and the seconds that merging always has.
+_IN_STEP, _MERGING = 0.3, 1.0
 _OWN_POINT = f"{CONTINUUM}, and the initial values lead to this one"
 SEARCHING = "Searching for attractors"
 
@@ -71,16 +78,22 @@ def survey(
     """Without a seed, only the model's own start is followed."""
     dynamics, notes = follower.dynamics, list(follower.notes)
     reached: dict[Attractor, list[Floats]] = {}
-    crowd = Crowd(follower)
+    crowd, synchronous = Crowd(follower), list[Synchronous]()
     if seed is None:
         start = dynamics.levels(dynamics.start)
         reached[follower.fate(start, CAREFUL)] = [start]
         notes += dynamics.notes_on_start
     else:
-        starts = np.array(
-            [*spread(dynamics, follower.equilibria, frozenset(), count or STARTS, seed)]
-        )
-        settled = crowd.fates(starts) if in_lanes and len(starts) else [None] * len(starts)
+        in_step = []
+        with share_of_time(_IN_STEP), contextlib.suppress(OutOfTime):
+            if together := InStep.of(dynamics):
+                in_step = together.levels()
+                synchronous += together.cycles()
+        notes += map(in_words, synchronous)
+        scattered = spread(dynamics, follower.equilibria, frozenset(), count or STARTS, seed)
+        starts = np.array([*rippled(dynamics, in_step, seed), *scattered])
+        in_lanes &= len(starts) > 0 and dynamics.size <= _MOST_IN_LANES
+        settled = crowd.fates(starts) if in_lanes else [None] * len(starts)
         with doing("Following starts", len(starts)) as task:
             for k, (start, fate) in enumerate(zip(starts, settled)):
                 if count is None and any(k >= n and follower.work > x for n, x in _WORK.items()):
@@ -103,6 +116,9 @@ def survey(
         own = reached.get(attractor, [])
         example = dynamics.named(dynamics.values(own[-1])) if own else None
         found.append(replace(attractor, share=len(own) / max(tried, 1), start=example))
+    if dynamics.relabellings and not plane:
+        with at_least(_MERGING), contextlib.suppress(OutOfTime):
+            found = Copies(dynamics, dynamics.relabellings).merged(found)
     if seed is not None and any(attractor.remark == CONTINUUM for attractor in found):
         found = _with_own_point(follower, found)
     return Attractors(
@@ -114,6 +130,7 @@ def survey(
         bound=bound,
         basins=basins,
         _equilibria=follower.equilibria,
+        synchronous=tuple(synchronous),
     )
 
 

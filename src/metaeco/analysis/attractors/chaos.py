@@ -7,6 +7,7 @@ import numpy as np
 from metaeco.analysis.attractors.cycles import extremes
 from metaeco.analysis.attractors.history import History
 from metaeco.analysis.attractors.results import Attractor
+from metaeco.analysis.attractors.synchrony import synchrony
 from metaeco.analysis.verdicts.absent import growth_when_rare, stay_away
 from metaeco.analysis.verdicts.at_rest import still
 from metaeco.analysis.verdicts.chaos import irregular_kind
@@ -14,8 +15,8 @@ from metaeco.dynamics.rare_groups import Absent
 from metaeco.dynamics.written_out import WrittenOut
 from metaeco.numerics.arrays import Floats
 from metaeco.numerics.integration.run import Run
-from metaeco.numerics.orbits.linearised import Lost, variational
-from metaeco.numerics.orbits.lyapunov import lyapunov_exponents
+from metaeco.numerics.orbits.linearised import Lost
+from metaeco.numerics.orbits.lyapunov import leading_flow, lyapunov_exponents
 
 # Returns in one chapter before a new attractor is considered.
 _TO_DISCOVER = 40
@@ -27,11 +28,15 @@ _CLOUD_POINTS = 12_000
 _CLOUD_RETURNS = 250
 # As shares of the attractor's range in each variable.
 _ON_CLOUD = 0.08
+# With more variables than the first, most extremes must agree to within the second.
+_FEW, _SAME_EXTREMES = 6, 0.25
 _STEADY_RANGE = {"chaos": 0.6, "torus": 0.01}
 # Shear alone stretches a disturbance less than this in a hundred returns.
 _SHEAR = 100
 # Returns move along a line if they get this share of the distance that they travel.
 _STRAIGHT = 0.9
+# Of so many returns, the late ones recur if they come within this share of their spread.
+_MOST_RETURNS, _RECURRING = 900, 0.5
 _SMALLEST_SWING, _SAME_RANGE = 1e-3, 0.05
 
 
@@ -58,7 +63,8 @@ class Wanderings:
         for known in self._known:
             if known.absent == history.absent and self._joins(known, history):
                 return known.attractor
-        if len(history.latest.returns) < _TO_DISCOVER or history.returns < history.retry_at:
+        enough = _TO_DISCOVER * self.dynamics.weight**0.5
+        if len(history.latest.returns) < enough or history.returns < history.retry_at:
             return None
         if (
             not _SMALLEST_SWING < history.swing().max(initial=0) < np.inf
@@ -84,32 +90,46 @@ class Wanderings:
     def _joins(self, known: _Known, history: History) -> bool:
         if history.latest.end - history.latest.start < known.span:
             return False
-        kept = history.residents
+        kept, slack = history.residents, max(_STEADY_RANGE[known.attractor.kind], _SAME_RANGE)
+        if len(kept) > _FEW:
+            return self._same_extremes(known, history, min(slack, _SAME_EXTREMES))
         coverage = self._ranges(history.swing()) / known.ranges
-        if not (np.abs(coverage - 1) < max(_STEADY_RANGE[known.attractor.kind], _SAME_RANGE)).all():
+        if not (np.abs(coverage - 1) < slack).all():
             return False
         points = history.latest.samples[-32:, kept] / self.dynamics.units[kept] / known.ranges
         squares = (known.cloud**2).sum(axis=1) - 2 * points @ known.cloud.T
         distances = squares.min(axis=1) + (points**2).sum(axis=1)
         return bool(len(points) and np.quantile(distances, 0.9) < _ON_CLOUD**2)
 
+    def _same_extremes(self, known: _Known, history: History, slack: float) -> bool:
+        """No cloud of points fills many dimensions, so there the ranges must do.
+
+        Relabelled patches count as the same, since the two would be merged anyway.
+        """
+        dynamics, latest, orbit = self.dynamics, history.latest, known.attractor._orbit
+        pair = np.array([[latest.lowest, latest.highest], [orbit.min(axis=0), orbit.max(axis=0)]])
+        pair = history.without_absent(pair) / dynamics.units
+        pair = np.where(np.isfinite(pair), pair, 0)
+        if dynamics.relabellings:
+            pair = np.sort(dynamics.relabellings.patchwork.by_patch(pair), axis=2)
+        ranges = self._ranges(pair[1, 1] - pair[1, 0])
+        return bool(np.quantile(np.abs(pair[0] - pair[1]) / ranges, 0.9) < slack)
+
     def _discover(self, history: History) -> Attractor | None:
         dynamics, chapter, absent = self.dynamics, history.latest, history.absent
-        flow, levels = variational(dynamics.chart(absent)), history.without_absent(chapter.last)
+        chart, levels = dynamics.chart(absent), history.without_absent(chapter.last)
         beat = (chapter.end - chapter.start) / len(chapter.returns)
         drift = self._drift(history)
         if self._creeping(history) or self._balanced_on_saddle(history):
             return None
-        if drift > _STEADY_RANGE["torus"] and not self._sensitive(history, levels, beat):
+        steady = drift < _STEADY_RANGE["torus"] and self._recurring(history)
+        if not steady and not self._sensitive(history, levels, beat):
             return None
         history.extra_work += _DISCOVERY_WORK
         history.retry_at = 3 * history.returns
-        exponents = lyapunov_exponents(flow, flow.chart.from_levels(levels), chapter.end, 3 * beat)
-        totals, steady = (
-            len(dynamics.totals_among(flow.chart.active)),
-            drift < _STEADY_RANGE["torus"],
-        )
-        kind = irregular_kind(exponents, totals, bool(dynamics.season), steady)
+        point, totals = chart.from_levels(levels), dynamics.totals_among(chart.active)
+        exponents = lyapunov_exponents(chart, point, chapter.end, 3 * beat, totals)
+        kind = irregular_kind(exponents, bool(dynamics.season), steady)
         if kind is None:
             return None
         run = Run(
@@ -126,7 +146,7 @@ class Wanderings:
         ranges = self._ranges((seen.highest[kept] - seen.lowest[kept]) / dynamics.units[kept])
         mean = np.zeros(dynamics.size)
         mean[kept] = exponents.mean
-        rare = growth_when_rare(dynamics, absent, levels, _CLOUD_RETURNS * beat) if absent else {}
+        rare = growth_when_rare(dynamics, absent, levels, _CLOUD_RETURNS * beat, closed=False)
         if run.stop or not stay_away(dynamics, rare, absent - history.zero):
             return None
         attractor = Attractor(
@@ -137,6 +157,7 @@ class Wanderings:
             mean=dynamics.named(mean),
             lyapunov=float(exponents.values[0]),
             lyapunov_error=float(exponents.errors[0]),
+            synchrony=synchrony(dynamics.patchwork, dynamics.values(seen.samples)),
             _orbit=seen.samples,
             **extremes(dynamics, seen.lowest, seen.highest),
         )
@@ -162,10 +183,23 @@ class Wanderings:
             for s in steps
         )
 
+    def _recurring(self, history: History) -> bool:
+        """Whether late returns come back to early ones. The phases of many patches can drift for
+        thousands of laps with no change in their ranges, and that is no torus.
+        """
+        kept = history.residents
+        if len(kept) <= _FEW:
+            return True
+        points = history.latest.returns[-_MOST_RETURNS:, kept] / self.dynamics.units[kept]
+        early, _, late = np.array_split(points, 3)
+        nearest = np.array([np.linalg.norm(early - point, axis=1).min() for point in late])
+        return bool(np.median(nearest) < _RECURRING * np.linalg.norm(points.std(axis=0)))
+
     def _sensitive(self, history: History, levels: Floats, beat: float) -> bool:
         """A cheap first sign of chaos: a disturbance grows far more than shear can explain."""
-        flow = variational(self.dynamics.chart(history.absent))
+        chart = self.dynamics.chart(history.absent)
+        flow, frame = leading_flow(chart, self.dynamics.totals_among(chart.active))
         passage = flow.passage(
-            flow.chart.from_levels(levels), 100 * beat, history.latest.end, tolerance=1e-6
+            chart.from_levels(levels), frame, 100 * beat, history.latest.end, tolerance=1e-6
         )
-        return bool(np.abs(passage.sensitivity * flow.units / flow.units[:, None]).max() > _SHEAR)
+        return bool(np.abs(passage.disturbances).max() > _SHEAR)

@@ -8,6 +8,7 @@ import numpy as np
 
 from metaeco.analysis.attractors.history import History
 from metaeco.analysis.attractors.results import SPECIAL_START, Attractor
+from metaeco.analysis.attractors.synchrony import synchrony
 from metaeco.analysis.result import by_name
 from metaeco.analysis.verdicts.absent import growth_when_rare, stay_away
 from metaeco.analysis.verdicts.cycle import (
@@ -30,6 +31,8 @@ _ORBIT_POINTS = 2000
 _REPEATING = 3e-3
 _CAPTURED = 1e-3
 _APPROACHING = 0.1
+# It closes in from this distance, while each look leaves at most this share of it.
+_NEARING, _CLOSING = 0.3, 0.9
 _SMALLEST_SWING = 1e-5
 # Such an approach is trusted over this many laps, at a multiplier this large, to within this share.
 _FEWEST_LAPS, _SLOW_APPROACH, _AS_PREDICTED = 10, 0.5, 0.25
@@ -64,7 +67,7 @@ class Cycles:
             if known.absent == history.absent and self._captures(known, history, points, swing):
                 return known.attractor
         lag = _repeat_length(points)
-        if lag is None or self._shrinking(history, lag):
+        if lag is None or self._shrinking(history, lag) or self._nearing(history, points, swing):
             return None
         known_cycle = self._refined(
             history, returns[-1, :-1], returns[-1, -1] - returns[-1 - lag, -1], swing
@@ -101,6 +104,20 @@ class Cycles:
             and later > _SHRINKING
             and (later > _COLLAPSING or later > earlier / 2)
         )
+
+    def _nearing(self, history: History, points: Floats, swing: float) -> bool:
+        """Whether it still closes in on a known cycle, which Newton's method would only find again.
+
+        That is worth knowing where the derivatives of a lap cost more than many laps.
+        """
+        if self.dynamics.weight == 1:
+            return False
+        for known in self._known:
+            if known.absent == history.absent and largest_multiplier(known.cycle) < 1 - NEUTRAL:
+                distances = self._distances(known, history, points, swing)
+                if distances[-1] < min(_NEARING, _CLOSING * distances[0]):
+                    return True
+        return False
 
     def _uninvaded(self, known: _Known, history: History) -> bool:
         fading = history.absent - history.zero
@@ -176,6 +193,7 @@ class Cycles:
             mean=dynamics.named(mean),
             period=float(cycle.period),
             multipliers=tuple(map(complex, cycle.multipliers)),
+            synchrony=synchrony(dynamics.patchwork, dynamics.values(seen.samples)),
             _orbit=np.vstack([levels, seen.samples]),
             **extremes(dynamics, seen.lowest, seen.highest),
         )

@@ -34,7 +34,7 @@ class Follower:
         """`known` are the equilibria, if the rates do not depend on time."""
         self.dynamics, self.equilibria, self.notes = dynamics, known, notes
         self.work = 0
-        """In explicit steps: a measure of cost that is the same on every machine."""
+        """In explicit steps of a small model: a cost that is the same on every machine."""
         self.rests = Rests(dynamics, known)
         self._stiff = False
         """Whether the stiff solver has served one of the trajectories well."""
@@ -48,12 +48,15 @@ class Follower:
         self._undecided: dict[object, Attractor] = {}
 
     def fate(self, levels: Floats, effort: tuple[float, int] = QUICK) -> Attractor:
-        history = History(self.dynamics, levels, *effort, self._stiff)
+        (tolerance, most_steps), weight = effort, self.dynamics.weight
+        history = History(
+            self.dynamics, levels, tolerance, int(most_steps / weight**0.5), self._stiff
+        )
         try:
             attractor = self._follow(history)
         except OutOfTime:
             attractor = self._unsettled(history, LATE)
-        self.work += history.run.work + history.extra_work
+        self.work += int(weight * (history.run.work + history.extra_work))
         self._stiff |= history.run.stiff
         return attractor
 

@@ -6,7 +6,7 @@ from typing import Any, Literal
 
 import numpy as np
 
-from metaeco.analysis.equilibria.results import Equilibria
+from metaeco.analysis.equilibria.results import Equilibria, Mode
 from metaeco.analysis.result import Listed, beside, by_name, plain
 from metaeco.model.model import Model
 from metaeco.model.system import System
@@ -64,6 +64,19 @@ class Attractor:
 
 
 @dataclass(frozen=True)
+class Synchronous:
+    """A cycle that attracts in one patch, run by identical patches in step."""
+
+    period: float
+    stable: bool | None
+    modes: tuple[Mode, ...]
+    """Their growth rates are Floquet exponents. The first is that of the patch alone."""
+
+    def to_dict(self) -> dict[str, Any]:
+        return dict(plain(vars(self) | {"modes": [*map(vars, self.modes)]}))
+
+
+@dataclass(frozen=True)
 class UltimateBound:
     """W, the weighted total, obeys W' <= rate*(ceiling - W), so W(t) <= max(W(0), ceiling)."""
 
@@ -108,6 +121,7 @@ class Attractors(Listed[Attractor]):
     """None if none was found, which does not mean that there is none."""
     basins: Basins | None
     _equilibria: Equilibria | None
+    synchronous: tuple[Synchronous, ...] = ()
 
     @property
     def _items(self) -> tuple[Attractor, ...]:
@@ -121,6 +135,7 @@ class Attractors(Listed[Attractor]):
             "notes": list(self.notes),
             "bound": self.bound and self.bound.to_dict(),
             "basins": self.basins and plain(vars(self.basins)),
+            "synchronous": [each.to_dict() for each in self.synchronous],
         }
 
     def _table(self) -> list[dict[str, Any]]:

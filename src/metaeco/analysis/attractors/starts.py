@@ -2,11 +2,12 @@
 
 import itertools
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
 from metaeco.analysis.equilibria.results import Equilibria, states_of
+from metaeco.dynamics.patchwork import Patchwork
 from metaeco.dynamics.rare_groups import Absent
 from metaeco.dynamics.written_out import WrittenOut
 from metaeco.numerics.algebra.expression import symbols_in, walk
@@ -16,7 +17,9 @@ from metaeco.numerics.arrays import Floats
 _BELOW, _ABOVE = 1e-4, 30.0
 _NUDGE = 1e-2
 SEED_SIZE = 1e-4
-_ROUNDING = 1e-13
+# With more patches, half of the starts are even, but for this share of their range.
+_FEW_PATCHES, _UNEVEN = 3, 0.01
+_RIPPLE = 1e-4
 
 
 def ranges(dynamics: WrittenOut, known: Equilibria | None) -> tuple[Floats, Floats]:
@@ -45,13 +48,41 @@ def spread(
     draw, (low, high) = np.random.default_rng(seed), ranges(dynamics, known)
     cells = draw.permuted(np.tile(np.arange(count), (dynamics.size, 1)), axis=1).T
     scattered = low + (high - low) * (cells + draw.random(cells.shape)) / max(count, 1)
+    if dynamics.patchwork and len(dynamics.patchwork.patches) > _FEW_PATCHES:
+        scattered[::2] = _even(dynamics.patchwork, low, high, len(scattered[::2]), draw)
     beside = list(_beside_equilibria(dynamics, known, absent, draw))
     chosen = draw.permutation(len(beside))[: max(count // 4, 8)]
     # Taken in turns, so that a search that is cut short has had both kinds.
     turns = itertools.zip_longest((beside[k] for k in chosen), scattered)
     for levels in (each for pair in turns for each in pair if each is not None):
         levels[list(absent)] = -np.inf
-        if (kept := with_totals(dynamics, within_region(dynamics, levels))) is not None:
+        if (kept := dynamics.with_totals(within_region(dynamics, levels))) is not None:
+            yield kept
+
+
+def _even(
+    patchwork: Patchwork, low: Floats, high: Floats, count: int, draw: np.random.Generator
+) -> Floats:
+    """Starts that are alike in all patches, or in two stretches of them.
+
+    Among many patches, independent levels always mix high with low in much the same way.
+    """
+    patches, width = patchwork.cells.shape
+    starts = np.empty((count, len(low)))
+    for k in range(count):
+        stretch = np.arange(patches)[:, None] < (draw.integers(1, patches) if k % 2 else 0)
+        shares = patchwork.by_variable(np.where(stretch, draw.random(width), draw.random(width)))
+        starts[k] = low + (high - low) * (shares + draw.normal(0, _UNEVEN, len(low)))
+    return starts
+
+
+def rippled(dynamics: WrittenOut, states: Sequence[Floats], seed: int) -> Iterator[Floats]:
+    """Levels just off these, so that an unstable symmetry breaks."""
+    draw = np.random.default_rng(seed)
+    for levels in states:
+        filled = np.where(levels > -np.inf, levels, np.log(SEED_SIZE * dynamics.sizes))
+        start = filled + _RIPPLE * dynamics.units * draw.normal(size=dynamics.size)
+        if (kept := dynamics.with_totals(within_region(dynamics, start))) is not None:
             yield kept
 
 
@@ -85,20 +116,3 @@ def _beside_equilibria(
             yield dynamics.levels(
                 np.where((point == 0) & logarithmic, seeds, point + nudge * scales)
             )
-
-
-def with_totals(dynamics: WrittenOut, levels: Floats) -> Floats | None:
-    """Nearby levels at which the conserved totals have the model's values, if there are any."""
-    if not dynamics.totals:
-        return levels
-    weights, start, signed = dynamics.weights, dynamics.start, dynamics.signed
-    for _ in range(100):
-        values = dynamics.values(levels)
-        error = weights @ (start - values)
-        if (np.abs(error) <= _ROUNDING * (np.abs(weights) @ np.abs(values))).all():
-            return levels
-        slopes = weights * np.where(signed, dynamics.sizes**2, values)
-        step = weights.T @ np.linalg.lstsq(slopes @ weights.T, error)[0]
-        step /= max(1, np.abs(step[~signed]).max(initial=0))
-        levels = levels + step * dynamics.units**2
-    return None

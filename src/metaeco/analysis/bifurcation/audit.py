@@ -9,7 +9,7 @@ import numpy as np
 
 from metaeco.analysis.attractors.follower import Follower, follower_of
 from metaeco.analysis.attractors.results import Attractor
-from metaeco.analysis.attractors.starts import SEED_SIZE, spread, with_totals
+from metaeco.analysis.attractors.starts import SEED_SIZE, spread
 from metaeco.analysis.bifurcation.cycle_branches import CycleBranches
 from metaeco.analysis.bifurcation.intervals import (
     Span,
@@ -292,7 +292,7 @@ class Audit:
         floor = np.log(dynamics.sizes * SEED_SIZE)
         nudge = _NUDGE * dynamics.units * np.cos(np.arange(dynamics.size))
         starts = [
-            with_totals(dynamics, np.where(levels > -np.inf, levels, floor) + nudge)
+            dynamics.with_totals(np.where(levels > -np.inf, levels, floor) + nudge)
             for levels in [*near.values(), *map(dynamics.levels, itertools.islice(states, 1))]
         ]
         fresh = spread(dynamics, follower.equilibria, frozenset(), 4, 0)

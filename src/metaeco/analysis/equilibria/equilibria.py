@@ -4,18 +4,21 @@ import contextlib
 from dataclasses import replace
 
 from metaeco.analysis.equilibria import exact
+from metaeco.analysis.equilibria.in_space import with_copies, with_modes
 from metaeco.analysis.equilibria.results import Equilibria
 from metaeco.analysis.options import seconds_for, step
 from metaeco.dynamics.cooperative import GUARANTEE
 from metaeco.dynamics.interface import Dynamics
-from metaeco.dynamics.prepare import prepare
+from metaeco.dynamics.prepare import formulas_of, prepare
 from metaeco.dynamics.written_out import WrittenOut
 from metaeco.model.model import Model
-from metaeco.waiting.clock import OutOfTime
+from metaeco.waiting.clock import OutOfTime, at_least
 from metaeco.wording import counted
 
 # The share of the time that the proof may take.
 PROVING = 0.7
+# In seconds. A search that used up the time must not leave its relabellings uncounted.
+_EXPLAINING = 0.5
 
 
 def equilibria(model: Model, *, time_limit: float | None = None) -> Equilibria:
@@ -37,13 +40,20 @@ def equilibria_of(dynamics: Dynamics, seconds: float) -> Equilibria:
 
 def list_equilibria(dynamics: Dynamics, proving: float) -> Equilibria:
     """Within the time limit that holds, of which a proof may take `proving` seconds."""
-    if isinstance(dynamics, WrittenOut):
-        found = _within_region(dynamics, exact.listing(dynamics, proving))
+    if written := formulas_of(dynamics):
+        found = _within_region(written, exact.listing(written, proving))
+        with at_least(_EXPLAINING), contextlib.suppress(OutOfTime):
+            found = replace(
+                found, equilibria=with_copies(written, found.equilibria, found.complete)
+            )
     else:
         from metaeco.analysis.equilibria import from_starts  # loads SciPy and the compiler
 
         found = from_starts.listing(dynamics)
     notes = [*found.notes]
+    with contextlib.suppress(OutOfTime):
+        explained = (with_modes(written or dynamics, each) for each in found)
+        found = replace(found, equilibria=tuple(explained))
     with contextlib.suppress(OutOfTime):
         if any(each.stable for each in found) and dynamics.cooperative:
             notes.append(GUARANTEE)

@@ -6,9 +6,11 @@ from functools import partial
 
 import numpy as np
 
+from metaeco.analysis.equilibria.in_space import alike_in, merges
 from metaeco.analysis.equilibria.results import Equilibria, Equilibrium
 from metaeco.analysis.result import by_name
 from metaeco.analysis.verdicts.stable import NO_DERIVATIVE, UNJUDGED, Judge
+from metaeco.dynamics.patchwork import Patchwork
 from metaeco.dynamics.totals import Total
 from metaeco.dynamics.written_out import WrittenOut
 from metaeco.model.system import System
@@ -18,7 +20,7 @@ from metaeco.numerics.arrays import Floats
 from metaeco.numerics.roots.faces import Face
 from metaeco.numerics.roots.orthant import Census, census
 from metaeco.numerics.roots.regimes import Equations
-from metaeco.numerics.roots.root import Root
+from metaeco.numerics.roots.root import MOST_UNKNOWNS, Root
 from metaeco.waiting.clock import OutOfTime, at_least, check_time, share_of_time
 from metaeco.wording import listed, power_of_ten
 
@@ -26,7 +28,9 @@ from metaeco.wording import listed, power_of_ten
 _FINDING = 0.9
 # In seconds. A search that overran must not leave what it found without verdicts.
 _JUDGING = 0.5
-_HINT_RUNS = 12
+_HINT_RUNS, _HINT_STEPS = 12, 200_000
+# Even guesses are made on so many faces, and so many on each. Some are rippled and then followed.
+_EVEN_FACES, _EVEN_STATES, _RIPPLE = 8, 8, 0.01
 # In a guess, a population below this share of its typical size is taken to be absent.
 _VANISHED = 1e-9
 
@@ -41,8 +45,9 @@ def listing(dynamics: WrittenOut, proving: float) -> Equilibria:
             signs=list(system.signs.values()),
             totals=[(total.weights, value) for total, value in fixed.items()],
         )
+        alike = alike_in(dynamics) if merges(dynamics) else None
         with share_of_time(_FINDING):
-            found = census(equations, proving, partial(_resting_places, dynamics))
+            found = census(equations, proving, partial(_resting_places, dynamics), alike)
     except OutOfTime:
         note = "The time limit is too short to list the equilibria of so large a system."
         return Equilibria(dynamics.model, (), complete=False, totals=by_name((), ()), notes=(note,))
@@ -145,9 +150,30 @@ def _resting_places(dynamics: WrittenOut, widely: bool) -> Iterator[Floats]:
     for population in dict.fromkeys(system.populations.values()) if widely else ():
         lacking = np.isin(range(len(system.names)), system.positions(population))
         starts.append(dynamics.levels(np.where(lacking, 0, dynamics.sizes)))
+    if dynamics.patchwork and dynamics.size > MOST_UNKNOWNS:
+        even = np.array([*_even_states(dynamics, dynamics.patchwork, draw)])
+        yield from even
+        ripples = np.exp(draw.normal(0, _RIPPLE, (len(even), dynamics.size)))
+        starts += [*dynamics.levels(even * ripples)[:: _EVEN_STATES // 2]]
     for start in starts:
-        run = Run(dynamics.ode, start, tolerance=1e-7, most_steps=200_000)
+        start = dynamics.with_totals(start) if dynamics.size > MOST_UNKNOWNS else start
+        if start is None:
+            continue
+        run = Run(
+            dynamics.ode, start, tolerance=1e-7, most_steps=int(_HINT_STEPS / dynamics.weight)
+        )
         run.advance(1000 * span)
-        if not run.stop:
+        if not run.stop or (run.stop.cause == "exhausted" and dynamics.weight > 1):
             values = dynamics.values(run.levels)
             yield np.where(np.abs(values) > _VANISHED * dynamics.sizes, values, 0)
+
+
+def _even_states(
+    dynamics: WrittenOut, patchwork: Patchwork, draw: np.random.Generator
+) -> Iterator[Floats]:
+    """With each population at one level in all patches, which chance would never give."""
+    for face in dict.fromkeys([frozenset(), *dynamics.faces[:_EVEN_FACES]]):
+        present = ~np.isin(range(dynamics.size), list(face))
+        for _ in range(_EVEN_STATES if present.any() else 0):
+            factors = np.exp(draw.normal(0, 1.5, len(patchwork.populations)))
+            yield present * dynamics.sizes * patchwork.by_variable(factors)

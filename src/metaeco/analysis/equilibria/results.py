@@ -12,6 +12,16 @@ from metaeco.numerics.arrays import Floats
 
 
 @dataclass(frozen=True)
+class Mode:
+    """A shape of disturbance on a graph of identical patches."""
+
+    eigenvalue: complex
+    """Of the graph's Laplacian, with 1 for the weight of the strongest link."""
+    multiplicity: int
+    growth_rate: float
+
+
+@dataclass(frozen=True)
 class Equilibrium:
     state: Mapping[str, float]
     present: tuple[str, ...]
@@ -34,9 +44,11 @@ class Equilibrium:
     """How many relabellings of identical patches it stands for."""
     relabels: int | None = None
     """A complete list names every relabelling. Each later one has the place of the first here."""
+    modes: tuple[Mode, ...] = ()
+    """Of one that is the same in all of several identical patches."""
 
     def to_dict(self) -> dict[str, Any]:
-        return dict(plain(vars(self)))
+        return dict(plain(vars(self) | {"modes": [*map(vars, self.modes)]}))
 
 
 @dataclass(frozen=True, repr=False)

@@ -8,7 +8,7 @@ import numpy as np
 
 from metaeco.analysis.attractors.follower import Follower, follower_of
 from metaeco.analysis.attractors.results import Attractor
-from metaeco.analysis.attractors.starts import SEED_SIZE, with_totals, within_region
+from metaeco.analysis.attractors.starts import SEED_SIZE, within_region
 from metaeco.analysis.equilibria.results import Equilibria
 from metaeco.analysis.invasion.elasticities import steady_elasticities
 from metaeco.analysis.invasion.over_cycles import OverCycles
@@ -17,7 +17,7 @@ from metaeco.analysis.invasion.residents import ANY_POINT, Resident, at_equilibr
 from metaeco.analysis.invasion.results import Invasion, Invasions
 from metaeco.analysis.options import checked_seed, names_in, seconds_for, step
 from metaeco.dynamics.interface import Dynamics
-from metaeco.dynamics.prepare import prepare
+from metaeco.dynamics.prepare import formulas_of, prepare
 from metaeco.dynamics.rare_groups import Absent
 from metaeco.dynamics.roles import reproduces
 from metaeco.dynamics.written_out import MOST_FACES, WrittenOut
@@ -50,7 +50,8 @@ def invasion(
     dynamics, seconds, seed = prepare(model), seconds_for(model, time_limit), checked_seed(seed)
     chosen = frozenset() if invader is None else dynamics.invader(names_in(invader))
     dynamics.warn_of_negatives()
-    follower = follower_of(dynamics, seconds) if isinstance(dynamics, WrittenOut) else None
+    written = formulas_of(dynamics)
+    follower = follower_of(written, seconds) if written else None
     with step(INVADING, seconds):
         return Trials(dynamics, follower, chosen, elasticities=True).run(None, seed)
 
@@ -184,5 +185,5 @@ def _outcome(follower: Follower, resident: Resident, group: list[int]) -> Attrac
     start = levels + _SHAKE * dynamics.units * np.random.default_rng(0).normal(size=len(levels))
     start[group] = np.log(SEED_SIZE * dynamics.sizes[group])
     start = within_region(dynamics, start)
-    balanced = with_totals(dynamics, start)
+    balanced = dynamics.with_totals(start)
     return follower.fate(start if balanced is None else balanced)

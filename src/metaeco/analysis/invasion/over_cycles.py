@@ -4,7 +4,8 @@ import math
 from collections.abc import Callable, Mapping
 from dataclasses import replace
 from fractions import Fraction
-from functools import cache, partial
+from functools import cache
+from typing import Any
 
 from metaeco.analysis.invasion.elasticities import elasticities_of
 from metaeco.analysis.invasion.reproduction_number import Measures, why_no_number
@@ -16,7 +17,7 @@ from metaeco.numerics.arrays import Floats
 from metaeco.numerics.integration.coordinates import Coordinates
 from metaeco.numerics.orbits.forcing import forcing_period
 from metaeco.numerics.orbits.linearised import Lost, Passenger, variational
-from metaeco.numerics.orbits.shooting import refine
+from metaeco.numerics.orbits.shooting import Cycle, refine
 from metaeco.numerics.roots.bracketing import zero_between
 
 # The relative change of a parameter in a central difference.
@@ -57,10 +58,10 @@ class OverCycles:
                 rider = self._rider(chart, choice)
 
                 def exponent(divisor: float, rider: Passenger = rider) -> float:
-                    return rider.exponent(point, period, [*values, math.exp(divisor)])[0]
+                    return rider.leading(point, period, [*values, math.exp(divisor)]).exponent
 
-                shares = rider.shares(point, period, [*values, 1])
-                rate = exponent(0)
+                leading = rider.leading(point, period, [*values, 1])
+                shares, rate = rider.shares(leading, point, period, [*values, 1]), leading.exponent
                 if abs(rate) * period < _NEUTRAL:
                     rate = 0.0
                 found = Measures(rate, distribution=by_name(names, shares))
@@ -74,41 +75,43 @@ class OverCycles:
                 )
                 if root is None or not elasticities:
                     return found
-                slope = (exponent(root + _NUDGE) - exponent(root - _NUDGE)) / (2 * _NUDGE)
-                change = partial(self._change, rider, point, period, root, slope)
+                change = self._change(rider, point, period, root)
                 return found._replace(elasticities=elasticities_of(rare, change, _NUDGE))
         except Lost:
             return found._replace(remark="its growth over the cycle could not be followed")
         return found._replace(remark=why_no_number(rare.splits[0].convention))
 
     def _change(
-        self,
-        rider: Passenger,
-        point: Floats,
-        span: float,
-        root: float,
-        slope: float,
-        values: Floats,
-    ) -> float:
+        self, rider: Passenger, point: Floats, period: float, root: float
+    ) -> Callable[[Floats], float]:
         """In the logarithm of the number, on the cycle that other values of the parameters give."""
-        season, rare = self.dynamics.season, self.rare
-        if season:
-            changed = {p: number(Fraction(v)) for p, v in zip(rare.parameters, values.tolist())}
-            span *= (forcing_period(substitute(rare.rates, changed)) or math.nan) / season
-        if len(point) and math.isfinite(span):
-            cycle = refine(
-                variational(rider.chart),
-                point,
-                span,
-                forced=bool(season),
-                totals=self.dynamics.totals_among(rider.chart.active),
-                reach=1,
-                parameters=values,
-            )
-            point, span = (cycle.point, cycle.period) if cycle else (point, math.nan)
-        if not math.isfinite(span):
-            return math.nan
-        return -rider.exponent(point, span, [*values, math.exp(root)])[0] / slope
+        season, rare, chart = self.dynamics.season, self.rare, rider.chart
+        leading = rider.leading(point, period, [*rare.values, math.exp(root)])
+        above, below = (
+            rider.nearby(leading, point, period, [*rare.values, math.exp(root + nudge)])
+            for nudge in (_NUDGE, -_NUDGE)
+        )
+        totals, slope = self.dynamics.totals_among(chart.active), (above - below) / (2 * _NUDGE)
+
+        def closed(span: float, values: Floats, like: Cycle | None) -> Cycle | None:
+            options: dict[str, Any] = {"forced": bool(season), "totals": totals, "reach": 1}
+            return refine(variational(chart), point, span, parameters=values, like=like, **options)
+
+        usual = closed(period, rare.values, None) if len(point) else None
+
+        def change(values: Floats) -> float:
+            start, span = point, period
+            if season:
+                changed = {p: number(Fraction(v)) for p, v in zip(rare.parameters, values.tolist())}
+                span *= (forcing_period(substitute(rare.rates, changed)) or math.nan) / season
+            if len(point) and math.isfinite(span):
+                cycle = closed(span, values, usual)
+                start, span = (cycle.point, cycle.period) if cycle else (point, math.nan)
+            if not math.isfinite(span):
+                return math.nan
+            return -rider.nearby(leading, start, span, [*values, math.exp(root)]) / slope
+
+        return change
 
 
 def _zero_of(falling: Callable[[float], float], at_zero: float) -> float | None:

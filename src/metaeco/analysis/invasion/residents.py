@@ -7,7 +7,7 @@ import numpy as np
 
 from metaeco.analysis.attractors.follower import Follower
 from metaeco.analysis.attractors.results import Attractor
-from metaeco.analysis.attractors.starts import spread, with_totals
+from metaeco.analysis.attractors.starts import spread
 from metaeco.analysis.equilibria.results import Equilibria, states_of
 from metaeco.dynamics.interface import Dynamics
 from metaeco.dynamics.written_out import WrittenOut
@@ -78,8 +78,7 @@ def on_cycles(follower: Follower, lacking: frozenset[int], seed: int) -> Iterato
 
 def _from_own_start(dynamics: WrittenOut, sample: Floats) -> Floats | None:
     """The point of a continuum at which the initial values settle, without the absent ones."""
-    start = with_totals(
-        dynamics,
+    start = dynamics.with_totals(
         np.where(sample == 0, dynamics.levels(sample), dynamics.levels(dynamics.start)),
     )
     if start is None or not dynamics.system.start:

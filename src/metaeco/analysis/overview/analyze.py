@@ -12,8 +12,7 @@ from metaeco.analysis.overview.outbreaks import outbreaks_of
 from metaeco.analysis.overview.results import Analysis
 from metaeco.analysis.simulation.simulate import trajectory_of
 from metaeco.dynamics.interface import Dynamics
-from metaeco.dynamics.prepare import prepare
-from metaeco.dynamics.written_out import WrittenOut
+from metaeco.dynamics.prepare import formulas_of, prepare
 from metaeco.model.model import Model
 
 # The trajectory lasts at least this many decay times or periods.
@@ -26,14 +25,14 @@ def analyze(model: Model, *, seed: int = 0, time_limit: float | None = None) -> 
     Each of the last four has `time_limit` seconds (30), and then gives what it knows.
     """
     dynamics, seconds, seed = prepare(model), seconds_for(model, time_limit), checked_seed(seed)
-    listing, notes = show(model), []
+    listing, notes, written = show(model), [], formulas_of(dynamics)
     found = follower = ends = invasions = None
     if dynamics.autonomous:
         found = equilibria_of(dynamics, seconds)
     else:
         notes.append("The rates depend on the time t, so there is no list of equilibria.")
-    if isinstance(dynamics, WrittenOut) and not dynamics.why_no_long_run:
-        follower = follower_of(dynamics, seconds, found)
+    if written and not written.why_no_long_run:
+        follower = follower_of(written, seconds, found)
         with step(SEARCHING, seconds):
             ends = survey(follower, None, seed)
     if follower or found is not None:
@@ -42,7 +41,7 @@ def analyze(model: Model, *, seed: int = 0, time_limit: float | None = None) -> 
             invasions = trials.run(found, seed)
     if not follower:
         what = "Attractors and invasions" if invasions is None else "Attractors"
-        notes.append(f"{what} are left out: {dynamics.why_no_long_run}.")
+        notes.append(f"{what} are left out: {(written or dynamics).why_no_long_run}.")
     with step("Simulating", seconds):
         trajectory = trajectory_of(dynamics, _long_enough(dynamics, found, ends))
         outbreaks = outbreaks_of(dynamics, invasions)

@@ -41,7 +41,7 @@ _BEHIND, _CATCHING_UP = 2.0, 1e-6
 
 
 def growth_when_rare(
-    dynamics: WrittenOut, absent: Absent, levels: Floats, period: float | None
+    dynamics: WrittenOut, absent: Absent, levels: Floats, period: float | None, closed: bool = True
 ) -> dict[str, float]:
     """At an equilibrium, or over the orbit that starts at these levels. NaN if undefined."""
     rates: dict[int, float] = {}
@@ -51,10 +51,11 @@ def growth_when_rare(
             rate = abscissa(matrix)[0]
         elif period is not None and not np.isnan(matrix).any():
             chart = dynamics.chart(absent)
+            rider, point = _passenger(chart, tuple(block)), chart.from_levels(levels)
             with contextlib.suppress(Lost):
-                rate = _passenger(chart, tuple(block)).exponent(chart.from_levels(levels), period)[
-                    0
-                ]
+                rate = (
+                    rider.leading(point, period).exponent if closed else rider.over(point, period)
+                )
         rates |= dict.fromkeys(group, rate)
     return {dynamics.names[i]: rates[i] for i in sorted(rates)}
 

@@ -14,15 +14,15 @@ _SIGNIFICANT = 4
 
 
 def irregular_kind(
-    exponents: Exponents, totals: int, seasonal: bool, steady: bool
+    exponents: Exponents, seasonal: bool, steady: bool
 ) -> Literal["chaos", "torus"] | None:
-    """`totals` counts the conserved ones, and `steady` is said of the range of the motion."""
+    """`steady` is said of the range of the motion."""
     stretches = exponents.values * exponents.span
     significant = exponents.values[0] > _SIGNIFICANT * exponents.errors[0]
     if stretches[0] > _CHAOTIC_STRETCH and significant and exponents.lasting:
         return "chaos"
     # A torus has two neutral directions among at least three. Under seasons, time is one of them.
-    extra = int(seasonal) - totals
+    extra = int(seasonal)
     neutral = (np.abs(stretches) < _NEUTRAL_STRETCH).sum() + extra
     if steady and stretches[0] < _NEUTRAL_STRETCH and neutral >= 2 and len(stretches) + extra >= 3:
         return "torus"

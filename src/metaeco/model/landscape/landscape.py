@@ -423,7 +423,8 @@ class Landscape:
                 for k, x in values.items()
             }
 
-        named = [*land.columns, *stored.get("initial", ())]
+        # On a network the default start fixes the conserved totals, and so it must here.
+        named = [*land.columns, *(self._starts if self.on_network else stored.get("initial", ()))]
         given = {k: x for k, x in self._starts.items() if k in named or isinstance(x, np.ndarray)}
         written: Description = {
             **{key: stored[key] for key in ("name", "new_terms", "processes") if key in stored},

@@ -15,14 +15,20 @@ from metaeco.numerics.algebra.expression import (
     rebuild,
     walk,
 )
-from metaeco.waiting.clock import require_time
+from metaeco.waiting.clock import check_time, require_time
 
-_SECONDS_A_NODE = 2e-7
+_SECONDS_AN_ENTRY = 5e-7
+# So many nodes are differentiated between two looks at the clock.
+_NODES_UNWATCHED = 5000
 
 
 def along(functions: Sequence[Expr], direction: Mapping[Expr, Expr]) -> list[Expr]:
     """The derivative of each function when each symbol of `direction` moves at the given rate."""
-    return _along(walk(functions), functions, direction)
+    rates = dict(direction)
+    for node in walk(functions):
+        if not rates.keys().isdisjoint(node.args):
+            rates[node] = _chain_rule(node, [rates.get(arg, ZERO) for arg in node.args])
+    return [rates.get(function, ZERO) for function in functions]
 
 
 def ahead(functions: Sequence[Expr], direction: Mapping[Expr, Expr]) -> list[Expr]:
@@ -45,20 +51,23 @@ def ahead(functions: Sequence[Expr], direction: Mapping[Expr, Expr]) -> list[Exp
 
 def jacobian(functions: Sequence[Expr], variables: Sequence[Expr]) -> list[Expr]:
     """The matrix of partial derivatives, row by row in one list."""
-    nodes = walk(functions)
-    require_time(_SECONDS_A_NODE * len(variables) * (len(nodes) + len(functions)))
-    columns = [_along(nodes, functions, {variable: ONE}) for variable in variables]
-    return [column[row] for row in range(len(functions)) for column in columns]
+    require_time(_SECONDS_AN_ENTRY * len(variables) * len(functions))
+    return [row.get(x, ZERO) for row in gradients(functions, variables) for x in variables]
 
 
-def _along(
-    nodes: list[Expr], functions: Sequence[Expr], direction: Mapping[Expr, Expr]
-) -> list[Expr]:
-    rates = dict(direction)
-    for node in nodes:
-        if not rates.keys().isdisjoint(node.args):
-            rates[node] = _chain_rule(node, [rates.get(arg, ZERO) for arg in node.args])
-    return [rates.get(function, ZERO) for function in functions]
+def gradients(functions: Sequence[Expr], variables: Sequence[Expr]) -> list[dict[Expr, Expr]]:
+    """Each function's partial derivatives against those of the variables that it holds."""
+    slopes: dict[Expr, dict[Expr, Expr]] = {x: {x: ONE} for x in variables}
+    for count, node in enumerate(walk(functions), 1):
+        if node not in slopes:
+            inner = [slopes[arg] for arg in node.args]
+            held = dict.fromkeys(x for each in inner for x in each)
+            slopes[node] = {
+                x: _chain_rule(node, [each.get(x, ZERO) for each in inner]) for x in held
+            }
+        if count % _NODES_UNWATCHED == 0:
+            check_time()
+    return [slopes[function] for function in functions]
 
 
 def _chain_rule(node: Expr, rates: list[Expr]) -> Expr:

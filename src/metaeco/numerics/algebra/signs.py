@@ -1,5 +1,6 @@
 """The signs an expression can take, from the signs of its symbols alone."""
 
+import functools
 from collections.abc import Collection, Mapping, Sequence
 
 from metaeco.numerics.algebra.expression import (
@@ -10,6 +11,7 @@ from metaeco.numerics.algebra.expression import (
     fold,
     rebuild,
     substitute,
+    symbols_in,
 )
 
 Signs = frozenset[int]
@@ -47,15 +49,17 @@ def staying_zero(
     known: Mapping[Expr, Signs] | None = None,
 ) -> frozenset[int]:
     """The largest part of these variables whose rates are all 0 while that part is 0."""
-    while zero:
-        own = [rates[i] for i in zero]
-        restricted = substitute(own, {variables[i]: ZERO for i in zero})
+    zeros, suspects = {variables[i]: ZERO for i in zero}, list(zero)
+    held = functools.cache(lambda i: set(symbols_in(rates[i])))
+    while suspects:
+        restricted = substitute([rates[i] for i in suspects], zeros)
         restricted = without_idle_kinks(restricted, known) if known else restricted
-        remaining = [i for i, rate in zip(zero, restricted) if rate is ZERO]
-        if len(remaining) == len(zero):
-            break
-        zero = remaining
-    return frozenset(zero)
+        filled = {variables[i] for i, rate in zip(suspects, restricted) if rate is not ZERO}
+        for x in filled:
+            del zeros[x]
+        # Only a rate that holds one of those can have changed.
+        suspects = [i for i in zero if filled and variables[i] in zeros and held(i) & filled]
+    return frozenset(i for i in zero if variables[i] in zeros)
 
 
 def _signs(node: Expr, args: list[Signs]) -> Signs:

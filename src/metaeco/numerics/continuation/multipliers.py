@@ -43,7 +43,7 @@ def exponents(transfers: Floats) -> Complexes:
 
 def growth(blocks: Floats, spans: Floats) -> Complexes:
     """The leading exponent over one period of a positive linear system, given at the stages."""
-    count, m, size, _ = blocks.shape
+    size = blocks.shape[-1]
     if not np.isfinite(blocks).all():
         return np.zeros(1, complex)
     # Taking out the momentary growth rate leaves a system that the mesh resolves.
@@ -51,9 +51,22 @@ def growth(blocks: Floats, spans: Floats) -> Complexes:
     exponent = float(spans @ shifts @ radau.QUADRATURE)
     if size > 1:
         rest = (blocks - shifts[..., None, None] * np.eye(size)) * spans[:, None, None, None]
-        own = np.einsum("jsab,st->jsatb", rest, np.eye(m)).reshape(count, m * size, m * size)
-        slopes = np.kron(radau.SLOPES, np.eye(size))
-        exponent += exponents(
-            np.linalg.solve(slopes[:, size:] - own, -slopes[None, :, :size])[:, -size:]
-        )[0].real
+        exponent += exponents(_transfers(rest))[0].real
     return np.array([exponent], complex)
+
+
+def largest_exponent(matrices: np.ndarray, spans: Floats) -> float:
+    """The same for any small linear system, real or complex, given at one stage after another."""
+    if matrices.imag.any():
+        real, imaginary = matrices.real, matrices.imag
+        matrices = np.block([[real, -imaginary], [imaginary, real]])
+    blocks = matrices.real.reshape(len(spans), radau.STAGES, *matrices.shape[1:])
+    return float(exponents(_transfers(blocks * spans[:, None, None, None]))[0].real)
+
+
+def _transfers(blocks: Floats) -> Floats:
+    """Over each interval, for matrices that are already multiplied by its length."""
+    count, m, size, _ = blocks.shape
+    own = np.einsum("jsab,st->jsatb", blocks, np.eye(m)).reshape(count, m * size, m * size)
+    slopes = np.kron(radau.SLOPES, np.eye(size))
+    return np.asarray(np.linalg.solve(slopes[:, size:] - own, -slopes[None, :, :size])[:, -size:])

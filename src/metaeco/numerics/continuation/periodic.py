@@ -60,6 +60,10 @@ def near_one(*points: Point) -> bool:
     return all(np.abs(p.view.spectra[0]).min(initial=np.inf) < _NEAR_ONE for p in points)
 
 
+def _units_of(values: Floats) -> Floats:
+    return np.asarray(np.maximum(np.ptp(values[:, -1], axis=0) / 3, 1))
+
+
 class Orbits(Problem):
     """The unknowns are the values at all stages, the logarithm of the period, and z."""
 
@@ -90,7 +94,7 @@ class Orbits(Problem):
         return point
 
     def _units(self, u: Floats) -> Floats:
-        return np.asarray(np.maximum(np.ptp(self.orbit(u)[:, -1], axis=0) / 3, 1))
+        return _units_of(self.orbit(u))
 
     def solve(self, u: Floats, base: Point, gap: float) -> tuple[Floats, Floats]:
         values, n, z = self.orbit(u), self.n, u[-1]
@@ -327,13 +331,8 @@ class Orbits(Problem):
         rising: Sequence[int] = (),
     ) -> Point | None:
         """From the values at shares of the period. It heads up in z, or in those variables."""
-        mesh = np.linspace(0, 1, 101)
-        for _ in range(6):
-            values = sample(radau.times(mesh).ravel()).reshape(-1, radau.STAGES, self.n)
-            u = np.r_[values.ravel(), math.log(period), z]
-            used, mesh = mesh, radau.adapted(mesh, values, self._units(u))
-            if mesh is used:
-                break
+        mesh, values = radau.fitted(sample, _units_of)
+        u = np.r_[values.ravel(), math.log(period), z]
         heading = np.zeros_like(values)
         heading[..., list(rising)] = 1
-        return reach(self, self.point(used, u, np.r_[heading.ravel(), 0, not rising]), 0.0)
+        return reach(self, self.point(mesh, u, np.r_[heading.ravel(), 0, not rising]), 0.0)

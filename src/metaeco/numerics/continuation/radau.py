@@ -5,6 +5,7 @@ points they would come out near 1.
 """
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 from numpy.polynomial import legendre
@@ -24,6 +25,7 @@ SLOPES = np.ascontiguousarray(
 QUADRATURE = np.linalg.solve(np.vander(NODES[1:], increasing=True).T, 1 / _DEGREES[1:])
 
 FEWEST_INTERVALS, MOST_INTERVALS = 12, 1500
+_FIRST_INTERVALS, _MOST_FITS = 100, 6
 # The error allowed between mesh points. At them, and in the period, it is far smaller.
 _INTERPOLATION_ERROR = 3e-6
 _ERROR_CONSTANT = float(
@@ -83,3 +85,16 @@ def adapted(mesh: Floats, values: Floats, units: Floats) -> Floats:
         return mesh
     total = np.r_[0, np.cumsum(needs)]
     return np.asarray(np.interp(np.linspace(0, total[-1], count + 1), total, mesh))
+
+
+def fitted(
+    sample: Callable[[Floats], Floats], units: Callable[[Floats], Floats]
+) -> tuple[Floats, Floats]:
+    """A mesh for a function of shares of the period, and its values. `units` is given those."""
+    mesh = np.linspace(0, 1, _FIRST_INTERVALS + 1)
+    for _ in range(_MOST_FITS):
+        values = sample(times(mesh).ravel()).reshape(len(mesh) - 1, STAGES, -1)
+        used, mesh = mesh, adapted(mesh, values, units(values))
+        if mesh is used:
+            break
+    return used, values

@@ -44,6 +44,8 @@ class Ode:
     longest_step: float = np.inf
     signs: Mapping[Expr, Signs] | None = None
     """Of the parameters."""
+    tests: Sequence[Expr] | None = None
+    """Of the kinks at which a step must end, if the rates hold others that do no harm."""
     _compiled: dict[tuple[frozenset[int], ...], "Coordinates"] = field(
         default_factory=dict, init=False
     )
@@ -88,7 +90,7 @@ class Coordinates:
         logged = {x for x, flag in zip(self.variables, self.logged) if flag}
         self.rates = in_logarithms(rates, self.variables, logged) if logged else rates
         self._fields: dict[float, Field] = {}
-        self.tests = plain_values(kink_tests(rates), logged)
+        self.tests = plain_values(kink_tests(rates) if ode.tests is None else ode.tests, logged)
 
     @cached_property
     def function(self) -> Function:

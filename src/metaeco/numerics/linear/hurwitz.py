@@ -5,6 +5,10 @@ from collections.abc import Sequence
 from flint import arb, arb_mat, arb_poly
 
 from metaeco.numerics.algebra.balls import precision, require_time_for_matrix
+from metaeco.numerics.linear.enclosures import FEW_ROWS, Enclosure, stable_by_lyapunov
+
+# Routh's table loses all its digits on a matrix with more rows.
+_MOST_IN_BALLS = 64
 
 
 def is_stable(matrix: Sequence[Sequence[arb]], leading: float) -> bool | None:
@@ -13,6 +17,11 @@ def is_stable(matrix: Sequence[Sequence[arb]], leading: float) -> bool | None:
     `leading` estimates the largest real part. Routh's table breaks down on pairs such as +1 and
     -1; shifted by half of the estimate, it does not.
     """
+    if len(matrix) > FEW_ROWS:
+        entries = Enclosure.of([x for row in matrix for x in row], len(matrix))
+        verdict = stable_by_lyapunov(entries, leading)
+        if verdict is not None or len(matrix) > _MOST_IN_BALLS:
+            return verdict
     require_time_for_matrix(len(matrix))
     with precision():
         polynomial = arb_mat(matrix).charpoly()

@@ -1,14 +1,15 @@
 """A trajectory together with the small disturbances that it carries."""
 
 import functools
-from collections.abc import Sequence
+import itertools
+from collections.abc import Iterator, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from metaeco.numerics.algebra.calculus import jacobian
-from metaeco.numerics.algebra.expression import Expr, symbol, total
+from metaeco.numerics.algebra.calculus import gradients
+from metaeco.numerics.algebra.expression import ZERO, Expr, kink_tests, symbol, total
 from metaeco.numerics.arrays import Floats
 from metaeco.numerics.integration.coordinates import Coordinates, Ode
 from metaeco.numerics.integration.run import TOLERANCE, Run
@@ -17,10 +18,29 @@ from metaeco.numerics.linear.perron import abscissa
 # The size against which an entry of a matrix of order 1 counts as small.
 _ENTRY_SIZE = 1e5
 _MOST_STEPS = 2_000_000
+# A matrix with more rows than the first is carried so many columns at a time.
+_SMALL, _COLUMNS = 8, 4
+# Left and right vectors that overlap less than this are too blurred to foretell a change.
+_APART = 1e-6
 
 
 class Lost(Exception):
     """A trajectory stopped before the time that was asked for."""
+
+
+def end_of(chart: Coordinates, state: Floats, span: float, parameters: ArrayLike = ()) -> Floats:
+    """Of the trajectory alone."""
+    run = Run(
+        chart.ode,
+        chart.to_levels(state),
+        parameters=parameters,
+        longest_step=span / 8,
+        most_steps=_MOST_STEPS,
+    )
+    run.advance(span)
+    if run.stop:
+        raise Lost
+    return chart.from_levels(run.levels)
 
 
 class _Carried:
@@ -33,7 +53,9 @@ class _Carried:
         names: list[Expr],
         sizes: ArrayLike,
         more: Sequence[Expr] = (),
+        tests: Sequence[Expr] = (),
     ) -> None:
+        """`more` are further parameters, and `tests` those of kinks that the chart lacks."""
         self.chart = chart
         self._ode = Ode(
             [*chart.rates, *rates],
@@ -43,6 +65,7 @@ class _Carried:
             [*chart.ode.parameters, *more],
             np.flatnonzero(chart.logged).tolist(),
             chart.ode.longest_step,
+            tests=[*chart.tests, *tests],
         )
 
     def _carry(
@@ -63,55 +86,96 @@ class _Carried:
         return run.levels
 
 
-def _matrix_of_symbols(size: int) -> list[Expr]:
-    return [symbol(f"#{i},{j}") for i in range(size) for j in range(size)]
+def _matrix_of_symbols(rows: int, columns: int) -> list[list[Expr]]:
+    return [[symbol(f"#{i},{j}") for j in range(columns)] for i in range(rows)]
 
 
-def _product(a: Sequence[Expr], b: Sequence[Expr], n: int) -> list[Expr]:
-    return [
-        total(a[i * n + k] * b[k * n + j] for k in range(n)) for i in range(n) for j in range(n)
-    ]
+def _product(a: Sequence[Mapping[int, Expr]], b: Sequence[Sequence[Expr]]) -> list[Expr]:
+    """Row by row. Each row of `a` has its entries that are not 0."""
+    columns = range(len(b[0]) if b else 0)
+    return [total(row[k] * b[k][j] for k in sorted(row)) for row in a for j in columns]
+
+
+def columns_at_once(size: int) -> int:
+    """Of a square matrix. Code for all of a large one would take long to compile, and to run."""
+    return size if size <= _SMALL else _COLUMNS
+
+
+def _in_batches(matrix: Floats, columns: int) -> Iterator[Floats]:
+    """The last is filled up with the first columns again."""
+    for first in range(0, matrix.shape[1], max(columns, 1)):
+        yield matrix.take(range(first, first + columns), axis=1, mode="wrap")
 
 
 class Passage(NamedTuple):
     end: Floats
-    sensitivity: Floats
-    """The derivative of the end against the start."""
+    disturbances: Floats
+    """What has become of each, in the flow's units."""
     mean: Floats
     """Of the variables themselves, and not of their logarithms."""
 
 
 class Variational(_Carried):
-    def __init__(self, chart: Coordinates) -> None:
-        n = len(chart.active)
-        matrix, integrals = _matrix_of_symbols(n), [symbol(f"#sum{i}") for i in range(n)]
-        rates = _product(jacobian(chart.rates, chart.variables), matrix, n)
+    def __init__(self, chart: Coordinates, columns: int) -> None:
+        """It carries so many disturbances at a time."""
+        n, self.columns = len(chart.active), columns
+        matrix, integrals = _matrix_of_symbols(n, columns), [symbol(f"#sum{i}") for i in range(n)]
+        places = {x: k for k, x in enumerate(chart.variables)}
+        slopes = [
+            {places[x]: slope for x, slope in row.items()}
+            for row in gradients(chart.rates, chart.variables)
+        ]
         self.units = np.where(chart.logged, 1, chart.ode.sizes[chart.active])
-        sizes = np.r_[np.outer(self.units, 1 / self.units).ravel(), chart.ode.sizes[chart.active]]
         super().__init__(
             chart,
-            rates + chart.in_coordinates(chart.variables),
-            matrix + integrals,
-            _ENTRY_SIZE * sizes,
+            _product(slopes, matrix) + chart.in_coordinates(chart.variables),
+            [*itertools.chain(*matrix), *integrals],
+            _ENTRY_SIZE * np.r_[self.units.repeat(columns), chart.ode.sizes[chart.active]],
         )
+
+    def conserved(self, totals: Floats, state: Floats) -> tuple[Floats, Floats]:
+        """The weighted totals, and their gradients in the flow's units."""
+        logged = self.chart.logged
+        values = np.where(logged, np.exp(np.where(logged, state, 0)), state)
+        return totals @ values, totals * np.where(logged, values, self.units)
 
     def passage(
         self,
         state: Floats,
+        disturbances: Floats,
         span: float,
         start: float = 0.0,
         parameters: ArrayLike = (),
         tolerance: float = TOLERANCE,
     ) -> Passage:
-        n = len(state)
-        full = np.concatenate([state, np.eye(n).ravel(), np.zeros(n)])
-        end = self._carry(full, start, span, parameters, tolerance)
-        return Passage(end[:n], end[n:-n].reshape(n, n), end[-n:] / span)
+        """The disturbances are columns, in the flow's units."""
+        n, units, ends = len(state), self.units[:, None], []
+        for batch in _in_batches(disturbances * units, self.columns):
+            full = np.concatenate([state, batch.ravel(), np.zeros(n)])
+            ends.append(self._carry(full, start, span, parameters, tolerance))
+        carried = np.hstack([end[n:-n].reshape(n, -1) for end in ends])
+        return Passage(
+            ends[0][:n], carried[:, : disturbances.shape[1]] / units, ends[0][-n:] / span
+        )
 
 
 @functools.lru_cache(maxsize=64)
-def variational(chart: Coordinates) -> Variational:
-    return Variational(chart)
+def variational(chart: Coordinates, columns: int | None = None) -> Variational:
+    """By default, one that suits a whole matrix of disturbances."""
+    size = len(chart.active)
+    return (
+        variational(chart, columns_at_once(size))
+        if columns is None
+        else Variational(chart, columns)
+    )
+
+
+class Floquet(NamedTuple):
+    """The leading solution over a cycle, with its vectors at the cycle's start."""
+
+    exponent: float
+    right: Floats
+    left: Floats
 
 
 class Passenger(_Carried):
@@ -125,28 +189,54 @@ class Passenger(_Carried):
     ) -> None:
         """`matrix` is A, row by row, in the chart's variables and `more` parameters."""
         self.size = m = round(len(matrix) ** 0.5)
-        entries = _matrix_of_symbols(m)
-        change = _product(chart.in_coordinates(matrix), entries, m)
+        self.columns = columns_at_once(m)
+        held = [k for k, entry in enumerate(matrix) if entry is not ZERO]
+        rows: list[dict[int, Expr]] = [{} for _ in range(m)]
+        for k, entry in zip(held, chart.in_coordinates([matrix[k] for k in held])):
+            rows[k // m][k % m] = entry
+        solutions = _matrix_of_symbols(m, self.columns)
+        entries, change = list(itertools.chain(*solutions)), _product(rows, solutions)
         growth = total(change) / total(entries)
         rates = [rate - growth * entry for rate, entry in zip(change, entries)]
-        shares = [total(entries[i * m : (i + 1) * m]) for i in range(m)]
         names = [*entries, *(symbol(f"#sum{i}") for i in range(m + 1))]
-        super().__init__(chart, [*rates, *shares, growth], names, np.full(len(names), 1e4), more)
+        rates += [*map(total, solutions), growth]
+        tests = chart.in_coordinates(kink_tests(matrix[k] for k in held))
+        super().__init__(chart, rates, names, np.full(len(names), 1e4), more, tests)
 
-    def _lap(self, state: Floats, matrix: Floats, period: float, parameters: ArrayLike) -> Floats:
-        full = np.concatenate([state, matrix.ravel() / matrix.sum(), np.zeros(self.size + 1)])
-        return self._carry(full, 0.0, period, parameters, TOLERANCE)[len(state) :]
+    def _lap(
+        self, state: Floats, batch: Floats, span: float, parameters: ArrayLike
+    ) -> tuple[Floats, Floats, float]:
+        """The batch is multiplied by exp(the last) into the first. Between are its mean shares."""
+        m, whole = self.size, batch.sum()
+        full = np.concatenate([state, batch.ravel() / whole, np.zeros(m + 1)])
+        end = self._carry(full, 0.0, span, parameters, TOLERANCE)[len(state) :]
+        return end[: -m - 1].reshape(m, -1) * whole, end[-m - 1 : -1] / span, end[-1]
 
-    def exponent(
-        self, state: Floats, period: float, parameters: ArrayLike = ()
-    ) -> tuple[float, Floats]:
-        """The leading Floquet exponent over a cycle, and its eigenvector at the cycle's start."""
-        m = self.size
-        end = self._lap(state, np.eye(m), period, parameters)
-        multiplier, vector = abscissa(m * end[: m * m].reshape(m, m))
-        return float((end[-1] + np.log(multiplier)) / period), vector
+    def _alone(self, vector: Floats) -> Floats:
+        return np.outer(vector, np.arange(self.columns) == 0)
 
-    def shares(self, state: Floats, period: float, parameters: ArrayLike = ()) -> Floats:
+    def leading(self, state: Floats, period: float, parameters: ArrayLike = ()) -> Floquet:
+        batches = _in_batches(np.eye(self.size), self.columns)
+        laps = [self._lap(state, batch, period, parameters) for batch in batches]
+        most = max(gain for _, _, gain in laps)
+        matrix = np.hstack([end * np.exp(gain - most) for end, _, gain in laps])[:, : self.size]
+        multiplier, right = abscissa(matrix)
+        return Floquet(float((most + np.log(multiplier)) / period), right, abscissa(matrix.T)[1])
+
+    def nearby(self, known: Floquet, state: Floats, period: float, parameters: ArrayLike) -> float:
+        """The exponent after a small change, to first order in that change, from a single lap."""
+        overlap = known.left @ known.right
+        if self.size == self.columns or overlap < _APART:
+            return self.leading(state, period, parameters).exponent
+        end, _, gain = self._lap(state, self._alone(known.right), period, parameters)
+        return float((gain + np.log(known.left @ end[:, 0] / overlap)) / period)
+
+    def over(self, state: Floats, span: float) -> float:
+        """The mean growth rate over a long stretch of motion that does not repeat."""
+        if self.size == self.columns:
+            return self.leading(state, span).exponent
+        return float(self._lap(state, self._alone(np.ones(self.size)), span, ())[2] / span)
+
+    def shares(self, known: Floquet, state: Floats, period: float, parameters: ArrayLike) -> Floats:
         """Each component's share of the leading solution, averaged over the cycle."""
-        vector = self.exponent(state, period, parameters)[1]
-        return self._lap(state, np.diag(vector), period, parameters)[self.size**2 : -1] / period
+        return self._lap(state, self._alone(known.right), period, parameters)[1]

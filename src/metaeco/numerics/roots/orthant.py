@@ -1,6 +1,7 @@
 """Every root of a system, face by face, by the cheapest method that proves the list complete."""
 
 import contextlib
+import math
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from fractions import Fraction
@@ -17,7 +18,7 @@ from metaeco.numerics.roots.elimination import eliminate
 from metaeco.numerics.roots.faces import Face
 from metaeco.numerics.roots.problem import Problem, Solution
 from metaeco.numerics.roots.regimes import Equations, Piece, expected_pieces, pieces
-from metaeco.numerics.roots.root import Root
+from metaeco.numerics.roots.root import MOST_UNKNOWNS, Alike, Root
 from metaeco.numerics.roots.ultimate_bound import ultimate_bound
 from metaeco.waiting.clock import OutOfTime, check_time, limited, now, share_of_time, time_left
 from metaeco.waiting.interruption import unresponsive
@@ -33,6 +34,8 @@ _FIRST_PASS, _GUESSING, _TRIAL = 0.7, 0.5, 0.05
 _FEW_CHOICES = 8
 # The least time that a face takes, in seconds, and the fewest faces that can be too many.
 _QUICKEST_FACE, _MANY_FACES = 1e-3, 256
+# In seconds, for a proof that is unlikely to succeed, or to make the list complete.
+_LONG_SHOT = 0.4
 _SAME_ROOT = 1e-7
 
 
@@ -51,14 +54,17 @@ Hints = Callable[[bool], Iterable[Floats]]
 """Gives states near roots, when the proof fails. It is told whether they are the only leads."""
 
 
-def census(system: Equations, seconds: float, hints: Hints) -> Census:
-    """The proof has `seconds`, and the numerical search what is then left of the time limit."""
+def census(system: Equations, seconds: float, hints: Hints, alike: Alike | None = None) -> Census:
+    """The proof has `seconds`, and the numerical search what is then left of the time limit.
+
+    Of the roots that the search finds, it keeps one of those that are `alike`.
+    """
     solver = _Solver(system)
     with limited(seconds):
         solver.prove()
     if solver.result.doubts:
         with doing("Searching numerically"), contextlib.suppress(OutOfTime):
-            solver.search(hints)
+            solver.search(hints, alike)
     return solver.result
 
 
@@ -68,6 +74,7 @@ class _Solver:
         self.result = Census()
         self.guesses: dict[Face, list[Floats]] = {}
         self.hard: list[tuple[Piece, Problem]] = []
+        self.beyond_proof = False
 
     def prove(self) -> None:
         try:
@@ -79,9 +86,9 @@ class _Solver:
             return
         # The largest comes first. If that is out of reach, the others are worth little time.
         hard = sorted(self.hard, key=lambda item: len(item[1].unknowns))
-        while hard and self.solve_hard(*hard.pop()):
+        while hard and not self.beyond_proof and self.solve_hard(*hard.pop()):
             pass
-        with share_of_time(_TRIAL):
+        with share_of_time(_TRIAL), limited(_LONG_SHOT if self.beyond_proof else math.inf):
             for piece, problem in hard:
                 self.solve_hard(piece, problem)
 
@@ -107,10 +114,21 @@ class _Solver:
         elif piece.problem is None:
             self.result.doubts.append((piece.face, "the rates are not rational there"))
         else:
-            try:
-                self.accept(piece, eliminate(piece.problem, _QUICK_EFFORT))
-            except OutOfReach:
-                self.hard.append((piece, piece.problem))
+            self.eliminate_quickly(piece, piece.problem)
+
+    def eliminate_quickly(self, piece: Piece, problem: Problem) -> None:
+        """Many unknowns yield at once, as a chain or a linear system does, or not at all."""
+        many = len(problem.unknowns) > MOST_UNKNOWNS
+        try:
+            with limited(_LONG_SHOT if many else math.inf):
+                self.accept(piece, eliminate(problem, _QUICK_EFFORT))
+        except (OutOfReach, OutOfTime):
+            check_time()
+            if many:
+                self.result.doubts.append((piece.face, "the system is too large"))
+                self.beyond_proof = True
+            else:
+                self.hard.append((piece, problem))
 
     def solve_hard(self, piece: Piece, problem: Problem) -> bool:
         """Whether the face is now proved complete."""
@@ -162,10 +180,10 @@ class _Solver:
                 )
             self.result.roots.append(root)
 
-    def search(self, hints: Hints) -> None:
+    def search(self, hints: Hints, alike: Alike | None) -> None:
         from metaeco.numerics.roots.search import Search  # loads the compiler
 
-        search, crowded = Search(self.system), bool(self.result.too_many)
+        search, crowded = Search(self.system, alike), bool(self.result.too_many)
         doubtful = dict.fromkeys(face for face, _ in self.result.doubts if face is not None)
         unvisited = any(face is None for face, _ in self.result.doubts)
         with share_of_time(_GUESSING), contextlib.suppress(OutOfTime):

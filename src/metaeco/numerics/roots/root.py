@@ -1,11 +1,19 @@
 """A root of a system, with what is known about it."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 from flint import arb
 
 from metaeco.numerics.algebra.expression import Expr
+from metaeco.numerics.arrays import Floats
 from metaeco.numerics.roots.faces import Face
+
+# A face with more unknowns than this is beyond a search of all its boxes, or for all its roots.
+MOST_UNKNOWNS = 14
+
+Alike = Callable[[Floats, Floats], bool]
+"""Whether a symmetry of the system takes one state to the other."""
 
 
 @dataclass(frozen=True, eq=False)

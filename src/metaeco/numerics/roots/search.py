@@ -1,5 +1,6 @@
 """Roots by Newton's method from many starts: the fallback when no proof is within reach."""
 
+import math
 from collections.abc import Iterator, Sequence
 
 import numpy as np
@@ -14,22 +15,23 @@ from metaeco.numerics.compiling.codegen import Function
 from metaeco.numerics.roots.faces import Face
 from metaeco.numerics.roots.krawczyk import Krawczyk
 from metaeco.numerics.roots.regimes import Equations
-from metaeco.numerics.roots.root import Root
+from metaeco.numerics.roots.root import MOST_UNKNOWNS, Alike, Root
 from metaeco.waiting.clock import time_left
 
 _STARTS = 256
 _STARTS_PER_ROOT = 32
 _MOST_ROOTS = 1000
 _ITERATIONS = 80
-# Starts times the cube of their unknowns, in one round.
-_MOST_WORK = 10**8
+# With many unknowns the roots are only sampled. The starts times the cube of their unknowns, and
+# the roots that are kept of them, are at most these.
+_SAMPLING_WORK, _SAMPLED_ROOTS = 4 * 10**6, 40
 # Starts with so few slopes among them are followed to their end even when the time is up.
 _FEW = 20_000
 _LONGEST_STEP = 1.5
 # Residuals are relative to the gross flow, and steps and distances are relative to the state.
 _BALANCED = 1e-10
 _EXACT_BALANCE = 1e-14
-_SETTLED = 1e-3
+_SETTLED, _STRAYED = 1e-3, 0.2
 _SAME_ROOT = 1e-8
 _SAME_SINGULAR_ROOT = 1e-4
 _SINGULAR = 1e-6
@@ -38,8 +40,8 @@ _MOST_SINGULAR_ROOTS = 12
 
 
 class Search:
-    def __init__(self, system: Equations) -> None:
-        self.system = system
+    def __init__(self, system: Equations, alike: Alike | None = None) -> None:
+        self.system, self.alike = system, alike
         residuals = system.residuals
         outputs = [*residuals, *gross(residuals), *jacobian(residuals, system.variables)]
         self.function = Function(outputs, system.variables)
@@ -59,16 +61,33 @@ class Search:
         starts = [np.log(np.abs(guess[present])) for guess in guesses]
         if starts:
             found = _distinct(self._converged(face, np.array(starts)), _SAME_ROOT)
-        while scatter and time_left():
-            fresh, known = self._converged(face, self._starts(present, found)), len(found)
-            found = _distinct(np.vstack([found, fresh]), _SAME_ROOT)
+        many, guessed = len(present) > MOST_UNKNOWNS, len(found)
+        allowed = _SAMPLING_WORK // len(present) ** 3 if many else math.inf
+        while scatter and allowed and time_left():
+            count = int(min(_STARTS + _STARTS_PER_ROOT * len(found), allowed))
+            fresh, known = self._converged(face, self._starts(present, found, count)), len(found)
+            found, allowed = _distinct(np.vstack([found, fresh]), _SAME_ROOT), allowed - count
             if not known < len(found) < _MOST_ROOTS or self._nullity(face, found).any():
                 break
+        found = self._unlike(face, found, guessed + _SAMPLED_ROOTS if many else math.inf)
         return list(self._verified(face, found)) if len(found) else []
 
-    def _starts(self, present: np.ndarray, found: Floats) -> Floats:
+    def _unlike(self, face: Face, found: Floats, most: float) -> Floats:
+        states = np.zeros((len(found), len(face)))
+        states[:, np.flatnonzero(face)] = np.exp(found)
+        states *= face
+        kept, in_order = list[int](), np.sort(found, axis=1)
+        for k, state in enumerate(states):
+            if len(kept) >= most:
+                break
+            gaps = np.abs(in_order[kept] - in_order[k]).max(axis=1)
+            rivals = states[kept][gaps < _SAME_SINGULAR_ROOT]
+            if not self.alike or not any(self.alike(state, other) for other in rivals):
+                kept.append(k)
+        return found[kept]
+
+    def _starts(self, present: np.ndarray, found: Floats, count: int) -> Floats:
         """Spread over many orders of size, and half made of the coordinates of known roots."""
-        count = min(_STARTS + _STARTS_PER_ROOT * len(found), _MOST_WORK // len(present) ** 3 + 1)
         shape, draw = (count, len(present)), self.random
         level = draw.normal(0, 2.5, (shape[0], 1))
         starts = (
@@ -123,7 +142,7 @@ class Search:
 
         def genuine(logarithms: Floats) -> bool:
             """Doubles show a false balance where huge terms cancel, as in (1 - x)*exp(y)."""
-            point, values = krawczyk.polished(box(logarithms, 0))
+            point, values = krawczyk.polished(box(logarithms, _STRAYED))
             near = all(x.overlaps(y) for x, y in zip(point, box(logarithms, _SETTLED)))
             return near and all(abs(v) <= _EXACT_BALANCE * size for v, size in zip(values, usual))
 

@@ -21,10 +21,10 @@ from metaeco.numerics.roots import boxes
 from metaeco.numerics.roots.box_bounds import Terms
 from metaeco.numerics.roots.krawczyk import Krawczyk
 from metaeco.numerics.roots.problem import Problem, Solution
+from metaeco.numerics.roots.root import MOST_UNKNOWNS
 from metaeco.waiting.clock import check_time, now, time_left
 from metaeco.waiting.progress import doing
 
-MOST_UNKNOWNS = 14
 # A box costs about its unknowns times its terms. This much takes a few hundredths of a second.
 _WORK_BETWEEN_CHECKS = 2_000_000
 # The search is given up once it has had this share of its time, if the charts that it has finished
