@@ -233,6 +233,8 @@ class WrittenOut(Dynamics):
     def faces(self) -> list[Absent]:
         """Sets that can be absent together, from the largest; cut at MOST_FACES + 1."""
         faces = [self.staying_absent(range(self.size))]
+        if self.weight > 1:  # single patches would use up the list
+            faces = list(dict.fromkeys([*faces, *self.even_faces]))
         for face in faces:
             for newcomer, *_ in self.rare_groups(face):
                 if (smaller := self.staying_absent(face - {newcomer})) not in faces:
@@ -240,6 +242,19 @@ class WrittenOut(Dynamics):
             if len(faces) > MOST_FACES:
                 break
         return faces[: MOST_FACES + 1]
+
+    @cached_property
+    def even_faces(self) -> list[Absent]:
+        """Those in which each population is present in all its patches or in none."""
+        if (patchwork := self.patchwork) is None:
+            return []
+        members = [patchwork.members(k).tolist() for k in range(len(patchwork.populations))]
+        faces = [self.staying_absent(range(self.size))]
+        for face in faces:
+            for population in members if len(faces) < MOST_FACES else ():
+                if (smaller := self.staying_absent(face.difference(population))) not in faces:
+                    faces.append(smaller)
+        return faces
 
     def rare_groups(self, absent: Absent) -> list[list[int]]:
         return [group for group, _ in self.rare_blocks(absent)]

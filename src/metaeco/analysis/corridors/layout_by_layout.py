@@ -9,7 +9,6 @@ import numpy as np
 from metaeco.analysis.attractors.attractors import survey
 from metaeco.analysis.attractors.follower import Follower, follower_of
 from metaeco.analysis.attractors.results import Attractor
-from metaeco.analysis.attractors.starts import with_totals
 from metaeco.analysis.corridors.best_cut import Cut, Links, Value, best_cut
 from metaeco.analysis.corridors.changes import (
     LATE_LAYOUTS,
@@ -226,7 +225,7 @@ def number_of(follower: Follower, group: list[int]) -> float | None:
     dynamics = follower.dynamics
     start = dynamics.levels(dynamics.start)
     start[group] = -np.inf
-    balanced = with_totals(dynamics, start)
+    balanced = dynamics.with_totals(start)
     end = follower.fate(start if balanced is None else balanced)
     if end.kind not in ("equilibrium", "cycle"):
         return None

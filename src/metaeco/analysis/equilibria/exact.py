@@ -29,8 +29,8 @@ _FINDING = 0.9
 # In seconds. A search that overran must not leave what it found without verdicts.
 _JUDGING = 0.5
 _HINT_RUNS, _HINT_STEPS = 12, 200_000
-# Even guesses are made on so many faces, and so many on each. Some are rippled and then followed.
-_EVEN_FACES, _EVEN_STATES, _RIPPLE = 8, 8, 0.01
+# Even guesses on each face. Some are rippled by this share, and then followed.
+_EVEN_STATES, _RIPPLE = 8, 0.01
 # In a guess, a population below this share of its typical size is taken to be absent.
 _VANISHED = 1e-9
 
@@ -151,7 +151,7 @@ def _resting_places(dynamics: WrittenOut, widely: bool) -> Iterator[Floats]:
         lacking = np.isin(range(len(system.names)), system.positions(population))
         starts.append(dynamics.levels(np.where(lacking, 0, dynamics.sizes)))
     if dynamics.patchwork and dynamics.size > MOST_UNKNOWNS:
-        even = np.array([*_even_states(dynamics, dynamics.patchwork, draw)])
+        even = np.reshape([*_even_states(dynamics, dynamics.patchwork, draw)], (-1, dynamics.size))
         yield from even
         ripples = np.exp(draw.normal(0, _RIPPLE, (len(even), dynamics.size)))
         starts += [*dynamics.levels(even * ripples)[:: _EVEN_STATES // 2]]
@@ -172,8 +172,10 @@ def _even_states(
     dynamics: WrittenOut, patchwork: Patchwork, draw: np.random.Generator
 ) -> Iterator[Floats]:
     """With each population at one level in all patches, which chance would never give."""
-    for face in dict.fromkeys([frozenset(), *dynamics.faces[:_EVEN_FACES]]):
+    for face in sorted(dynamics.even_faces, key=len):
         present = ~np.isin(range(dynamics.size), list(face))
         for _ in range(_EVEN_STATES if present.any() else 0):
             factors = np.exp(draw.normal(0, 1.5, len(patchwork.populations)))
-            yield present * dynamics.sizes * patchwork.by_variable(factors)
+            state = present * dynamics.sizes * patchwork.by_variable(factors)
+            if (levels := dynamics.with_totals(dynamics.levels(state))) is not None:
+                yield dynamics.values(levels)

@@ -15,6 +15,7 @@ import numpy as np
 from flint import arb
 
 from metaeco.dynamics.declining_total import total_declines
+from metaeco.dynamics.rare_groups import rare_blocks
 from metaeco.dynamics.totals import Total, eliminations
 from metaeco.model.system import System
 from metaeco.numerics.algebra.balls import BallFunction, ball, precision
@@ -36,6 +37,7 @@ from metaeco.numerics.continuation.problem import View
 from metaeco.numerics.linear.graphs import components
 from metaeco.numerics.linear.hurwitz import is_stable
 from metaeco.numerics.roots.root import Root
+from metaeco.waiting.clock import check_time
 from metaeco.wording import figure, listed
 
 # An imaginary part below this share of the eigenvalue is the rounding error of a double root.
@@ -176,8 +178,10 @@ class Judge:
         absent = [i for i in range(n) if self._absent([i], root)]
         point = dict(zip(system.variables, root.point))
         blocks: dict[tuple[int, ...], _Block] = {}
-        faces = [absent, *([i for i in absent if i != newcomer] for newcomer in absent)]
+        groups = rare_blocks(system.rates, system.variables, absent)
+        faces = [absent, *([i for i in absent if i != group[0]] for group, _ in groups)]
         for zero in dict.fromkeys(staying_zero(system.rates, system.variables, f) for f in faces):
+            check_time()
             rates = substitute(system.rates, {system.variables[i]: ZERO for i in zero})
             kept, matrix = [i for i in range(n) if i not in zero], _slopes(rates, point)
             if all(matrix[i][j].is_finite() for i in kept for j in kept):

@@ -12,15 +12,16 @@ import numpy as np
 from flint import fmpq_mat, nmod, nmod_mat
 
 from metaeco.numerics.algebra.balls import as_fmpq
-from metaeco.numerics.algebra.expression import Expr, fold, walk
+from metaeco.numerics.algebra.expression import Expr, fold, number, total, walk
 from metaeco.numerics.algebra.polynomials import OutOfReach
 from metaeco.numerics.algebra.rational import Ratio, Ring, is_rational
+from metaeco.numerics.algebra.terms import expand
 from metaeco.waiting.clock import require_time
 
 Weights = tuple[Fraction, ...]
 _PRIME = 2**61 - 1
 # Up to this many variables, exact samples are quick.
-_FEW = 16
+_FEW = 8
 _SECONDS_A_SAMPLE = 2e-7
 _OPERATIONS: dict[str, Any] = {
     "add": operator.add,
@@ -41,8 +42,8 @@ def conserved_sums(
     """
     try:
         guesses = _modular_candidates(rates) if len(rates) > _FEW else None
-        if guesses == []:
-            return []
+        if guesses is not None and all(_cancels(weights, rates) for weights in guesses):
+            return guesses
         ring = Ring([*variables, *parameters], rates)
         ratios = ring.ratios(rates)
         if guesses and all(_conserves(weights, ratios) for weights in guesses):
@@ -50,6 +51,11 @@ def conserved_sums(
         return [w for w in _exact_candidates(ring, ratios) if _conserves(w, ratios)]
     except OutOfReach:
         return []
+
+
+def _cancels(weights: Weights, rates: Sequence[Expr]) -> bool:
+    """Term by term, as flows do. Unlike a common denominator, this is quick at any size."""
+    return not expand([total(number(w) * rate for w, rate in zip(weights, rates))])[0]
 
 
 def _conserves(weights: Weights, ratios: Sequence[Ratio]) -> bool:

@@ -4,6 +4,7 @@ import random
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from fractions import Fraction
+from functools import cached_property
 from typing import NamedTuple
 
 from flint import fmpq, fmpq_mat
@@ -18,19 +19,23 @@ from metaeco.numerics.algebra.expression import (
     substitute,
     symbols_in,
     total,
+    walk,
 )
-from metaeco.numerics.algebra.polynomials import Poly, definite, involves
+from metaeco.numerics.algebra.polynomials import OutOfReach, Poly, definite, involves
 from metaeco.numerics.algebra.rational import Ratio, Ring
 from metaeco.numerics.algebra.signs import NON_NEGATIVE, Signs, possible_signs
 from metaeco.numerics.roots.conservation import Weights
 from metaeco.numerics.roots.faces import Face, Faces
 from metaeco.numerics.roots.problem import Problem
 from metaeco.numerics.roots.radicals import without_radicals
+from metaeco.numerics.roots.root import MOST_UNKNOWNS
 
 # Constants such as exp(-1/2) enter exact arithmetic with this many bits.
 _ROUNDED_BITS = 80
 # Random ways down the tree of regimes, and down each regime's tree of faces.
 _REGIME_PROBES, _FACE_PROBES = 4, 4
+# With many unknowns, no proof comes of an equation that has more terms.
+_MOST_TERMS, _PROBES = 1000, 30
 
 
 @dataclass(frozen=True)
@@ -42,10 +47,10 @@ class Equations:
     signs: Sequence[Signs]
     totals: Sequence[tuple[Weights, Fraction]] = ()
 
-    @property
+    @cached_property
     def residuals(self) -> list[Expr]:
         sums = [
-            total(number(w) * x for w, x in zip(weights, self.variables)) - number(value)
+            total(number(w) * x for w, x in zip(weights, self.variables) if w) - number(value)
             for weights, value in self.totals
         ]
         return [*self.rates, *sums]
@@ -138,10 +143,22 @@ class _Regime:
         self.generators = list(self.ring.generators)
         for i, (_, base, order) in enumerate(radicals, len(signs)):
             self.generators[i] = base ** number(Fraction(1, order))
-        ratios = self.ring.ratios(expressions)
+        ratios = self._ratios(expressions)
         self.tests, self.equations = ratios[: len(tests)], ratios[len(tests) :]
         self.signs = [*system.signs, *[NON_NEGATIVE] * len(radicals)]
         self.signs += possible_signs(self.ring.opaque, dict(zip(self.ring.unknowns, self.signs)))
+
+    def _ratios(self, expressions: list[Expr]) -> list[Ratio]:
+        if len(self.system.variables) <= MOST_UNKNOWNS:
+            return self.ring.ratios(expressions)
+        # The smaller parts of the first show cheaply whether the whole is worth the trouble.
+        sums = [node for node in walk(expressions[:1]) if node.op in ("add", "sub")]
+        probes = sorted(sums, key=lambda node: node.size)[:: max(len(sums) // _PROBES, 1)]
+        for part in (*([node] for node in probes), expressions):
+            ratios = self.ring.ratios(part)
+            if max(len(ratio.top) for ratio in ratios) > _MOST_TERMS:
+                raise OutOfReach("the equations are too large once multiplied out")
+        return ratios
 
     def faces(self) -> Faces:
         return Faces([ratio.top for ratio in self.equations], self.signs, len(self.ring.unknowns))
