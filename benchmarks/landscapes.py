@@ -1,7 +1,13 @@
-"""Prey, disease and predators on random patches with 20 links each, beside scipy.sparse by hand."""
+"""Prey, disease and predators on random patches with 20 links each, beside scipy.sparse by hand.
 
+landscapes.py [SIZE ...]         trajectories and R0 at these sizes (5,000 and 50,000)
+landscapes.py MODEL.toml NAME    each analysis of that landscape, beside the R0 of NAME
+"""
+
+import os
 import sys
 import tempfile
+import time
 from functools import partial
 from pathlib import Path
 
@@ -85,14 +91,55 @@ def compare(folder, n):
             jobs[f"{method} at {r:.0e}"] = partial(solve, method, r)
     for name, job in jobs.items():
         print(f"  {name}: {median_seconds(job, 3):.3f} s, error {abs(job() - exact).max():.1e}")
-    if n <= 10_000:
-        print(f"  R0: {median_seconds(lambda: metaeco.invasion(model, invader='I'), 1):.2f} s")
-    for line in (["show"], ["simulate", "--until", str(UNTIL)]):
+    for line in (["show"], ["simulate", "--until", str(UNTIL)], ["invasion", "--invader", "I"]):
         seconds, megabytes = command("-m", "metaeco", *line, str(path))
         print(f"  the command {line[0]}: {seconds:.2f} s, {megabytes:.0f} MB")
+    seconds = processor_seconds(lambda: metaeco.invasion(model, invader="I"))
+    print(f"  R0: {seconds:.2f} s")
+    return seconds
+
+
+def processor_seconds(job):
+    """The least of three runs."""
+    times = []
+    for _ in range(3):
+        start = time.process_time()
+        job()
+        times.append(time.process_time() - start)
+    return min(times)
+
+
+def command_seconds(*line):
+    """The processor time of a whole command, with its start-up and its loading."""
+    before = os.times()
+    command("-m", "metaeco", *line)
+    return sum(os.times()[2:4]) - sum(before[2:4])
+
+
+def analyses(folder, path, invader):
+    model = metaeco.load(path)
+    jobs = {
+        "invasion": (partial(metaeco.invasion, invader=invader), ["--invader", invader]),
+        "equilibria": (metaeco.equilibria, []),
+        "corridors": (metaeco.corridors, []),
+        "attractors": (metaeco.attractors, []),
+        "analyze": (metaeco.analyze, []),
+    }
+    first = None
+    for name, (job, flags) in jobs.items():
+        times = processor_seconds(partial(job, model)), command_seconds(name, path, *flags)
+        first = first or times
+        call, whole = (f"{x:.2f} s, {x / unit:.1f} times R0" for x, unit in zip(times, first))
+        print(f"{name}: the call {call}; the command {whole}")
+    report = command_seconds("analyze", path, "--report", str(folder / "report.html"))
+    print(f"the command analyze --report: {report:.1f} s")
 
 
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as scratch:
-        for size in map(int, sys.argv[1:] or (5000, 50_000)):
-            compare(Path(scratch), size)
+        if sys.argv[1:] and not sys.argv[1].isdigit():
+            analyses(Path(scratch), *sys.argv[1:])
+        else:
+            sizes = [int(x) for x in sys.argv[1:] or (5000, 50_000)]
+            times = [compare(Path(scratch), size) for size in sizes]
+            print(f"R0 takes {times[-1] / times[0]:.1f} times as long at the last size")

@@ -43,6 +43,7 @@ from metaeco.numerics.networks import steps as stepping
 from metaeco.numerics.networks.forms import Sum, Symbols
 from metaeco.numerics.networks.network import Network
 from metaeco.numerics.networks.totals import conserved_overall, totals_by_piece
+from metaeco.numerics.orbits.forcing import forcing_period
 from metaeco.numerics.roots.conservation import conserved_sums
 from metaeco.waiting.clock import OutOfTime
 from metaeco.waiting.progress import doing
@@ -59,7 +60,6 @@ _NEGATIVE, _UNRESOLVED = 1e-6, 1e4 * stepping.FLOOR
 
 class OnNetwork(Dynamics):
     most_values = 50_000_000
-    why_no_long_run = "the landscape is too large for them"
 
     def __init__(self, model: Model, landscape: Landscape, closed: Collection[str] = ()) -> None:
         """The corridors named in `closed` are left out."""
@@ -112,6 +112,25 @@ class OnNetwork(Dynamics):
 
     def require_autonomous(self, analysis: str) -> None:
         self.template.require_autonomous(analysis)
+
+    @property
+    def formulas(self) -> list[Expr]:
+        """All the rates, in a patch and along a link, and the terms of the sums."""
+        network = self.network
+        return [*network.local, *(x for _, x in network.flows), *(x.term for x in network.sums)]
+
+    @cached_property
+    def season(self) -> float | None:
+        return None if self.autonomous else forcing_period(self.formulas)
+
+    @property
+    def why_no_long_run(self) -> str | None:
+        if self.autonomous or self.season:
+            return None
+        return (
+            "the long run needs rates that are constant in time, or seasonal: t may enter only "
+            "through sines and cosines with a period that is common to all patches"
+        )
 
     @cached_property
     def speed(self) -> float:

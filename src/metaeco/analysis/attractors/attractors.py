@@ -17,7 +17,7 @@ from metaeco.analysis.attractors.results import Attractor, Attractors, Synchrono
 from metaeco.analysis.attractors.starts import rippled, spread
 from metaeco.analysis.attractors.synchronous import InStep, in_words
 from metaeco.analysis.options import checked_seed, seconds_for, step, whole
-from metaeco.dynamics.written_out import WrittenOut
+from metaeco.dynamics.prepare import formulas_of, prepare
 from metaeco.errors import ModelError
 from metaeco.model.model import Model, system_of
 from metaeco.numerics.arrays import Floats
@@ -59,12 +59,19 @@ def attractors(
     seed = checked_seed(seed)
     plane = None if basins is None else system_of(model).plane(basins)
     model = model.using(initial=initial)
-    dynamics, seconds = WrittenOut(model), seconds_for(model, time_limit)
-    dynamics.warn_of_negatives()
-    follower = follower_of(dynamics, seconds)
+    dynamics, seconds = prepare(model), seconds_for(model, time_limit)
+    searching = seconds
     if time_limit is None and (initial is not None or count or plane):
-        seconds = math.inf
-    with step(SEARCHING, seconds):
+        searching = math.inf
+    if (written := formulas_of(dynamics)) is None:
+        from metaeco.analysis.attractors import on_network  # loads SciPy
+
+        known = on_network.guides(dynamics, seconds) if initial is None else None
+        with step(SEARCHING, searching):
+            return on_network.survey(dynamics, known, count, seed if initial is None else None)
+    written.warn_of_negatives()
+    follower = follower_of(written, seconds)
+    with step(SEARCHING, searching):
         return survey(follower, count, seed if initial is None else None, plane, in_lanes=True)
 
 

@@ -7,11 +7,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from metaeco.analysis.attractors.on_network import QUICK, Fates
 from metaeco.analysis.attractors.results import Attractor
 from metaeco.analysis.corridors.layout_by_layout import bare_follower, own_fate
 from metaeco.analysis.equilibria.from_starts import rest_without
-from metaeco.analysis.equilibria.settling import Settling
-from metaeco.analysis.result import by_name
 from metaeco.dynamics.interface import Generations
 from metaeco.dynamics.on_network import OnNetwork
 from metaeco.dynamics.rare_groups import Absent
@@ -19,6 +18,7 @@ from metaeco.model.landscape.landscape import Landscape
 from metaeco.model.model import Model
 from metaeco.numerics.arrays import Floats
 from metaeco.numerics.linear import sparse_spectra
+from metaeco.waiting.clock import time_left
 
 
 class Threshold(NamedTuple):
@@ -49,14 +49,12 @@ def threshold(dynamics: OnNetwork, group: Absent) -> Threshold | None:
 @functools.lru_cache(maxsize=1)
 def fate_of(dynamics: OnNetwork) -> Attractor:
     """Where the initial values lead. Motion that goes on is followed in formulas, if it can be."""
-    if rest := Settling(dynamics).reached(dynamics.start, 1000):
-        state = rest.state
-        present = dynamics.present(dynamics.zeros(state))
-        return Attractor(kind="equilibrium", present=present, state=dynamics.named(state))
-    if dynamics.landscape.writable:
+    if not dynamics.landscape.writable:
+        return Fates(dynamics).of(dynamics.start, QUICK)
+    fate = Fates(dynamics).of(dynamics.start, work=0)
+    if fate.kind == "undecided" and time_left():
         return own_fate(bare_follower(_written_out(dynamics)))
-    remark = "it was not seen to settle at an equilibrium"
-    return Attractor(kind="undecided", present=(), state=by_name((), ()), remark=remark)
+    return fate
 
 
 def _written_out(dynamics: OnNetwork) -> Model:

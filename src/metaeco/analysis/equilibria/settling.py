@@ -28,6 +28,8 @@ _REMNANT = 1e-2
 _SADDLE_PATIENCE = 150
 # A step with this many links, or an eighth as many variables, costs as one more of a small network.
 _LINKS_A_STEP = 12_000
+# In the fastest turnovers.
+_FOR_EVER = 1e12
 TOLERANCE = 1e-7
 
 
@@ -52,10 +54,12 @@ def alike(dynamics: OnNetwork, one: Floats, other: Floats) -> bool:
     return same(*(np.sort(x.reshape(dynamics.network.shape), axis=0) for x in (one, other)))
 
 
-def path_from(dynamics: OnNetwork, start: Floats, longest: float = np.inf) -> Iterator[Any]:
+def path_from(
+    dynamics: OnNetwork, start: Floats, tolerance: float = TOLERANCE, longest: float = np.inf
+) -> Iterator[Any]:
     """The solver after each step, for a time without end."""
-    until = 1e12 / dynamics.speed
-    return steps(dynamics.network, start, until, TOLERANCE, longest, endless=True)
+    until = _FOR_EVER / dynamics.speed
+    return steps(dynamics.network, start, until, tolerance, longest, endless=True)
 
 
 class Settling:

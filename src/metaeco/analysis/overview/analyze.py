@@ -35,11 +35,18 @@ def analyze(model: Model, *, seed: int = 0, time_limit: float | None = None) -> 
         follower = follower_of(written, seconds, found)
         with step(SEARCHING, seconds):
             ends = survey(follower, None, seed)
+    elif not written and not dynamics.why_no_long_run:
+        from metaeco.analysis.attractors import on_network  # loads SciPy
+
+        with step(SEARCHING, seconds):
+            ends = on_network.survey(dynamics, found, None, seed)
     if follower or found is not None:
         with step(INVADING, seconds):
             trials = Trials(dynamics, follower, frozenset(), elasticities=False)
             invasions = trials.run(found, seed)
-    if not follower:
+    if ends is not None and invasions is None:
+        notes.append("Invasions are left out: under seasons the landscape is too large for them.")
+    if ends is None:
         what = "Attractors and invasions" if invasions is None else "Attractors"
         notes.append(f"{what} are left out: {(written or dynamics).why_no_long_run}.")
     with step("Simulating", seconds):
