@@ -107,6 +107,13 @@ class OnNetwork(Dynamics):
             other.__dict__.pop(name, None)
         return other
 
+    def with_constants(self, constants: Floats) -> "OnNetwork":
+        """With other values of what differs between patches. Nothing is compiled again."""
+        other = copy.copy(self)
+        other.network = self.network.with_constants(constants)
+        other.__dict__.pop("speed", None)
+        return other
+
     def _filled(self, expressions: Sequence[Expr]) -> list[Expr]:
         return substitute(expressions, self._numbers)
 

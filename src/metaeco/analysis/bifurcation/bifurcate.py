@@ -18,7 +18,14 @@ from metaeco.analysis.options import LEAST_TIME, seconds_for, step
 from metaeco.dynamics.totals import conserved_totals, parameters_of_totals, with_fixed_totals
 from metaeco.dynamics.written_out import WrittenOut
 from metaeco.errors import ModelError, quoted
-from metaeco.model.model import Model, parameter_names, system_of, with_fixed_start, written_out
+from metaeco.model.model import (
+    Model,
+    network_of,
+    parameter_names,
+    system_of,
+    with_fixed_start,
+    written_out,
+)
 from metaeco.numerics.algebra.expression import symbols_in
 from metaeco.numerics.continuation.axis import Axis
 from metaeco.waiting.clock import OutOfTime, at_least, now, share_of_time, time_left
@@ -53,6 +60,11 @@ def bifurcate(
     `infeasible=True` admits negative populations. After `time_limit` seconds (30) it gives the
     branches that it has, and says so.
     """
+    if (landscape := network_of(model)) and not landscape.writable:
+        from metaeco.analysis.bifurcation import on_network  # loads SciPy
+
+        seconds = seconds_for(model, time_limit)
+        return _finished(on_network.diagram(model, _ranges(vary), infeasible, seconds), [])
     system_of(model).require_autonomous("a bifurcation diagram")
     axes, seconds = _axes(model, vary), seconds_for(model, time_limit)
     if len(model.variables) > MOST_VARIABLES:
@@ -78,6 +90,10 @@ def bifurcate(
         diagram = _line(family, usual[0], cycles) if len(axes) == 1 else _plane(family, usual)
         if not time_left():
             notes.append(CUT_SHORT)
+    return _finished(diagram, notes)
+
+
+def _finished(diagram: Diagram, notes: list[str]) -> Diagram:
     failures: dict[tuple[str, str], list[str]] = {}
     for branch in diagram.branches:
         for end in (end for end in branch.ends if end.failed):
@@ -94,15 +110,12 @@ def bifurcate(
     )
 
 
-def _axes(model: Model, vary: Mapping[str, Sequence[float]]) -> dict[str, Axis]:
+def _ranges(vary: Mapping[str, Sequence[float]]) -> Mapping[str, Sequence[float]]:
     if not isinstance(vary, Mapping) or len(vary) not in (1, 2):
         raise ModelError(
             "one or two parameters must vary.\nWrite --vary K=1:10, or vary={'K': (1, 10)}."
         )
-    used, taken = {leaf.name for leaf in symbols_in(*system_of(model).symbolic_rates)}, set[str]()
-    used |= parameters_of_totals(system_of(model))
     for name, ends in vary.items():
-        members = parameter_names(model, name)
         pair = (
             isinstance(ends, Sequence)
             and len(ends) == 2
@@ -114,6 +127,14 @@ def _axes(model: Model, vary: Mapping[str, Sequence[float]]) -> dict[str, Axis]:
             raise ModelError(
                 f"the range of {quoted(name)} must be two finite numbers, the lower first."
             )
+    return vary
+
+
+def _axes(model: Model, vary: Mapping[str, Sequence[float]]) -> dict[str, Axis]:
+    used, taken = {leaf.name for leaf in symbols_in(*system_of(model).symbolic_rates)}, set[str]()
+    used |= parameters_of_totals(system_of(model))
+    for name in _ranges(vary):
+        members = parameter_names(model, name)
         if not used.intersection(members):
             raise ModelError(f"no rate depends on {quoted(name)}. Vary another parameter.")
         if taken.intersection(members):

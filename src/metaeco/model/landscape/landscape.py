@@ -316,6 +316,12 @@ class Landscape:
             )
         return self.land.notes + notes
 
+    def parameter(self, name: str) -> tuple[str, int | None]:
+        """Its bare name, and the place of its patch if it names one."""
+        self._require_known({name: None})
+        pair = None if name in self.levels else self._split(name, self.levels)
+        return (pair[0], self._places[pair[1]]) if pair else (name, None)
+
     def _require_known(self, parameters: Mapping[str, Any]) -> None:
         for name in parameters:
             if name not in self.levels and not self._split(name, self.levels):
