@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 
 from metaeco.analysis.corridors import layout_by_layout
 from metaeco.analysis.corridors.results import Layouts
@@ -12,7 +13,7 @@ from metaeco.errors import unknown
 from metaeco.model.model import Model, written_out
 
 KINDS = ("cuts", "all", "distinct")
-_LARGEST_CUT = 1_000_000
+LARGEST_CUT = 1_000_000
 
 
 def corridors(
@@ -34,13 +35,14 @@ def corridors(
     """
     if layouts not in KINDS:
         raise unknown("kind of layouts", layouts, KINDS)
-    most = None if cut is None else whole("cut", cut, 1, _LARGEST_CUT)
+    most = None if cut is None else whole("cut", cut, 1, LARGEST_CUT)
     seconds = math.inf if time_limit is None else positive("time_limit", time_limit)
     with step("Comparing layouts", seconds):
         dynamics = prepare(model)
         dynamics.require_autonomous("a comparison of layouts")
         if isinstance(dynamics, WrittenOut) or layouts != "cuts":
-            return layout_by_layout.compared(written_out(model), layouts, rank, invader, most)
+            found = layout_by_layout.compared(written_out(model), layouts, rank, invader, most)
+            return replace(found, model=model)  # which knows where the patches lie
         from metaeco.analysis.corridors import by_sensitivity  # loads SciPy
 
         return by_sensitivity.compared(dynamics, rank, invader, most)
