@@ -6,9 +6,11 @@ import subprocess
 from pathlib import Path
 
 import pytest
+from present.patchy import meadows
 
 import metaeco
 from metaeco.present.report import sections
+from metaeco.present.report.one_patch import one_patch
 
 PARTS = "Findings Landscape Equations Equilibria Invasion The long run Corridors Conditions"
 PONDS = """
@@ -111,3 +113,35 @@ def test_chromium_shows_every_picture_and_formula_within_the_page(tmp_path):
         b"<title>true,true,true"
         in subprocess.run(arguments, capture_output=True, timeout=120).stdout
     )
+
+
+@pytest.mark.slow
+def test_a_report_on_a_landscape_maps_every_part(command):
+    metaeco.save(meadows(300), "meadows.toml")
+    assert "--report" in command("analyze meadows.toml --cut 2")[2]
+    assert '"Q"' in command("analyze meadows.toml --report a.html --invader Q")[2]
+    assert command("analyze meadows.toml --report a.html --invader I --cut 2")[0] == 0
+    text = Path("a.html").read_text("utf-8")
+    drawn = set(re.findall(r'download="([\w-]+)\.pdf', text))
+    assert drawn >= {"landscape", "equilibria", "invaders", "trajectory", "corridors"}
+    assert re.search("<li>Closing .* lowers the number of I from", text)
+    assert "total\nlowest\nmedian\nhighest" in text
+    assert 'class="missing"' not in text
+    assert len(text) < 4e6
+
+
+def test_one_patch_of_a_landscape_has_no_sums_and_keeps_its_start():
+    model = metaeco.Model(
+        landscape={"populations": ["S", "I"], "shape": "ring", "size": 30},
+        definitions={"sick": "I + sum_in(w*(from.I))", "far": "m*exp(-distance)"},
+        processes={
+            "infection": {"from": "S", "to": "I", "rate": "beta*S*sick"},
+            "recovery": {"from": "I", "to": "S", "rate": "I"},
+        },
+        corridors={"walk": {"moves": "S", "rate": "far*S"}},
+        parameters={"beta": 1, "beta_3": 2, "w": 0.1, "m": 1, "N": 5},
+        initial={"S": "N", "I": 0},
+    )
+    alone = one_patch(model)
+    assert (set(alone.parameters), alone.initial) == ({"beta", "N"}, {"S": 5, "I": 0})
+    assert metaeco.invasion(alone, invader="I")[0].number == pytest.approx(5)

@@ -4,13 +4,14 @@ Only the numbers of variables and patches count, and not how the model is held.
 """
 
 import re
-from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import cached_property
 from typing import Any
 from weakref import WeakKeyDictionary
 
 import numpy as np
 
+from metaeco.dynamics.patchwork import patchwork_of
 from metaeco.errors import ModelError, quoted, unknown
 from metaeco.model.model import Model, geography_of, populations_of, system_of
 from metaeco.numerics.arrays import Floats, Integers
@@ -26,7 +27,6 @@ _NAME = r"[^\W\d]\w*"
 _LONG_LIST = re.compile(rf"\b{_NAME}(?:, ?{_NAME}){{{_MOST_NAMES},}}(?: and {_NAME})?")
 _TERM = rf"(?:[\d./]+(?:e-?\d+)?\*)?{_NAME}"
 _LONG_SUM = re.compile(rf"\b({_TERM} \+ {_TERM})(?: \+ {_TERM}){{{_MOST_NAMES - 2},}} \+ ({_TERM})")
-_INDEXED = (r"(.+?)_(.+)", r"(.+)_(.+)", r"(.*\D)(\d+)")
 
 
 class Roster:
@@ -41,12 +41,9 @@ class Roster:
         patches: Sequence[str],
         places: Any,
         names: Callable[[], Sequence[str]],
-        declared: bool = True,
     ) -> None:
         self.populations, self.patches, self.places = list(populations), patches, places
         self._names, self.size = names, int((places >= 0).sum())
-        self.declared = declared
-        """False if the patches are only read from the names of equations, such as S_1 and S_2."""
 
     @cached_property
     def names(self) -> Sequence[str]:
@@ -69,11 +66,6 @@ class Roster:
     def by_totals(self) -> bool:
         """Whether there are too many patches to show one by one."""
         return len(self.patches) > _FEW_PATCHES
-
-    @property
-    def noun(self) -> tuple[str, str]:
-        """An index may stand for an age or a strain as well as for a place."""
-        return ("patch", "patches") if self.declared else ("index", "indices")
 
     def spread(self, values: Any) -> Floats:
         """With the last axis as patches by populations, and NaN where one does not live."""
@@ -149,7 +141,9 @@ class Roster:
                 parts.append((inside[0], f"{population} but for {lacking}"))
                 qualified = True
             else:
-                parts.append((inside[0], f"{population} in {counted(len(inside), *self.noun)}"))
+                parts.append(
+                    (inside[0], f"{population} in {counted(len(inside), 'patch', 'patches')}")
+                )
                 qualified = True
         # "S, I in 9 patches" would seem to say that of both.
         whole = set(self.populations) if qualified else ()
@@ -194,29 +188,12 @@ def _of_landscape(populations: Sequence[str], ids: Sequence[str]) -> Roster:
 
 
 def _of_system(model: Model) -> Roster:
+    """Equations have patches where their names and rates show them, which matters only for many."""
     system = system_of(model)
-    names = system.names
-    pairs = [(system.populations[name], system.patches[name]) for name in names]
-    indexed = not any(system.patches.values()) and _indexed(names)
-    populations, patches = (
-        {word: k for k, word in enumerate(dict.fromkeys(words))} for words in zip(*indexed or pairs)
-    )
-    places = np.full((len(patches), len(populations)), -1)
-    for i, (population, patch) in enumerate(indexed or pairs):
-        places[patches[patch], populations[population]] = i
-    return Roster(list(populations), list(patches), places, lambda: names, declared=not indexed)
-
-
-def _indexed(names: Collection[str]) -> list[tuple[str, str]]:
-    """Each name as a stem and an index, if there are many and every stem has every index."""
-    for pattern in _INDEXED if len(names) > _FEW_VARIABLES else ():
-        pairs = [(x[1], x[2]) for name in names if (x := re.fullmatch(pattern, name))]
-        stems, indices = {stem for stem, _ in pairs}, {index for _, index in pairs}
-        whole = len(names) == len(pairs) == len(stems) * len(indices) and len(indices) > 1
-        # One stem with bare numbers, x1 to x30, is how species are written.
-        if whole and (len(stems) > 1 or "_" in pattern):
-            return pairs
-    return []
+    names, declared = system.names, any(system.patches.values())
+    if (declared or len(names) > _FEW_VARIABLES) and (found := patchwork_of(system)):
+        return Roster(found.populations, found.patches, found.cells, lambda: names)
+    return Roster([*system.populations.values()], [""], np.arange(len(names))[None], lambda: names)
 
 
 def who(model: Model, names: Iterable[str]) -> str:

@@ -74,7 +74,7 @@ def simulation(result: Simulation) -> Iterator[Block]:
     yield Heading(f"Trajectory to t = {figure(result.times[-1], 7)} (numerical)")
     if roster.by_totals or (roster.spatial and roster.size > levels.MOST_VARIABLES):
         yield _totals(result)
-        lines = [f"The spread is at the end, over the {len(roster.patches):,} {roster.noun[1]}."]
+        lines = [f"The spread is at the end, over the {len(roster.patches):,} patches."]
     else:
         peaks = np.abs(result.values).max(axis=0)
         shown = foremost(range(roster.size), lambda k: -peaks[k], levels.MOST_VARIABLES)

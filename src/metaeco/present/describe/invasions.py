@@ -7,12 +7,13 @@ import numpy as np
 
 from metaeco.analysis.invasion.results import Invasion, Invasions
 from metaeco.model.model import Model
+from metaeco.numerics.arrays import Floats
 from metaeco.present.describe import levels
 from metaeco.present.describe.brevity import foremost, left_out, paragraph
 from metaeco.present.describe.long_run import named
 from metaeco.present.document import Block, Heading, Table
 from metaeco.present.roster import Roster, community, roster_of, who
-from metaeco.wording import counted, figure, listed
+from metaeco.wording import figure, listed
 
 _MOST_ELASTICITIES, _MOST_TERMS, _MOST_PATCHES = 6, 4, 3
 # Shares that differ by less than this part of the largest are even.
@@ -121,15 +122,22 @@ def _make_up(roster: Roster, distribution: Mapping[str, float]) -> str:
     return kinds + whereabouts(roster, distribution)
 
 
+def shares_by_patch(roster: Roster, distribution: Mapping[str, float]) -> Floats:
+    return np.asarray(np.nansum(roster.table(distribution), axis=1))
+
+
+def is_even(shares: Floats) -> bool:
+    return bool(np.ptp(shares) <= _EVEN * shares.max())
+
+
 def whereabouts(roster: Roster, distribution: Mapping[str, float]) -> str:
     """Where a rare invader is, in words that follow "it is"."""
-    shares = np.nansum(roster.table(distribution), axis=1)
-    one, many = roster.noun
-    if np.ptp(shares) <= _EVEN * shares.max():
-        return f"spread evenly over the {many}"
+    shares = shares_by_patch(roster, distribution)
+    if is_even(shares):
+        return "spread evenly over the patches"
     order = np.argsort(-shares, kind="stable")
     top = [k for k in order[:_MOST_PATCHES] if shares[k] > _EVEN * shares.max()]
     places = listed([f"{roster.patches[k]} ({figure(100 * shares[k], 2)}%)" for k in top])
-    words = f"most common in {one if len(top) == 1 else many} {places}"
+    words = f"most common in {'patch' if len(top) == 1 else 'patches'} {places}"
     half = 1 + int(np.searchsorted(np.cumsum(shares[order]), shares.sum() / 2))
-    return words + (f", with half of it in {counted(half, one, many)}" if half > len(top) else "")
+    return words + (f", with half of it in {half:,} patches" if half > len(top) else "")

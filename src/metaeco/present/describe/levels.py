@@ -36,7 +36,7 @@ def as_columns(roster: Roster, states: Sequence[Levels]) -> tuple[list[str], lis
     if not roster.spatial:
         return [], [[] for _ in states]
     lines = [_totals(roster, x) if roster.by_totals else _by_patch(roster, x) for x in states]
-    first = "" if roster.by_totals else roster.noun[0]
+    first = "" if roster.by_totals else "patch"
     return [first, *roster.populations], [list(zip(*each)) for each in lines]
 
 
@@ -62,10 +62,6 @@ def _totals(roster: Roster, state: Levels) -> list[list[str]]:
 
 def legend(roster: Roster) -> list[str]:
     """What the lines of `as_columns` mean, where that is not plain."""
-    first, last = roster.names[roster.places[0].max()], roster.names[roster.places[-1].max()]
-    if not roster.declared and roster.spatial:
-        over = "; totals and their spread are over the indices" if roster.by_totals else ""
-        return [f"Names are split into a stem and an index, as from {first} to {last}{over}."]
     if roster.by_totals:
         return [f"Totals and their spread are over the {len(roster.patches):,} patches."]
     return []

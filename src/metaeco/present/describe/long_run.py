@@ -177,7 +177,7 @@ def _bound(result: Attractors) -> str:
         lowest, highest = np.nanmin(table, axis=0), np.nanmax(table, axis=0)
         if (lowest == highest).all():
             weights = {name: x for name, x in zip(roster.populations, lowest) if x}
-            over = f", summed over the {roster.noun[1]},"
+            over = ", summed over the patches,"
     terms = [name if x == 1 else f"{figure(x)}*{name}" for name, x in weights.items()]
     total = without_long_sums(" + ".join(terms))
     ceiling = figure(result.bound.ceiling * 1.0005)  # so that it rounds up

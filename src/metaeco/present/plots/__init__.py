@@ -53,15 +53,14 @@ _MAPS: dict[type[Result], _Painter] = {
     Layouts: links.ranking,
     Listing: on_patches.landscape,
 }
-# With more than a few variables, results are mapped from this many declared patches.
+# With more than a few variables, results are mapped from this many patches.
 _FEWEST_MAPPED = 4
 
 
 def mapped(model: Model) -> bool:
     """Whether its results are drawn as maps, unless the user says otherwise."""
     roster = roster_of(model)
-    several = roster.declared and len(roster.patches) >= _FEWEST_MAPPED and not roster.few
-    return roster.by_totals or several
+    return len(roster.patches) >= _FEWEST_MAPPED and not roster.few
 
 
 def mapped_as_given(model: Model) -> bool:

@@ -78,7 +78,7 @@ def _charted(model: Model) -> Chart:
         places = land.positions
     else:
         places = laid_out(count, links[:, 0], links[:, 1], lengths)
-        remarks.append(f"the {roster.noun[1]} are placed by their links")
+        remarks.append("the patches are placed by their links")
     if len(links) > (most := min(_MOST_LINKS, 2 * _LINKS_A_PATCH * count)):
         links = links[_shortest_of_each(links, lengths)] if count < most / 2 else links[:0]
         remarks.append("only the closest links are drawn" if len(links) else "links are not drawn")

@@ -79,7 +79,7 @@ def diagram(
     words = names.of_series(name) + ("\n(of a cycle, the mean)" if cycles else "")
     finish(ax, "", words, result.model.name, keys)
     _along(result, below, name, partial(_extremes, members), log)
-    finish(below, across, f"{names(name)} in the lowest\nand highest {roster.noun[0]}")
+    finish(below, across, f"{names(name)} in the lowest\nand highest patch")
 
 
 def _total(members: list[str], branch: Branch) -> list[Floats]:

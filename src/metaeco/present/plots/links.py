@@ -8,16 +8,14 @@ from matplotlib.axes import Axes
 from metaeco.analysis.corridors.results import Effect, Layouts
 from metaeco.present.plots import colours
 from metaeco.present.plots.chart import Chart, chart_of
-from metaeco.present.plots.look import INK, heading, panels
-from metaeco.present.plots.maps import Map
+from metaeco.present.plots.look import INK, heading
+from metaeco.present.plots.maps import Map, panels_for
 from metaeco.present.plots.names import Names
 from metaeco.wording import counted, figure
 
 _MARKED_LINKS = 10
-# A link shorter than this share of the map would be lost in it, so the map closes in.
-_SHORT = 0.04
 # A close view is this many times as wide as the longest link in it.
-_SURROUNDINGS = 3
+_SURROUNDINGS = 2
 _Arc = tuple[int, int]
 
 
@@ -28,7 +26,7 @@ def ranking(result: Layouts, ax: Axes) -> None:
     for effect in (e for e in result.ranking if e.kind == "patch"):
         changes[place[effect.name]] = effect.change
     top = _foremost_links(result)
-    [[whole, *others]] = panels(ax, 1, 1 + bool(top) + bool(cut and cut.arcs))
+    [[whole, *others]] = panels_for(chart, ax, 1, 1 + bool(top) + bool(cut and cut.arcs))
     quantity = Names(result.model).among(result.quantity)
     if changes.any():
         overview = Map(chart, whole, f"change in {quantity}\nif a patch is isolated")
@@ -63,12 +61,12 @@ def _foremost_links(result: Layouts) -> list[Effect]:
 
 
 def _view(chart: Chart, ax: Axes, overview: Map, arcs: Sequence[_Arc], title: str) -> Map:
-    """Short links are seen from close by, in a frame that the overview shows too."""
+    """Links in a small part of the map are seen from close by, and framed in the overview."""
     ends = list(dict.fromkeys(k for arc in arcs for k in arc))
     longest = max(np.linalg.norm(chart.places[a] - chart.places[b]) for a, b in arcs)
     low, high = chart.places[ends].min(axis=0), chart.places[ends].max(axis=0)
-    width = max(1.3 * (high - low).max(), _SURROUNDINGS * longest)
-    close = longest < _SHORT * chart.extent.max() and 0 < width < chart.extent.max() / 2
+    width = max(1.4 * (high - low).max(), _SURROUNDINGS * longest)
+    close = 0 < width < chart.extent.max() / 2
     view = Map(chart, ax, title, chart.extent.max() / width if close else 1)
     view.faint(ends)
     if close:

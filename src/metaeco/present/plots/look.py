@@ -20,8 +20,8 @@ MARKS = tuple(AREAS[k] for k in (6, 1, 3, 7, 4, 5, 0, 2))
 INK = "#222222"
 _DASHES = ("-", "--", ":", "-.")
 SIZE = (7.0, 4.2)
-# In inches: a map on its own, one of two, one of more, and the lines above and below them.
-_ONE, _PAIR, _PANEL, _HEADING = (7.0, 5.4), (4.6, 4.0), (3.5, 2.8), 0.4
+# In inches, the lines above and below panels.
+_HEADING = 0.4
 _SIDES = ("left", "bottom", "right", "top")
 _MOST_KEYS = 32
 OWN = "metaeco"
@@ -84,11 +84,11 @@ def _alone(ax: Axes) -> bool:
     return ax.figure.get_gid() == OWN
 
 
-def panels(ax: Axes, rows: int, columns: int, size: Sequence[float] = ()) -> list[list[Axes]]:
+def panels(ax: Axes, rows: int, columns: int, size: Sequence[float]) -> list[list[Axes]]:
     """The place of the axes, divided, with themselves as the first. Their own figure grows."""
     figure: Any = ax.figure
     if _alone(ax):
-        across, down = size or (_PANEL if rows * columns > 2 else _PAIR if columns > 1 else _ONE)
+        across, down = size
         figure.set_size_inches(across * columns, down * rows + _HEADING)
     if rows * columns == 1:
         return [[ax]]

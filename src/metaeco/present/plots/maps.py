@@ -11,7 +11,7 @@ from matplotlib.patches import Rectangle
 from metaeco.numerics.arrays import Floats, Integers
 from metaeco.present.plots import colours
 from metaeco.present.plots.chart import Chart
-from metaeco.present.plots.look import INK, MARKS, literal, width_of
+from metaeco.present.plots.look import INK, MARKS, literal, panels, width_of
 from metaeco.wording import figure
 
 # The diameter of a patch: in points, as a share of the distance to the next, and of the map.
@@ -22,11 +22,19 @@ _RING = 6.0
 _ROOM_FOR_A_NAME, _TOP_NAMED = 32, 3
 _LONGEST_NAME, _LETTERS = 16, 6.5
 # More dots and lines than this are stored as a picture, which keeps a PDF small and quick.
-_MOST_SHAPES = 1000
+_MOST_DOTS, _MOST_LINES = 200, 3000
 # Of a panel's width, the map takes about this share, beside its key.
 _MAP_SHARE = 0.72
 # A map's short side is at least this share of its long one.
 _FLATTEST = 0.4
+
+# In inches: a map on its own, one of two, and one of more. A few patches take a size smaller.
+_SIZES, _FEW = ((7.0, 5.4), (4.6, 4.0), (3.5, 2.8)), 12
+
+
+def panels_for(chart: Chart, ax: Axes, rows: int, columns: int) -> list[list[Axes]]:
+    crowding = rows * columns + int(len(chart.places) <= _FEW)
+    return panels(ax, rows, columns, _SIZES[min(crowding, len(_SIZES)) - 1])
 
 
 class Map:
@@ -71,7 +79,7 @@ class Map:
         scale = colours.for_sizes(values, log)
         if colours.uniform(values):
             level = f"{figure(100 * np.nanmax(values))}%" if shares else figure(np.nanmax(values))
-            where = self.chart.roster.noun[0] + (" that has it" if np.isnan(values).any() else "")
+            where = "patch that has it" if np.isnan(values).any() else "patch"
             self.ax.set_xlabel(f"{level} in each {where}", fontsize="small")
         else:
             colours.key_beside(self.ax, scale, values, shares)
@@ -90,7 +98,7 @@ class Map:
         heights = np.nan_to_num(values) if scale is None else scale.norm(values).filled(0)
         self.places = np.column_stack([self.places[:, 0], heights])
         self.diameter = max(self.diameter, 2 * _SMALLEST)
-        self.ax.set_xlabel(f"along the row of {self.chart.roster.noun[1]}", fontsize="small")
+        self.ax.set_xlabel("along the row of patches", fontsize="small")
 
     def _coloured(self, values: Floats, scale: ScalarMappable) -> None:
         """The largest lie on top, and are the first to be named."""
@@ -107,7 +115,7 @@ class Map:
         # One line with gaps is drawn many times faster than a line for each link.
         ends = self.places[self.chart.links]
         x, y = np.hstack([ends, np.full((len(ends), 1, 2), np.nan)]).reshape(-1, 2).T
-        width, many = min(self.diameter / 10, 0.8), len(ends) > _MOST_SHAPES
+        width, many = min(self.diameter / 10, 0.8), len(ends) > _MOST_LINES
         line: dict[str, Any] = (
             {"color": "0.6", "lw": 0.7} if self.chart.in_a_row else {"color": "0.8", "lw": width}
         )
@@ -118,7 +126,7 @@ class Map:
             s=self.diameter**2,
             edgecolors=INK,
             linewidths=0.4 if self.diameter > 2 * _SMALLEST else 0,
-            rasterized=len(order) > _MOST_SHAPES,
+            rasterized=len(order) > _MOST_DOTS,
             zorder=2,
             **look,
         )
@@ -127,7 +135,7 @@ class Map:
         rim = (self.diameter / 2 + 1.5 * _LETTERS) / self._points * self._scale
         (left, bottom), (right, top) = (low + high) / 2 + np.outer([-1, 1], spans / 2 + rim)
         self.ax.set(xlim=(left, right), ylim=(bottom, top))
-        self.ax.set_aspect("auto" if self.chart.in_a_row else "equal", "box", "W")
+        self.ax.set_aspect("auto" if self.chart.in_a_row else "equal", "box", "NW")
 
     @property
     def _scale(self) -> Floats:

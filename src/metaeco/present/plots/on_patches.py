@@ -15,11 +15,12 @@ from metaeco.errors import ModelError, quoted, unknown
 from metaeco.model.model import Model
 from metaeco.numerics.arrays import Floats
 from metaeco.present.describe.equilibria import VERDICTS, distinct
+from metaeco.present.describe.invasions import shares_by_patch
 from metaeco.present.describe.long_run import named
 from metaeco.present.plots import trajectories, waves
 from metaeco.present.plots.chart import Chart, chart_of
-from metaeco.present.plots.look import heading, panels
-from metaeco.present.plots.maps import Map
+from metaeco.present.plots.look import heading
+from metaeco.present.plots.maps import Map, panels_for
 from metaeco.present.plots.names import Names
 from metaeco.present.roster import community, roster_of
 from metaeco.wording import counted, figure
@@ -64,7 +65,7 @@ def _with_copies(words: str, copies: int) -> str:
 
 def landscape(result: Listing, ax: Axes) -> None:
     chart = chart_of(result.model)
-    [[ax]] = panels(ax, 1, 1)
+    [[ax]] = panels_for(chart, ax, 1, 1)
     Map(chart, ax, "").plain()
     _headed(ax, result.model, chart)
 
@@ -80,7 +81,7 @@ def equilibria(
     shown = [e for e in ranked if e.stable][:_MOST_ROWS] or ranked[:1]
     levels = np.array([chart.roster.table(e.state) for e in shown])
     columns = _populations(model, variable, levels, _MOST_COLUMNS)
-    for row, e, table in zip(panels(ax, len(shown), len(columns)), shown, levels):
+    for row, e, table in zip(panels_for(chart, ax, len(shown), len(columns)), shown, levels):
         verdict = "on a continuum" if e.dimension else VERDICTS[e.stable]
         about = _with_copies(f"{community(model, e.present)}: {verdict}", e.copies)
         _row_of_maps(model, chart, row, table, columns, about, log)
@@ -119,7 +120,9 @@ def attractors(
     columns = _populations(model, variable, levels, _MOST_COLUMNS)
     moving = [a.kind in waves.MOVING for _, a in shown]
     width = min(len(columns) + 1, _MOST_COLUMNS - 1) if any(moving) else len(columns)
-    for row, (k, a), table, moves in zip(panels(ax, len(shown), width), shown, levels, moving):
+    for row, (k, a), table, moves in zip(
+        panels_for(chart, ax, len(shown), width), shown, levels, moving
+    ):
         about = _with_copies(f"{k}. {named(a)}", a.copies)
         if moves:
             _in_motion(model, chart, row, a, columns, about, log)
@@ -165,7 +168,7 @@ def simulation(
         return trajectories.trajectory(result, ax, variable=variable, log=log)
     chart, values, names = chart_of(model), roster.spread(result.values), Names(model)
     columns = _populations(model, variable, np.abs(values).max(axis=0), _MOST_ROWS)
-    for (total, by_time, end), j in zip(panels(ax, len(columns), 3), columns):
+    for (total, by_time, end), j in zip(panels_for(chart, ax, len(columns), 3), columns):
         name = roster.populations[j]
         prefix = trajectories.LOG10 if trajectories.lines(result, total, [name], log) else ""
         total.set_title(prefix + names.of_series(name), fontsize="small", loc="left")
@@ -198,7 +201,7 @@ def invasions(result: Invasions, ax: Axes, *, log: bool | None = None) -> None:
         raise ModelError("no invader's distribution is known, so there is nothing to map.")
     shown = known[:_MOST_INVASIONS]
     columns = 2 if len(shown) == _MOST_INVASIONS else len(shown)
-    axes = [x for row in panels(ax, len(shown) // columns, columns) for x in row]
+    axes = [x for row in panels_for(chart, ax, len(shown) // columns, columns) for x in row]
     for own, each in zip(axes, shown):
         among = community(model, each.present) + (" on a cycle" if each.period else "")
         values = {"growth rate": each.growth_rate, "number": each.number}
@@ -207,7 +210,7 @@ def invasions(result: Invasions, ax: Axes, *, log: bool | None = None) -> None:
             f"{community(model, each.invader)}, rare among {among}",
             ", ".join(f"{word} {figure(x)}" for word, x in values.items() if x is not None),
         )
-        shares = np.nansum(chart.roster.table(each.distribution), axis=1)
+        shares = shares_by_patch(chart.roster, each.distribution)
         Map(chart, own, title).sizes(shares, log, shares=True)
-    words = f"the invader's share in each {chart.roster.noun[0]}"
+    words = "the invader's share in each patch"
     _headed(ax, model, chart, words, _some_of(shown, len(known), "invasion"))

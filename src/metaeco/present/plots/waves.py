@@ -40,7 +40,7 @@ def by_time(
     ax.set_yticks(rows, [literal(shortened(chart.roster.patches[order[int(k)]])) for k in rows])
     ax.tick_params(labelsize="x-small")
     listed = (order == np.arange(count)).all()
-    ax.set_ylabel(chart.roster.noun[0] + ("" if listed else ", in order of place"), size="small")
+    ax.set_ylabel("patch" if listed else "patch, in order of place", size="small")
     ax.set_xlabel("time", size="small")
     ax.set_title(title, fontsize="small", loc="left")
 

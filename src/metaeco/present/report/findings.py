@@ -1,6 +1,7 @@
 """What the analyses found, in plain sentences."""
 
 import itertools
+import math
 from collections import Counter
 from collections.abc import Collection, Iterator, Mapping
 
@@ -12,9 +13,10 @@ from metaeco.analysis.corridors.results import Layouts
 from metaeco.analysis.equilibria.results import Equilibria
 from metaeco.analysis.invasion.results import Invasion, Invasions
 from metaeco.model.model import Model
-from metaeco.present.describe.equilibria import distinct, tally
+from metaeco.present.describe.equilibria import VERDICTS, distinct, tally
 from metaeco.present.describe.invasions import whereabouts
 from metaeco.present.describe.long_run import named
+from metaeco.present.describe.spatial import of_best_cut
 from metaeco.present.roster import roster_of, who, without_long_sums
 from metaeco.wording import figure, listed
 
@@ -70,13 +72,18 @@ def of_equilibria(result: Equilibria) -> Iterator[str]:
         for e in reversed(stable)
     ]
     yield from _few([f"There is a stable equilibrium {x}." for x in states], "that are stable")
+    for e in found:
+        # The first mode is the one in which all patches change alike.
+        if e.stable is False and e.modes and e.modes[0].growth_rate < 0:
+            company = _company(result.model, e.present)
+            yield f"The equilibrium that is the same in all patches, {company}, is {e.reason}."
 
 
 def of_attractors(result: Attractors) -> Iterator[str]:
     reached = [a for a in result if a.share and a.remark != SPECIAL_START]
     alike, fates = Counter((a.kind, a.present) for a in reached), []
     for a in reached[:_MOST_ITEMS]:
-        share = "all" if a.share == 1 else f"{figure(100 * a.share, 2)}%"
+        share = "all" if math.isclose(a.share, 1) else f"{figure(100 * a.share, 2)}%"
         kind = {"equilibrium": "an equilibrium", "undecided": "an undecided fate"}.get(a.kind)
         kind = kind or ("a " if a.kind not in ("chaos", "unbounded") else "") + named(a)
         telling = "" if a.synchrony is None else f" (synchrony {a.synchrony:.2f})"
@@ -93,6 +100,10 @@ def of_attractors(result: Attractors) -> Iterator[str]:
             else ""
         )
         yield f"{lead}Of {result.starts} starts, {'; '.join(fates)} (numerical)."
+    for each in result.synchronous:
+        verdict = "of undecided stability" if each.stable is None else VERDICTS[each.stable]
+        period = figure(each.period)
+        yield f"The cycle of period {period}, run by all patches in step, is {verdict} (numerical)."
 
 
 def of_invasions(
@@ -148,6 +159,8 @@ def of_layouts(result: Layouts) -> Iterator[str]:
         verb = "raises" if effect.change > 0 else "lowers"
         change = f"{verb} {result.quantity} by {figure(abs(effect.change), 3)}"
         yield f"The corridor that matters most is {effect.name}: cutting it {change} (numerical)."
+    if result.best_cut:
+        yield of_best_cut(result.best_cut, result.quantity)
     layouts: dict[tuple[str, ...], list[str]] = {}
     for each in (each for each in result if each.lost):
         layouts.setdefault(each.lost, []).append(f'"{each.name}"')

@@ -7,9 +7,12 @@ from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from pathlib import Path
 
-from metaeco.analysis.options import checked_seed, seconds_for
+from metaeco.analysis.corridors.changes import watched_groups
+from metaeco.analysis.corridors.corridors import LARGEST_CUT
+from metaeco.analysis.options import checked_seed, seconds_for, whole
 from metaeco.analysis.overview.analyze import analyze
 from metaeco.analysis.overview.results import Analysis
+from metaeco.dynamics.prepare import prepare
 from metaeco.errors import ModelError
 from metaeco.model.model import Model, network_of, parameter_names
 from metaeco.model.model_file import to_toml
@@ -35,12 +38,15 @@ def report(
     path: str | os.PathLike[str],
     *,
     vary: Mapping[str, Sequence[float]] | None = None,
+    invader: Sequence[str] | str | None = None,
+    cut: int | None = None,
     seed: int = 0,
     time_limit: float | None = None,
     overwrite: bool = False,
 ) -> Analysis:
     """Write `analyze`, `corridors`, `conditions` and a diagram for each of `vary` as one HTML page.
 
+    `invader` and `cut` are for `corridors`: the number to rank by, and the size of the best cut.
     Each part has `time_limit` seconds (30). One that fails or overruns says so on the page.
     """
     path, seconds = Path(path), seconds_for(model, time_limit)
@@ -51,8 +57,12 @@ def report(
     if vary and not network_of(model):
         for name in vary:
             parameter_names(model, name)
+    if cut is not None:
+        whole("cut", cut, 1, LARGEST_CUT)
+    if invader is not None:
+        watched_groups(prepare(model), invader)
     jobs: list[_Job] = [
-        ("Corridors", partial(sections.closures, model, seconds)),
+        ("Corridors", partial(sections.closures, model, seconds, invader, cut)),
         ("Conditions", partial(sections.formulas, model, seconds)),
         *(
             (f"Varying {p}", partial(sections.diagram, model, p, x, seconds))

@@ -7,6 +7,7 @@ from typing import Any
 from metaeco.analysis.bifurcation.bifurcate import bifurcate
 from metaeco.analysis.corridors.corridors import corridors
 from metaeco.analysis.listing.show import show
+from metaeco.analysis.options import LEAST_TIME
 from metaeco.analysis.overview.results import Analysis
 from metaeco.analysis.symbolic.conditions import conditions
 from metaeco.formats import latex
@@ -14,6 +15,7 @@ from metaeco.model.model import Model, geography_of, network_of, system_of
 from metaeco.model.parser import parse
 from metaeco.present.describe import describe, outbreaks
 from metaeco.present.describe.basics import briefly, start_of
+from metaeco.present.describe.invasions import is_even, shares_by_patch
 from metaeco.present.describe.symbolic import conventions_of, lines_of
 from metaeco.present.document import Heading
 from metaeco.present.page import Bullets, Code, Part, Picture, Section, Typeset, picture
@@ -24,6 +26,7 @@ from metaeco.present.plots.on_patches import mappable
 from metaeco.present.report import findings
 from metaeco.present.report.one_patch import one_patch
 from metaeco.present.roster import community, roster_of
+from metaeco.waiting.clock import limited, time_left
 from metaeco.wording import figure
 
 # In characters. A longer formula is shown as text, which can be broken anywhere.
@@ -132,7 +135,8 @@ def invasions(analysis: Analysis) -> Section:
             "Who invades whom, with the reproduction number. Grey communities were not invaded."
         )
         parts.append(_drawn(found, "invasion", caption, map=False))
-    if mapped(analysis.model) and mappable(found):
+    shares = (shares_by_patch(roster_of(analysis.model), x.distribution) for x in mappable(found))
+    if mapped(analysis.model) and not all(map(is_even, shares)):
         parts.append(_drawn(found, "invaders", "Where each invader is while it is rare."))
     closed = [" ".join(outbreaks.sentences(analysis.model, x)) for x in analysis.outbreaks]
     told = [outbreak.infected for outbreak in analysis.outbreaks]
@@ -151,15 +155,24 @@ def long_run(analysis: Analysis) -> Section:
     return Section("The long run", parts, [*findings.of_attractors(found)] if found else [])
 
 
-def closures(model: Model, time_limit: float) -> Section:
+def closures(
+    model: Model, time_limit: float, invader: Sequence[str] | str | None, cut: int | None
+) -> Section:
     if not show(model).corridors:
         return Section("Corridors", ["The model has none."])
-    found = corridors(model, time_limit=time_limit)
+    with limited(max(time_limit, LEAST_TIME)):
+        found = corridors(model, invader=invader, cut=cut, time_limit=time_limit)
+        groups = [group for group, number in found[0].numbers.items() if number]
+        # No link changes the total of a closed population, but it may change R0.
+        unmoved = not any(effect.change for effect in found.ranking) and found[0].fate.present
+        if mapped(model) and unmoved and groups and not invader and time_left() > time_limit / 2:
+            found = corridors(model, invader=groups[-1], cut=cut, time_limit=time_limit)
     caption = "Arrows have the colours of those who move. An orange patch loses a population."
     if mapped(model):
         caption = "The effect of isolating each patch, and the links that matter most."
-    drawn = _drawn(found, "corridors", caption)
-    return Section("Corridors", [*describe(found), drawn], [*findings.of_layouts(found)])
+    telling = not mapped(model) or any(effect.change for effect in found.ranking)
+    drawn = [_drawn(found, "corridors", caption)] if telling else []
+    return Section("Corridors", [*describe(found), *drawn], [*findings.of_layouts(found)])
 
 
 def formulas(model: Model, time_limit: float) -> Section:
