@@ -25,6 +25,12 @@ def analyze(
     vary: Annotated[
         list[str] | None, option("--vary", "p=LO:HI", "Add a bifurcation diagram to the report.")
     ] = None,
+    invader: Annotated[
+        str | None, option("--invader", "I", "Rank the report's corridors by this R0.")
+    ] = None,
+    cut: Annotated[
+        int | None, option("--cut", "N", "Add the best cut of N links to the report.")
+    ] = None,
     seed: options.Seed = 0,
     time_limit: options.TimeLimit = None,
     overwrite: options.Overwrite = False,
@@ -34,11 +40,21 @@ def analyze(
         raise ModelError(
             "--vary adds a diagram to the report. Add --report FILE, or use bifurcate."
         )
+    of_corridors = given(invader=invader, cut=cut)
+    if of_corridors and not report:
+        flag = next(iter(of_corridors))
+        raise ModelError(f"--{flag} is for the report. Add --report FILE, or use corridors.")
     if not report:
         return metaeco.analyze(model, seed=seed, time_limit=time_limit)
     ranges = options.ranges(vary)
     result = metaeco.report(
-        model, report, vary=ranges, seed=seed, time_limit=time_limit, overwrite=overwrite
+        model,
+        report,
+        vary=ranges,
+        seed=seed,
+        time_limit=time_limit,
+        overwrite=overwrite,
+        **of_corridors,
     )
     say(f"Wrote {report}.", err=True)
     return result
