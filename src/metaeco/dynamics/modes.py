@@ -20,6 +20,8 @@ from metaeco.waiting.clock import require_time
 
 # Patches, and slopes, that differ by less than this share are identical.
 _IDENTICAL = 1e-7
+# An imaginary part below this share of an eigenvalue is the error of its vector.
+_REAL = 1e-4
 # The eigenvalues of a graph are worked out for up to this many patches, at so many seconds a cube.
 _MOST_PATCHES, _SECONDS_A_CUBE = 3000, 2e-10
 # Those of a graph with one-way links must be this well conditioned.
@@ -83,6 +85,23 @@ class PatchGraph:
         expected = self.weights[:, None, None] * linked
         fits = len(theirs) == len(blocks) and _alike(aligned, expected, np.abs(linked))
         return Coupling(own, linked) if fits else None
+
+    def eigenvalue_of(self, profile: Complexes) -> complex:
+        """Of the mode that has this value in each patch, give or take a constant."""
+        image = self.degrees * profile
+        np.subtract.at(image, self.ends[0], self.weights * profile[self.ends[1]])
+        centred = profile - profile.mean()
+        value = np.vdot(centred, image) / np.vdot(centred, centred)
+        return complex(value.real, abs(value.imag) if abs(value.imag) > _REAL * abs(value) else 0)
+
+    def eigenvalues_across(self, coupling: Coupling) -> Complexes | None:
+        """The Jacobian's, without those of the disturbances that are alike in all patches."""
+        if self.spectrum is None:
+            return None
+        values, counts = self.spectrum
+        counts = counts - (values == 0)
+        each = np.linalg.eigvals(coupling.matrices(values if values.imag.any() else values.real))
+        return np.asarray(each.repeat(counts, axis=0).ravel(), complex)
 
     def band(self, coupling: Coupling) -> tuple[float, float] | None:
         """The first stretch of real eigenvalues whose modes grow. It may have no upper end."""

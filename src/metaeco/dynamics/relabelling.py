@@ -32,13 +32,19 @@ class Relabellings:
     """
 
     def __init__(
-        self, patchwork: Patchwork, rates: Sequence[Expr], variables: Sequence[Expr], fixed: Floats
+        self,
+        patchwork: Patchwork,
+        rates: Sequence[Expr],
+        variables: Sequence[Expr],
+        weights: Floats,
+        start: Floats,
     ) -> None:
-        """`fixed` is a state that must be kept too, which stands for the conserved totals."""
+        """They keep the conserved totals of the start too, for which `weights` has a row each."""
+        fixed = np.linalg.pinv(weights) @ (weights @ start)
         self.patchwork, self._rates, self._variables = patchwork, rates, variables
         graph = self._graph()
-        [totals] = self._colours([fixed[None]], _SAME_TOTAL * np.abs(fixed).max())
-        self.graph = graph.painted(totals, None)
+        [self._totals] = self.colours([fixed[None]], _SAME_TOTAL * np.abs(fixed).max())
+        self.graph = graph.painted(self._totals, None)
         self.group = symmetries(self.graph)
         if not all(map(self._keeps_rates, self.group.generators)):
             # The graph shows only pairs of patches, and more of them together broke its symmetry.
@@ -69,11 +75,22 @@ class Relabellings:
         moved = fingerprints(self._rates, dict(zip(self._variables, states[order])))
         return np.array_equal(moved, rates[order])
 
+    def stay_alike(self, kin: Sequence[int]) -> bool:
+        """Whether each patch goes on equalling the one that `kin` names for it."""
+        cells = self.patchwork.cells
+        if not np.array_equal(cells == NOWHERE, cells[list(kin)] == NOWHERE):
+            return False
+        order = self.of_variables(np.array(kin))
+        rates = fingerprints(self._rates, dict(zip(self._variables, self._trial[0][order])))
+        return np.array_equal(rates, rates[order]) and np.array_equal(
+            self._totals, self._totals[list(kin)]
+        )
+
     def of_variables(self, mapping: Integers) -> Integers:
         """For each variable, the one of its population in the patch to which its own is mapped."""
         return self.patchwork.by_variable(self.patchwork.cells[mapping])
 
-    def _colours(self, patterns: Sequence[Floats], gap: float) -> Integers:
+    def colours(self, patterns: Sequence[Floats], gap: float) -> Integers:
         """For each pattern, a colour for each patch."""
         table = self.patchwork.by_patch(np.array(patterns))
         columns = table.transpose(1, 3, 0, 2).reshape(-1, len(patterns), table.shape[2])
@@ -81,11 +98,11 @@ class Relabellings:
 
     def _painted(self, patterns: Sequence[Floats], gap: float, timed: bool) -> list[Graph]:
         if not timed:
-            return [self.graph.painted(colours, None) for colours in self._colours(patterns, gap)]
+            return [self.graph.painted(colours, None) for colours in self.colours(patterns, gap)]
         # Means do not show which way a wave runs, but how a patch's past meets the next one does.
         spreads = [np.array([each.mean(axis=0), each.std(axis=0)]) for each in patterns]
         arcs = levels_of(np.array([self._lagged(each) for each in patterns]), gap)
-        return [self.graph.painted(*each) for each in zip(self._colours(spreads, gap), arcs)]
+        return [self.graph.painted(*each) for each in zip(self.colours(spreads, gap), arcs)]
 
     def _lagged(self, lap: Floats) -> Floats:
         swings = self.patchwork.by_patch(lap - lap.mean(axis=0))
@@ -113,18 +130,3 @@ class Relabellings:
 def _delayed(harmonics: np.ndarray) -> np.ndarray:
     """By a share of the period that is no simple fraction."""
     return np.asarray(harmonics * np.exp(-0.86j * np.arange(len(harmonics)))[:, None])
-
-
-def relabellings_of(
-    patchwork: Patchwork | None,
-    rates: Sequence[Expr],
-    variables: Sequence[Expr],
-    weights: Floats,
-    start: Floats,
-) -> Relabellings | None:
-    """None unless there is one that moves a patch. `weights` has a row for each conserved total."""
-    if patchwork is None:
-        return None
-    fixed = np.linalg.pinv(weights) @ (weights @ start)
-    found = Relabellings(patchwork, rates, variables, fixed)
-    return found if found.group.order > 1 else None

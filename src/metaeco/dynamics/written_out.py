@@ -15,7 +15,7 @@ from metaeco.dynamics.interface import Dynamics, Generations, Trajectory
 from metaeco.dynamics.next_generation import RareGroup
 from metaeco.dynamics.rare_groups import Absent, rare_blocks
 from metaeco.dynamics.regions import Region, region_of
-from metaeco.dynamics.relabelling import Relabellings, relabellings_of
+from metaeco.dynamics.relabelling import Relabellings
 from metaeco.dynamics.scales import ode_of, time_scale
 from metaeco.dynamics.totals import Total, conserved_totals
 from metaeco.errors import ModelError, ModelWarning, quoted
@@ -152,10 +152,12 @@ class WrittenOut(Dynamics):
 
     @cached_property
     def relabellings(self) -> Relabellings | None:
+        """None unless there is one that moves a patch."""
+        if (patchwork := self.patchwork) is None:
+            return None
         system = self.system
-        return relabellings_of(
-            self.patchwork, system.rates, system.variables, self.weights, self.start
-        )
+        found = Relabellings(patchwork, system.rates, system.variables, self.weights, self.start)
+        return found if found.group.order > 1 else None
 
     @cached_property
     def totals(self) -> list[Total]:

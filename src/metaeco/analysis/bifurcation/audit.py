@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from metaeco.analysis.attractors.follower import Follower, follower_of
+from metaeco.analysis.attractors.rest import CONTINUUM
 from metaeco.analysis.attractors.results import Attractor
 from metaeco.analysis.attractors.starts import SEED_SIZE, spread
 from metaeco.analysis.bifurcation.cycle_branches import CycleBranches
@@ -45,7 +46,7 @@ _STARTS = (6, 3)
 _EDGE_STARTS = 1
 # The steps of a whole audit.
 _ALL_WORK = 12_000_000
-_MOST_SAMPLES = 60
+_MOST_SAMPLES, _FEWEST_SAMPLES = 60, 4
 # A stretch is given up after more samples than this have told nothing.
 _MOST_UNTOLD = 2
 # In z. A cycle that is born outside the range crosses an end of it, so the ends are tried too.
@@ -84,7 +85,10 @@ class Audit:
 
     def run(self) -> None:
         """One sample in each interval, and then more wherever two neighbours differ."""
-        while self._work < _ALL_WORK and len(self._samples) < _MOST_SAMPLES:
+        most = (
+            _MOST_SAMPLES / self.family.dynamics.weight**2 + _FEWEST_SAMPLES * self.family.crowded
+        )
+        while self._work < _ALL_WORK and len(self._samples) < most:
             stretches, windows = self._stretches()
             if gap := next(self._unsampled(stretches, windows), None):
                 self._sample(*gap, windows, self._count)
@@ -314,13 +318,15 @@ class Audit:
         """Whether a stable branch shows this fate. A new cycle is followed, so that one does."""
         if not self.oscillations and fate.kind not in ("equilibrium", "unbounded"):
             return True
+        if fate.kind == "equilibrium" and self.family.crowded and fate.remark != CONTINUUM:
+            self.steady.cover(follower.dynamics.values(fate._orbit[0]), self.axis.place(value))
         if self._on_branch(fate, value):
             return True
         what = (fate.kind, fate.present)
         if not fate.period or (len(beside) > 1 and all(_in_chaos(what, [s]) for s in beside)):
             return False
         if self.cycles.add_simulated(fate._orbit[0], fate.period, value, image=False):
-            for orbit in images(follower.dynamics, fate._orbit):
+            for orbit in () if self.family.folding else images(follower.dynamics, fate._orbit):
                 if not self.cycles.shows(orbit, fate.period, value):
                     self.cycles.add_simulated(orbit[0], fate.period, value, image=True)
         return self._on_branch(fate, value)

@@ -16,10 +16,11 @@ from metaeco.analysis.bifurcation.sheets import Atlas
 from metaeco.analysis.bifurcation.steady_branches import CUT_SHORT, SteadyBranches
 from metaeco.analysis.options import LEAST_TIME, seconds_for, step
 from metaeco.dynamics.totals import conserved_totals, parameters_of_totals, with_fixed_totals
-from metaeco.dynamics.written_out import WrittenOut
+from metaeco.dynamics.written_out import MOST_VARIABLES, WrittenOut
 from metaeco.errors import ModelError, quoted
 from metaeco.model.model import (
     Model,
+    geography_of,
     network_of,
     parameter_names,
     system_of,
@@ -32,11 +33,10 @@ from metaeco.waiting.clock import OutOfTime, at_least, now, share_of_time, time_
 from metaeco.waiting.progress import doing
 from metaeco.wording import figure, listed
 
-MOST_VARIABLES = 24
 # The share of the time that the equilibria may take, if cycles are to follow.
 _STEADY_SHARE = 0.6
-# The shares of the time then left for the main cycles, and next for their doublings.
-_MAIN_SHARE, _CASCADE_SHARE = 0.75, 0.4
+# The shares of the time then left for the main cycles, and next for waves and doublings.
+_MAIN_SHARE, _CASCADE_SHARE = 0.75, 0.6
 # Counts that come in pairs are for up to this many variables, and for more.
 _SMALL = 4
 # Lists of equilibria to seed from.
@@ -66,11 +66,15 @@ def bifurcate(
         seconds = seconds_for(model, time_limit)
         return _finished(on_network.diagram(model, _ranges(vary), infeasible, seconds), [])
     system_of(model).require_autonomous("a bifurcation diagram")
+    given, model = model, written_out(model)
     axes, seconds = _axes(model, vary), seconds_for(model, time_limit)
     if len(model.variables) > MOST_VARIABLES:
-        raise ModelError(f"a bifurcation diagram is drawn for at most {MOST_VARIABLES} variables.")
+        raise ModelError(
+            f"a bifurcation diagram takes at most {MOST_VARIABLES} variables that are written "
+            "out.\nDescribe the patches under [landscape]."
+        )
     if infeasible:
-        model = Model(**written_out(model).to_dict() | {"signed": model.variables})
+        given = model = Model(**model.to_dict() | {"signed": model.variables})
     WrittenOut(model).warn_of_negatives()
     members = {name: parameter_names(model, name) for name in axes}
     usual = [model.parameters[full[0]] for full in members.values()]
@@ -80,8 +84,8 @@ def bifurcate(
     if not conserved_totals(system_of(model)):  # then the initial values play no part
         model = with_fixed_start(model)
     # A value such as 0 may give the model a structure that it has nowhere else in the range.
-    model = model.using(parameters={name: f"{axis.value(1.3):.6g}" for name, axis in axes.items()})
-    model, notes = with_fixed_totals(model)
+    typical = {name: f"{axis.value(1.3):.6g}" for name, axis in axes.items()}
+    model, notes = with_fixed_totals(model.using(parameters=typical))
     notes += [
         f"{name} takes one value in all patches here, unlike in the model." for name in levelled
     ]
@@ -90,6 +94,8 @@ def bifurcate(
         diagram = _line(family, usual[0], cycles) if len(axes) == 1 else _plane(family, usual)
         if not time_left():
             notes.append(CUT_SHORT)
+    if geography_of(given):  # which the diagram's pictures need
+        diagram = replace(diagram, model=given.using(parameters=typical))
     return _finished(diagram, notes)
 
 
@@ -202,6 +208,7 @@ def _line(family: Atlas, usual: float, follow_cycles: bool) -> Diagram:
         for share, cascades in ((_MAIN_SHARE, False), (_CASCADE_SHARE, True)):
             with doing("Following the cycles"), share_of_time(share), suppress(OutOfTime):
                 cycles.explore(cascades)
+        cycles.give_up_waves()
     if follow_cycles or steady.meets_singular_states:
         with doing("Checking against simulations"), suppress(OutOfTime):
             audit.run()
@@ -210,6 +217,13 @@ def _line(family: Atlas, usual: float, follow_cycles: bool) -> Diagram:
     if cycles.skipped:
         where = loose_ends.places(cycles.skipped)
         notes.append(f"The further cycles born at {where} are not followed.")
+    if steady.skipped:
+        where = loose_ends.places(steady.skipped)
+        notes.append(f"The further equilibria that branch off at {where} are not followed.")
+    if steady.passed_over or cycles.passed_over:
+        notes.append("Where a branch is unstable already, not every further crossing is listed.")
+    if family.folding:
+        notes.append("Each branch and special point stands for all relabellings of the patches.")
     if audit.neutral:
         where = loose_ends.places(audit.neutral)
         notes.append(f"At {where} there is a family of neutral cycles, none of which attracts.")

@@ -33,7 +33,7 @@ def limit_of(sheet: Sheet, trace: Trace) -> float:
 def collapse(sheet: Sheet, trace: Trace, values: Sequence[float]) -> SpecialPoint | None:
     """The threshold at which a branch runs into a 0/0 state, if that is how it ends."""
     family, last = sheet.family, trace.last
-    dying = np.compress(falling(sheet, last.tangent[:-1]), sheet.active).tolist()
+    dying = sheet.members(falling(sheet, last.tangent[:-1]))
     if not family.singular(sheet.absent | set(dying)):
         return None
     names, state = family.system.names, sheet.state(last.u)

@@ -8,8 +8,9 @@ import numpy as np
 
 from metaeco.analysis.bifurcation.results import Branch, End, SpecialPoint
 from metaeco.analysis.bifurcation.sheets import Atlas, Sheet
-from metaeco.analysis.bifurcation.steady_branches import Found, SteadyBranches
+from metaeco.analysis.bifurcation.steady_branches import SteadyBranches
 from metaeco.analysis.bifurcation.steady_points import lyapunov
+from metaeco.analysis.bifurcation.steady_starts import Found
 from metaeco.analysis.bifurcation.tracing import (
     Stop,
     add_new,

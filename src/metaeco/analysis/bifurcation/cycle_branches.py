@@ -10,22 +10,36 @@ from typing import NamedTuple
 
 import numpy as np
 
-from metaeco.analysis.bifurcation import cycle_starts
+from metaeco.analysis.bifurcation import cycle_starts, parting
 from metaeco.analysis.bifurcation.cycle_ends import (
     ARRIVED,
     HALVED,
     Course,
+    at_period,
     cut_at_known,
     cut_at_start,
     end_of,
     joined,
     passage,
 )
-from metaeco.analysis.bifurcation.cycle_points import STILL, multipliers, special_points
+from metaeco.analysis.bifurcation.cycle_points import (
+    STILL,
+    critical_multiplier,
+    multipliers,
+    special_points,
+)
 from metaeco.analysis.bifurcation.cycle_starts import Guess
+from metaeco.analysis.bifurcation.mirrors import (
+    comparable,
+    copies_of,
+    is_uniform,
+    same_extremes,
+    shape_of,
+    signature,
+)
 from metaeco.analysis.bifurcation.results import Branch, End, SpecialPoint
-from metaeco.analysis.bifurcation.sheets import Atlas, Sheet
-from metaeco.analysis.bifurcation.steady_branches import Found
+from metaeco.analysis.bifurcation.sheets import Atlas, FoldedSheet, Sheet
+from metaeco.analysis.bifurcation.steady_starts import Found
 from metaeco.analysis.bifurcation.tracing import CLOSED, Stop, add_new, both_ways, stops_of
 from metaeco.analysis.verdicts.cycle import same_cycle
 from metaeco.numerics.arrays import Floats
@@ -43,11 +57,14 @@ _MOST_BRANCHES = 40
 # In the units of `Orbits.work`: for a branch from a Hopf point, and for any other.
 _FIRST_WORK, _LATER_WORK = 400_000, 40_000
 # For all the branches of each source. Each has its own allowance, so that none starves another.
-_ALL_WORK = {"branching": 150_000, "doubling": 130_000, "simulation": 130_000}
+_ALL_WORK = {"branching": 150_000, "doubling": 130_000, "simulation": 130_000, "waves": 400_000}
 # The last cycle of a branch is this near to the point on which it ends, as a share of its size.
 _LANDED = 0.02
 # Mirror images are located to within this of each other, in z and in the logarithm of the period.
 _TWINS = 2e-6
+_LAP = np.arange(512) / 512
+# A Newton step costs about the same up to this many variables, and then grows as their square.
+_LIGHT = 8
 
 
 class _Lineage(NamedTuple):
@@ -64,6 +81,9 @@ class _Origin(NamedTuple):
     """Of the new branch."""
     lineage: _Lineage
     leave: Callable[[Orbits], Point | None]
+    remark: str = ""
+    growing: int = 0
+    """How many disturbances grow where it starts."""
 
     @property
     def born(self) -> End:
@@ -75,7 +95,19 @@ class _Origin(NamedTuple):
     def source(self) -> str:
         if self.lineage.doublings:
             return "doubling"
-        return "hopf" if self.point.kind == "hopf" else "branching"
+        if self.point.kind != "hopf":
+            return "branching"
+        family = self.sheet.family
+        one_of_many = not self.point.involves_stable and (family.crowded or family.folding)
+        return "waves" if one_of_many and not is_uniform(self.sheet) else "hopf"
+
+    @property
+    def rank(self) -> tuple[int, ...]:
+        """The likeliest to attract comes first."""
+        stage = ("hopf", "branching", "waves", "doubling").index(self.source)
+        if self.source != "waves":
+            return stage, self.lineage.doublings
+        return stage, self.remark == parting.STANDING, self.growing
 
 
 class CycleBranches:
@@ -86,6 +118,8 @@ class CycleBranches:
         self.notes: list[str] = []
         self.unlocated: list[float] = []
         """Where a multiplier crosses the unit circle, at no point that could be pinned down."""
+        self.passed_over = False
+        """Whether crossings on unstable stretches were left without a point."""
         self._skipped: list[_Origin] = []
         self._multiple: list[SpecialPoint] = []
         self._work = Counter[str]()
@@ -107,28 +141,32 @@ class CycleBranches:
 
     def add_hopf(self, found: Found) -> None:
         point, sheet, event = found
-        if event.multiplicity > 2:
+        u, frequency, ways = event.point.u, point.frequency or 0.0, []
+        z, values = float(u[-1]), [self.axis.value(u[-1])]
+        if event.group and isinstance(sheet, FoldedSheet):
+            basis = parting.at_equilibrium(sheet, u, values, frequency)
+            ways = parting.ways_off(sheet, basis, turning=True, kinked=True)
+        elif event.multiplicity <= 2:
+            slopes = sheet.field(np.r_[u[:-1], values]).slopes[:, :-1]
+            kinked = self.family.sheet(sheet.absent, None, sheet.kin)
+            ways = [parting.Way(kinked, eigenvectors(slopes, 1j * frequency)[1], "")]
+        if not ways:
             self.notes.append(
                 f"Cycles are not followed from the multiple Hopf point at {self._where(point)}."
             )
-            return
-        n, frequency = len(sheet.active), point.frequency or 0.0
-        state, z = event.point.u[:n], event.point.u[-1]
-        slopes = sheet.field(np.r_[state, self.axis.value(z)]).slopes[:, :n]
-        vector = eigenvectors(slopes, 1j * frequency)[1]
-        whole = self.family.sheet(sheet.absent, None)
-        self._origins.append(
-            _Origin(
-                point, whole, _Lineage(), lambda new: new.from_hopf(state, z, frequency, vector)
+        for new, vector, remark in ways:
+            state = new.from_levels(sheet.levels(u))
+            leave = partial(Orbits.from_hopf, state=state, z=z, frequency=frequency, vector=vector)
+            self._origins.append(
+                _Origin(point, new, _Lineage(), leave, remark, event.point.view.growing)
             )
-        )
 
     def explore(self, cascades: bool) -> None:
         """Simple cycles first, so that a cap on the work cuts only the far end of a cascade."""
         while True:
             check_time()
-            self._origins.sort(key=lambda each: (each.lineage.doublings, each.source != "hopf"))
-            if self._origins and self._origins[0].source != "doubling":
+            self._origins.sort(key=lambda each: each.rank)
+            if self._origins and self._origins[0].source not in ("waves", "doubling"):
                 self._leave(self._origins.pop(0))
             elif self._guesses:
                 self._add(self._guesses.pop(0), "branching")
@@ -137,12 +175,17 @@ class CycleBranches:
             else:
                 return
 
+    def give_up_waves(self) -> None:
+        """Those that are still waiting, so that they leave time for other work."""
+        self._skipped += [each for each in self._origins if each.source == "waves"]
+        self._origins = [each for each in self._origins if each.source != "waves"]
+
     def shows(self, orbit: Floats, period: float, value: float) -> bool:
         """Whether a branch holds the cycle that a simulation has found at this value."""
         sheet = self._sheet_of(orbit[0])
-        own = orbit[:, sheet.active]
-        points = np.where(sheet.logged, own, own / sheet.units)
-        return self._known(sheet, points, period, self.axis.place(value))
+        points = sheet.from_levels(orbit)
+        extremes = np.array([points.min(axis=0), points.max(axis=0)])
+        return self._known(sheet, points, extremes, period, self.axis.place(value))
 
     def add_simulated(self, levels: Floats, period: float, value: float, image: bool) -> bool:
         """Follow a cycle that a simulation has found; False if that cannot be done.
@@ -153,35 +196,46 @@ class CycleBranches:
         return self._add(guess, "image" if image else "simulation")
 
     def _sheet_of(self, levels: Floats) -> Sheet:
-        return self.family.sheet(frozenset(np.flatnonzero(levels == -np.inf).tolist()), None)
+        absent = frozenset(np.flatnonzero(levels == -np.inf).tolist())
+        return self.family.sheet(absent, None, self.family.kin(levels))
+
+    def _problem(self, sheet: Sheet, allowance: float, doubled: bool = False) -> Orbits:
+        orbits = Orbits(sheet.field, self.axis, doubled, allowance)
+        orbits.halts_at_pitchforks = self.family.folding is not None
+        if self.family.crowded:
+            orbits.most_growing = 0
+        return orbits
 
     def _spent(self, source: str) -> bool:
         if source == "image":
             return False
-        crowded = len(self.branches) >= _MOST_BRANCHES
+        crowded = len(self.branches) >= _MOST_BRANCHES and source != "hopf"
         return crowded or self._work[source] > _ALL_WORK.get(source, math.inf)
 
     def _leave(self, origin: _Origin) -> None:
-        point, sheet, lineage, leave = origin
+        point, sheet, lineage, leave, remark, _ = origin
         doubled = point.kind == "period-doubling"
         # The mirror image of a branch is followed whatever it costs, or the two would count apart.
-        mirrored = any(self._twins(other, point) for other in self._followed)
+        mirrored = not self.family.folding and any(
+            self._twins(other, point) for other in self._followed
+        )
         if self._reached(origin):
             return
         if lineage.doublings > _MOST_DOUBLINGS or (self._spent(origin.source) and not mirrored):
             self._skipped.append(origin)
             return
         self._followed.append(point)
-        allowance = _FIRST_WORK if point.kind == "hopf" else _LATER_WORK
-        orbits = Orbits(sheet.field, self.axis, doubled, allowance)
+        orbits = self._problem(
+            sheet, _FIRST_WORK if origin.source == "hopf" else _LATER_WORK, doubled
+        )
         if (first := leave(orbits)) is None:
             self.notes.append(f"The cycles born at {self._where(point)} could not be started.")
             return
         trace, end = self._traced(sheet, orbits, first)
-        self._work[origin.source] += orbits.work
+        self._work[origin.source] += _cost(orbits)
         if not self._retraces(sheet, orbits, trace):
             stops, end = self._record(sheet, orbits, trace, end, lineage)
-            self._keep(Course(sheet, stops, (origin.born, end), lineage.cascade))
+            self._keep(Course(sheet, stops, (origin.born, end), lineage.cascade, remark))
 
     def _near(self, one: SpecialPoint | End, other: SpecialPoint | End, reach: float) -> bool:
         """In the parameter and the period, which a cycle shares with its mirror image."""
@@ -196,7 +250,10 @@ class CycleBranches:
             return False  # it has two sides, and only following each tells which is known
         orbits = Orbits(sheet.field, self.axis)
         state = np.array(list(point.state.values()))
-        start, present = sheet.coordinates(state), np.isin(sheet.present, point.present)
+        start, present = (
+            sheet.coordinates(state),
+            np.isin([self.family.system.names[i] for i in sheet.active], point.present),
+        )
         for other, last, end in self._ends:
             if other is sheet and self._near(end, origin.born, ARRIVED):
                 outline = orbits.outline(last)[:, present]
@@ -208,7 +265,7 @@ class CycleBranches:
     def _add(self, guess: Guess, source: str) -> bool:
         """Follow a cycle both ways, unless it is known. Say whether a branch now holds it."""
         sheet = guess.sheet
-        orbits = Orbits(sheet.field, self.axis, allowance=2 * _LATER_WORK)
+        orbits = self._problem(sheet, 2 * _LATER_WORK)
         first = guess.solved(orbits)
         # Newton's method may have found an equilibrium, or two laps of a shorter cycle.
         if first is None or orbits.clearance(first) < periodic.FIRST_SIZE:
@@ -220,9 +277,9 @@ class CycleBranches:
 
         ways = []
         for point in (first, engine.reversed_at(first)):
-            way = Orbits(sheet.field, self.axis, allowance=_LATER_WORK)
+            way = self._problem(sheet, _LATER_WORK)
             trace, end = self._traced(sheet, way, point)
-            self._work[source] += way.work
+            self._work[source] += _cost(way)
             ways.append((way, trace, end))
             # A doubled cycle is better reached from its parent, as one step of a cascade.
             halves = source == "simulation" and end.reason == HALVED
@@ -244,14 +301,26 @@ class CycleBranches:
         return bool(inner) and all(self._holds(sheet, orbits, point) for point in inner)
 
     def _holds(self, sheet: Sheet, orbits: Orbits, point: Point) -> bool:
-        points = orbits.orbit(point.u)[:, -1]
-        return self._known(sheet, points, math.exp(point.u[-2]), point.u[-1])
+        orbit, period = orbits.orbit(point.u), math.exp(point.u[-2])
+        extremes = np.array(radau.extremes(orbit))
+        return self._known(sheet, orbit[:, -1], extremes, period, point.u[-1])
 
-    def _known(self, sheet: Sheet, points: Floats, period: float, z: float) -> bool:
+    def _known(
+        self, sheet: Sheet, points: Floats, extremes: Floats, period: float, z: float
+    ) -> bool:
         orbits = Orbits(sheet.field, self.axis)
-        segments = self._segments.get(sheet, ())
         try:
-            return any(passage(orbits, segment, points, period, z) for segment in segments)
+            if self.family.folding is None:
+                segments = self._segments.get(sheet, ())
+                return any(passage(orbits, segment, points, period, z) for segment in segments)
+            wanted = signature(sheet, extremes)
+            return any(
+                same_extremes(wanted, _signature(other, found[1]))
+                for other, segments in self._segments.items()
+                if comparable(sheet, other)
+                for segment in segments
+                if (found := at_period(segment, period, z))
+            )
         except Unresolved:
             # A branch has this period here, and is too sharp to be compared more closely.
             return True
@@ -276,6 +345,7 @@ class CycleBranches:
                 self._special(sheet, orbits, event, point, lineage)
         stops = list(stops_of(sheet, trace))
         self._note_vague(stops)
+        self.passed_over |= any(stop.point.view.growing > orbits.most_growing for stop in stops)
         self._segments.setdefault(sheet, []).extend(s for s in trace.segments if s.length)
         self._ends.append((sheet, trace.last, end))
         if not lineage.doublings:
@@ -308,23 +378,38 @@ class CycleBranches:
 
         def on_orbit(other: SpecialPoint) -> bool:
             points = self._orbits[id(other)]
+            if self.family.folding:
+                return same_extremes(points, _signature(sheet, at))
             return same_cycle(orbits.outline(at), point.period or 0, points, other.period or 0)
 
         if not add_new(self.points, point, self.family, on_orbit):
             return
-        self._orbits[id(point)] = orbits.orbit(at.u)[:, -1]
-        if event.group:
-            group = sheet.groups[event.group - 1]
-            wider = self.family.sheet(self.family.staying_absent(sheet.absent - set(group)), None)
+        folding = self.family.folding
+        self._orbits[id(point)] = _signature(sheet, at) if folding else orbits.orbit(at.u)[:, -1]
+        if group := sheet.invaders(event):
+            wider = self.family.beside(sheet, self.family.staying_absent(sheet.absent - set(group)))
             leave = partial(cycle_starts.invaded, sheet, wider, group, at)
             self._origins.append(_Origin(point, wider, lineage, leave))
-        elif point.kind in ("period-doubling", "cycle-branch") and event.multiplicity > 1:
-            self._multiple.append(point)
         elif point.kind in ("period-doubling", "cycle-branch"):
-            # The two sides of a doubling are one cycle, half a period apart.
-            for side in (1,) if point.kind == "period-doubling" else (1, -1):
-                leave = partial(Orbits.from_multiplier, point=at, side=side)
-                self._origins.append(_Origin(point, sheet, lineage, leave))
+            self._branch_off(sheet, orbits, event, point, lineage)
+
+    def _branch_off(
+        self, sheet: Sheet, orbits: Orbits, event: Event, point: SpecialPoint, lineage: _Lineage
+    ) -> None:
+        at, sheets = event.point, [sheet] if event.multiplicity == 1 else []
+        if event.group and isinstance(sheet, FoldedSheet):
+            basis = parting.on_cycle(sheet, orbits, at, critical_multiplier(event))
+            sheets = [
+                way.sheet for way in parting.ways_off(sheet, basis, turning=False, kinked=True)
+            ]
+        if not sheets:
+            self._multiple.append(point)
+        # The two sides of a doubling are one cycle, half a period apart.
+        for new, side in itertools.product(
+            sheets, (1,) if point.kind == "period-doubling" else (1, -1)
+        ):
+            leave = partial(cycle_starts.parted, sheet, new, at, side)
+            self._origins.append(_Origin(point, new, lineage, leave))
 
     def _twins(self, one: SpecialPoint, other: SpecialPoint) -> bool:
         """Mirror images, which are at one value of the parameter to within their accuracy."""
@@ -337,7 +422,7 @@ class CycleBranches:
         self.branches = [*(b for b in self.branches if id(b.ends) in left), self._branch(course)]
 
     def _branch(self, course: Course) -> Branch:
-        sheet, stops, ends, cascade = course
+        sheet, stops, ends, cascade, remark = course
         names, points = self.family.system.names, [stop.point for stop in stops]
         orbits = Orbits(sheet.field, self.axis)
         lowest, highest = np.moveaxis(
@@ -356,7 +441,18 @@ class CycleBranches:
             maximum=dict(zip(names, highest)),
             multipliers=tuple(multipliers(sheet, point) for point in points),
             cascade=cascade,
+            copies=copies_of(sheet, sheet.levels(orbits.sampler(points[len(points) // 2])(_LAP))),
+            remark=shape_of(sheet, "synchronous", remark or "a wave"),
         )
+
+
+def _cost(orbits: Orbits) -> int:
+    return int(orbits.work * max(orbits.field.whole_size / _LIGHT, 1) ** 2)
+
+
+def _signature(sheet: Sheet, point: Point) -> Floats:
+    orbit = point.u[:-2].reshape(-1, radau.STAGES, len(sheet.active))
+    return signature(sheet, np.array(radau.extremes(orbit)))
 
 
 def _turns(before: Point, after: Point) -> bool:

@@ -26,6 +26,8 @@ ARRIVED = 2e-3
 _SLOWED, _SETTLED = 30, 1e-3
 # Within one step, the logarithm of the period strays less than this beyond its values at the ends.
 _STRAY = 0.02
+# From a straight line it strays less than this times the step squared, and the error of the mesh.
+_BENT, _ROUGH_PERIOD = 1.0, 1e-3
 
 BLOWS_UP = "the period blows up, as near a homoclinic or heteroclinic orbit"
 HALVED = "it returns to a cycle of half the period"
@@ -39,6 +41,7 @@ class Course(NamedTuple):
     stops: list[Stop]
     ends: tuple[End, ...]
     cascade: float | None = None
+    remark: str = ""
 
     def flipped(self) -> "Course":
         return self._replace(stops=self.stops[::-1], ends=self.ends[::-1])
@@ -129,15 +132,27 @@ def passage(
     orbits: Orbits, segment: Segment, points: Floats, period: float, z: float
 ) -> tuple[float, Point] | None:
     """Where a step of a branch holds the cycle through these points. It may raise Unresolved."""
+    found = at_period(segment, period, z)
+    if found and same_cycle(orbits.outline(found[1]), math.exp(found[1].u[-2]), points, period):
+        return found
+    return None
+
+
+def at_period(segment: Segment, period: float, z: float) -> tuple[float, Point] | None:
+    """Where the step passes z, if it may have this period there."""
     slowness, places = np.array([segment.base.u[-2:], segment.end.u[-2:]]).T
     if not segment.length or not places.min() <= z <= places.max():
         return None
     if not slowness.min() - _STRAY < math.log(period) < slowness.max() + _STRAY:
         return None
-    distance, there = segment.locate(lambda point: point.u[-1] - z)
-    if same_cycle(orbits.outline(there), math.exp(there.u[-2]), points, period):
-        return distance, there
-    return None
+    share = (z - places[0]) / (places[1] - places[0] or 1)
+    expected = slowness[0] + share * (slowness[1] - slowness[0])
+    if (
+        abs(math.log(period) - expected)
+        > _BENT * segment.length**2 + np.ptp(slowness) + _ROUGH_PERIOD
+    ):
+        return None
+    return segment.locate(lambda point: point.u[-1] - z)
 
 
 def _cut(trace: Trace, count: int, distance: float, point: Point) -> None:

@@ -1,14 +1,16 @@
 """Naming the special points of a branch of cycles, and telling them from rounding error."""
 
+import cmath
 import math
 from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
 
+from metaeco.analysis.bifurcation import parting
 from metaeco.analysis.bifurcation.cycle_ends import BLOWS_UP
 from metaeco.analysis.bifurcation.results import End, SpecialPoint
-from metaeco.analysis.bifurcation.sheets import Sheet
+from metaeco.analysis.bifurcation.sheets import FoldedSheet, Sheet
 from metaeco.analysis.bifurcation.tracing import around, events_of
 from metaeco.numerics.continuation.engine import Trace
 from metaeco.numerics.continuation.events import Event
@@ -26,6 +28,8 @@ _REAL_ANGLE = 1e-3
 # An exponent that stays below the first, as in a family of neutral cycles, does not cross 0. One
 # that is still above the second where it changes sign has jumped, which only rounding can do.
 _LEVEL, _JUMP = 1e-6, 0.5
+# A standing wave can almost drift round a ring. Below this, the mesh blurs that exponent.
+_DRIFTING = 1e-3
 
 
 def special_points(
@@ -39,11 +43,13 @@ def special_points(
         if frozen and (end.reason == BLOWS_UP or orbits.passes_saddle(event.point)):
             continue
         sizes = [abs(p.view.spectra[event.group or 0][event.position].real) for p in beside]
-        if max(sizes) < _LEVEL:
+        drifting = bool(event.group) and not sheet.invaders(event) and not stable
+        if max(sizes) < (_DRIFTING if drifting else _LEVEL):
             continue
         if _passes_one(event) and orbits.near_parent(event.point):
             continue
-        kind = _kind(trace, event, beside)
+        kind = "cycle-branch" if sheet.invaders(event) else _kind(trace, event, beside)
+        kind = kind if abs(_exponent(event).real) <= _JUMP else None
         yield event, _point(sheet, orbits, event, kind, stable) if kind else None
 
 
@@ -57,15 +63,19 @@ def _exponent(event: Event) -> complex:
     return complex(event.point.view.spectra[event.group or 0][event.position])
 
 
+def critical_multiplier(event: Event) -> complex:
+    angle = _exponent(event).imag
+    real = min(angle, math.pi - angle) <= _REAL_ANGLE
+    return complex(round(math.cos(angle))) if real else cmath.exp(1j * angle)
+
+
 def _passes_one(event: Event) -> bool:
     return not event.group and _exponent(event).imag <= _REAL_ANGLE
 
 
 def _kind(trace: Trace, event: Event, beside: list[Point]) -> str | None:
     exponent = _exponent(event)
-    if abs(exponent.real) > _JUMP:
-        return None
-    if event.group:
+    if event.group and exponent.imag <= _REAL_ANGLE:
         return "cycle-branch"
     if not _passes_one(event):
         return "period-doubling" if exponent.imag > math.pi - _REAL_ANGLE else "torus"
@@ -106,10 +116,14 @@ def _point(sheet: Sheet, orbits: Orbits, event: Event, kind: str, stable: bool) 
         period=math.exp(at.u[-2]),
         multipliers=multipliers(sheet, at),
     )
-    if event.group:
-        invaders = tuple(family.system.names[i] for i in sheet.groups[event.group - 1])
+    if group := sheet.invaders(event):
+        invaders = tuple(family.system.names[i] for i in group)
         remark = f"the threshold for {listed(family.system.label(invaders))} on the cycle"
         return replace(point, invaders=invaders, remark=remark)
+    if event.group and isinstance(sheet, FoldedSheet):
+        basis = parting.on_cycle(sheet, orbits, at, critical_multiplier(event))
+        words = "synchrony is lost or gained" if stable and sheet.patchwork else "the patches part"
+        return parting.with_mode(point, sheet, basis, orbits.orbit(at.u)[-1, -1], words)
     if kind == "cycle-branch":
         return replace(point, remark="other cycles branch off, as when a symmetry breaks")
     return point

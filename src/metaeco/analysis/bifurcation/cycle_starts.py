@@ -46,8 +46,7 @@ def simulated(sheet: Sheet, levels: Floats, period: float, value: float) -> Gues
 
     def sample(shares: Floats) -> Floats:
         lap = Run(ode, levels).advance(period, np.minimum(period * shares, period))
-        rows = np.resize(lap.samples[:, sheet.active], (len(shares), len(sheet.active)))
-        return np.where(sheet.logged, rows, rows / sheet.units)
+        return np.resize(sheet.from_levels(lap.samples), (len(shares), len(sheet.active)))
 
     return Guess(sheet, sample, period, sheet.family.axes[0].place(value))
 
@@ -57,8 +56,7 @@ def invaded(old: Sheet, new: Sheet, group: list[int], at: Point, orbits: Orbits)
     value, period = orbits.axis.value(at.u[-1]), math.exp(at.u[-2])
     ode = ode_of(system_of(old.family.at([value])))
     newcomers, start = sorted(old.absent - new.absent), at.u[-2 - len(old.active) : -2]
-    levels = np.full(len(ode.sizes), -np.inf)
-    levels[old.active] = np.where(old.logged, start, start * old.units)
+    levels = old.levels(start)
     settling = np.zeros(len(levels))
     for _ in range(_SETTLING_LAPS):
         levels[newcomers] = settling[newcomers] - settling[group].max() - 1000
@@ -66,7 +64,7 @@ def invaded(old: Sheet, new: Sheet, group: list[int], at: Point, orbits: Orbits)
         excess = (run.advance(period).highest - np.log(ode.sizes))[newcomers].max()
         settling = run.levels
     levels[newcomers] -= excess + _INVADER_DEPTH
-    rising = [new.active.index(i) for i in newcomers]
+    rising = np.flatnonzero(np.isin(new.active, newcomers)).tolist()
     return simulated(new, levels, period, value).solved(orbits, rising)
 
 
@@ -80,12 +78,12 @@ def landing(sheet: Sheet, orbits: Orbits, trace: Trace, end: End) -> Guess | Non
     if trace.outcome != engine.ASYMPTOTE or end.reason == RANGE or not orbits.shifts(last):
         return None
     dying = falling(sheet, orbits.mean(last.frame, orbits.orbit(last.tangent)))
-    absent = sheet.absent | set(np.compress(dying, sheet.active).tolist())
+    absent = sheet.absent | set(sheet.members(dying))
     if not dying.any() or (~dying).sum() < 2:
         return None
     if sheet.family.staying_absent(absent) != absent:
         return None
-    face = sheet.family.sheet(absent, None)
+    face = sheet.family.sheet(absent, None, sheet.kin)
     return Guess(face, lambda shares: sample(shares)[:, ~dying], period, z - _BEYOND)
 
 
@@ -95,3 +93,13 @@ def crossed(sheet: Sheet, orbits: Orbits, before: Point, after: Point) -> Guess:
     reach = abs(after.u[-1] - before.u[-1]) + _BEYOND
     z = nearer.u[-1] + math.copysign(reach, before.tangent[-1])
     return Guess(sheet, orbits.sampler(nearer), math.exp(nearer.u[-2]), float(z))
+
+
+def parted(old: Sheet, new: Sheet, at: Point, side: int, orbits: Orbits) -> Point | None:
+    """The cycle that leaves the one at this point, on a sheet on which fewer patches are alike."""
+
+    def lifted(vector: Floats) -> Floats:
+        rows = new.from_levels(old.levels(vector[:-2].reshape(-1, len(old.active))))
+        return np.concatenate([rows.ravel(), vector[-2:]])
+
+    return orbits.from_multiplier(orbits.point(at.frame, lifted(at.u), lifted(at.tangent)), side)

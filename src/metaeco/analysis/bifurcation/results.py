@@ -31,6 +31,8 @@ class SpecialPoint:
     multipliers: tuple[complex, ...] = ()
     cascade: float | None = None
     """At a period doubling, and on the cycles that follow from it: where the first doubling is."""
+    mode: complex | None = None
+    """Where identical patches part: the eigenvalue of the graph's mode in which they do."""
 
 
 @dataclass(frozen=True)
@@ -59,6 +61,10 @@ class Branch:
     multipliers: tuple[tuple[complex, ...], ...] = ()
     cascade: float | None = None
     """Of a doubled cycle: where the first doubling on the way to it is."""
+    copies: int = 1
+    """How many relabellings of identical patches it stands for."""
+    remark: str = ""
+    """Among identical patches: whether it is uniform, a pattern or a wave."""
 
 
 What = tuple[str, tuple[str, ...]]

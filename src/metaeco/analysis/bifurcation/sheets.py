@@ -2,14 +2,18 @@
 
 from collections.abc import Mapping, Sequence
 from fractions import Fraction
-from functools import cached_property
+from functools import cache, cached_property
 
 import numpy as np
 from flint import arb
 
 from metaeco.analysis.result import by_name
 from metaeco.dynamics.family import Family
+from metaeco.dynamics.folding import Folding, Kin
+from metaeco.dynamics.modes import PatchGraph, graph_of
+from metaeco.dynamics.patchwork import Patchwork
 from metaeco.dynamics.rare_groups import Absent, rare_blocks
+from metaeco.dynamics.relabelling import Relabellings
 from metaeco.errors import ModelError
 from metaeco.model.model import Model
 from metaeco.numerics.algebra.balls import BallFunction
@@ -27,13 +31,16 @@ from metaeco.numerics.algebra.expression import (
 from metaeco.numerics.algebra.jets import Jets
 from metaeco.numerics.algebra.scales import gross
 from metaeco.numerics.algebra.signs import ANY, staying_zero
-from metaeco.numerics.arrays import Floats
+from metaeco.numerics.arrays import Complexes, Floats
 from metaeco.numerics.continuation.axis import Axis
-from metaeco.numerics.continuation.steady import Field
+from metaeco.numerics.continuation.events import Event
+from metaeco.numerics.continuation.field import Field, Folded
 from metaeco.numerics.integration.logarithmic import in_logarithms, plain_values
 from metaeco.numerics.roots.conservation import conserved_sums
 
 Sides = tuple[tuple[Expr, bool], ...]
+# Of a model with up to this many variables, every branch and special point is sought.
+_FEW = 12
 
 
 class Atlas(Family):
@@ -47,22 +54,51 @@ class Atlas(Family):
                 "the model conserves a total whose weights depend on a varied parameter.\n"
                 "Write it without one variable of that total, or start from another value."
             )
-        self._sheets: dict[tuple[Absent, Sides | None], Sheet] = {}
+        self._sheets: dict[tuple[Absent, Sides | None, Kin | None], Sheet] = {}
+        self.on_face = cache(self._on_face)
+        self.crowded = len(self.signed) > _FEW
+        """Whether it has too many branches and special points for all of them to be followed."""
+
+    @cached_property
+    def folding(self) -> Folding | None:
+        """Where it is not None, a branch stands for all its relabellings."""
+        if (patchwork := self.dynamics.patchwork) is None or len(self.axes) > 1:
+            return None
+        variables, start = self.system.variables, self.dynamics.start
+        # A start that follows the parameter may part the conserved totals of identical patches.
+        start = self.starts(np.array([[self.axes[0].value(1.9)]]))[0] if self.totals else start
+        folding = Folding(Relabellings(patchwork, self.rates, variables, self.weights, start))
+        return folding if folding.possible else None
+
+    def kin(self, levels: Floats, within: Kin | None = None) -> Kin | None:
+        """The patches that are alike at these levels, and stay so."""
+        folding = self.folding
+        return folding.kin((levels / self.dynamics.units)[None], within) if folding else None
+
+    def beside(self, sheet: "Sheet", absent: Absent) -> "Sheet":
+        """With its kinks left in, on another face, and as folded as that face allows."""
+        lacking = np.isin(range(len(self.signed)), list(absent)).astype(float)
+        return self.sheet(absent, None, sheet.kin and self.kin(lacking, sheet.kin))
 
     @cached_property
     def units(self) -> Floats:
         sizes = self.dynamics.sizes if self.signed.any() else np.ones(len(self.signed))
         return np.array([float(f"{size:.0e}") for size in sizes])
 
-    def sheet(self, absent: Absent, sides: Sides | None) -> "Sheet":
+    def sheet(self, absent: Absent, sides: Sides | None, kin: Kin | None = None) -> "Sheet":
         """With `sides` None the kinks stay in the rates."""
         if sides is None and first_kink(self.on_face(absent)) is None:
             sides = ()
-        if (absent, sides) not in self._sheets:
-            self._sheets[absent, sides] = Sheet(self, absent, sides)
-        return self._sheets[absent, sides]
+        if (key := (absent, sides, kin)) not in self._sheets:
+            if kin is None or self.folding is None:
+                self._sheets[key] = Sheet(self, absent, sides)
+            else:
+                whole = self.sheet(absent, sides)
+                folded = FoldedSheet(whole, self.folding, kin)
+                self._sheets[key] = folded if len(folded.active) < len(whole.active) else whole
+        return self._sheets[key]
 
-    def on_face(self, absent: Absent) -> list[Expr]:
+    def _on_face(self, absent: Absent) -> list[Expr]:
         rates = [rate for i, rate in enumerate(self.restored(absent)) if i not in absent]
         return substitute(rates, {self.system.variables[i]: ZERO for i in absent})
 
@@ -114,6 +150,8 @@ class Atlas(Family):
 class Sheet:
     """One face and regime. Its coordinates are logarithms, or signed values in their units."""
 
+    kin: Kin | None = None
+
     def __init__(self, family: Atlas, absent: Absent, sides: Sides | None) -> None:
         self.family, self.absent, self.sides = family, absent, sides
         system = family.system
@@ -164,6 +202,26 @@ class Sheet:
             turnovers,
         )
 
+    def members(self, flags: np.ndarray) -> list[int]:
+        """The variables that the flagged coordinates stand for."""
+        return [int(i) for i in np.compress(flags, self.active)]
+
+    def invaders(self, event: Event) -> list[int]:
+        """The group whose growth rate crosses 0 there. It is empty if the residents' does."""
+        group = event.group or 0
+        return self.groups[group - 1] if 0 < group <= len(self.groups) else []
+
+    def levels(self, coordinates: Floats) -> Floats:
+        """As `state`."""
+        own = coordinates[..., : len(self.active)]
+        levels = np.full((*own.shape[:-1], len(self.family.signed)), -np.inf)
+        levels[..., self.active] = np.where(self.logged, own, own * self.units)
+        return levels
+
+    def from_levels(self, levels: Floats) -> Floats:
+        own = levels[..., self.active]
+        return np.where(self.logged, own, own / self.units)
+
     def coordinates(self, state: Floats) -> Floats:
         with np.errstate(all="ignore"):
             return np.where(
@@ -172,11 +230,9 @@ class Sheet:
 
     def state(self, coordinates: Floats) -> Floats:
         """For one point or for many; whatever follows the coordinates is ignored."""
-        own = coordinates[..., : len(self.active)]
-        state = np.zeros((*own.shape[:-1], len(self.family.signed)))
+        levels = self.levels(coordinates)
         with np.errstate(over="ignore"):
-            state[..., self.active] = np.where(self.logged, np.exp(own), own * self.units)
-        return state
+            return np.where(self.family.signed, levels, np.exp(levels))
 
     def named(self, coordinates: Floats) -> Mapping[str, float]:
         return by_name(self.family.system.names, self.state(coordinates))
@@ -192,3 +248,54 @@ class Sheet:
         """At an equilibrium, in the units of the jets."""
         n = len(self.active)
         return self.field(np.r_[coordinates[:n], values]).slopes[:, :n].copy()
+
+
+class FoldedSheet(Sheet):
+    """The part of a sheet on which some patches are alike. The first stands for the rest."""
+
+    kin: Kin
+
+    def __init__(self, whole: Sheet, folding: Folding, kin: Kin) -> None:
+        self.whole, self.folding, self.kin = whole, folding, kin
+        self.family, self.absent, self.sides = whole.family, whole.absent, whole.sides
+        self.present, self.groups = whole.present, whole.groups
+        leaders = folding.leaders(kin)[whole.active]
+        self.active = np.unique(leaders).tolist()
+        self._classes = np.searchsorted(self.active, leaders)
+        self.logged, self.units = ~self.family.signed[self.active], self.family.units[self.active]
+        self._graph: PatchGraph | None = None
+
+    @cached_property
+    def patchwork(self) -> Patchwork | None:
+        """Of those present, by their places in the whole sheet, if all patches are alike."""
+        patchwork = self.folding.patchwork
+        if self.kin != self.folding.uniform:
+            return None
+        held = np.isin(patchwork.cells[0], self.active)
+        cells = np.searchsorted(self.whole.active, patchwork.cells[:, held])
+        return Patchwork(patchwork.patches, tuple(np.compress(held, patchwork.populations)), cells)
+
+    @cached_property
+    def field(self) -> Folded:
+        return Folded(self.whole.field, self._classes, self._by_modes)
+
+    def _by_modes(self, jacobian: Floats) -> Complexes | None:
+        coupling = self._graph and self._graph.coupling(jacobian)
+        if coupling is None and self.patchwork:
+            self._graph, coupling = graph_of(self.patchwork, jacobian) or (None, None)
+        return self._graph.eigenvalues_across(coupling) if self._graph and coupling else None
+
+    def unfolded(self, coordinates: Floats) -> Floats:
+        return coordinates[..., self._classes]
+
+    def members(self, flags: np.ndarray) -> list[int]:
+        return self.whole.members(self.unfolded(flags))
+
+    def levels(self, coordinates: Floats) -> Floats:
+        return self.whole.levels(self.unfolded(coordinates))
+
+    def jets(self, coordinates: Floats, values: Sequence[float]) -> Jets:
+        return self.whole.jets(self.unfolded(coordinates), values)
+
+    def jacobian(self, coordinates: Floats, values: Sequence[float]) -> Floats:
+        return self.whole.jacobian(self.unfolded(coordinates), values)

@@ -4,19 +4,22 @@ import itertools
 import math
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import NamedTuple
 
 import numpy as np
 
+from metaeco.analysis.bifurcation import steady_starts
 from metaeco.analysis.bifurcation.collapse import collapse, limit_of, rejudged
+from metaeco.analysis.bifurcation.mirrors import copies_of, holds_relabelled, is_uniform, shape_of
 from metaeco.analysis.bifurcation.results import Branch, End, SpecialPoint
 from metaeco.analysis.bifurcation.sheets import Atlas, Sheet
 from metaeco.analysis.bifurcation.steady_points import classified
+from metaeco.analysis.bifurcation.steady_starts import Found
 from metaeco.analysis.bifurcation.tracing import (
     CLOSED,
     RANGE,
     Stop,
     add_new,
+    around,
     both_ways,
     events_of,
     falling,
@@ -54,14 +57,31 @@ _NARROW = 1e-4
 _INSIDE = 3e-5
 # A branch that ends this near to a threshold, in z, has ended on it.
 _ON_THRESHOLD = 1e-5
+# A crowded diagram is seeded at the model's value, and at those of these shares of the range that
+# lie this far from it. Above the last weight, one of them must do.
+_SAMPLED, _APART, _HEAVY = (0.97, 0.03, 0.49), LENGTH / 10, 6
+# There, unstable equilibria are followed if so few have the same populations. Crossings are located
+# while so many disturbances grow, and a branch has so many steps.
+_FEW_RIVALS, _MOST_GROWING, _CROWDED_STEPS = 4, 4, 600
+# Branches that start from unstable ones are followed until this much work is done.
+_ALL_WORK = 8000
+# In units of the rates that count as 0.
+_FAINT = 1e3
+_TOGETHER = 1e-12
+_ON_PARTING = 1e-7
 
 
-class Found(NamedTuple):
-    """A special point, with what is needed to start another curve from it."""
+def _telling(equilibrium: Equilibrium, listing: Equilibria) -> bool:
+    """Of the countless unstable patterns on many patches, a sample would tell nothing."""
+    rivals = sum(len(other.present) == len(equilibrium.present) for other in listing)
+    return equilibrium.stable is not False or bool(equilibrium.modes) or rivals <= _FEW_RIVALS
 
-    point: SpecialPoint
-    sheet: Sheet
-    event: Event
+
+def _faint(trace: Trace, event: Event) -> bool:
+    """Whether the rate is too near 0 on both sides for its sign to be trusted."""
+    views = [point.view for point in around(trace, event, 1)]
+    rates = (abs(view.spectra[-1][event.position].real) / view.neutral for view in views)
+    return bool(max(rates) < _FAINT)
 
 
 def _distance(branch: Branch, name: str, value: float, equilibrium: Equilibrium) -> float:
@@ -85,7 +105,12 @@ class SteadyBranches:
         self.found: list[Found] = []
         self.notes: list[str] = []
         self.audited = 0
+        self.passed_over = False
+        """Whether crossings on unstable stretches were left without a point."""
         self._places: list[float] = []
+        self._origins: list[Found] = []
+        self._work = 0.0
+        """Steps, each weighted by the size of the model."""
         self._traces: dict[Sheet, list[Trace]] = {}
         self._collapses: list[SpecialPoint] = []
         self._singular: list[tuple[float, Equilibrium]] = []
@@ -99,6 +124,9 @@ class SteadyBranches:
 
         Then audit between each two special points, where any branch that they shed must lie.
         """
+        if self.family.crowded:
+            self._sample(usual)
+            return
         with doing("Following the equilibria", seeds) as task:
             for k in range(seeds):
                 self._seed(LENGTH * (k + 0.4781) / seeds, LENGTH / seeds / 20)
@@ -116,8 +144,41 @@ class SteadyBranches:
             ]
             for a, b in gaps[: max(seeds + _MOST_AUDITS - len(self._places), 0)]:
                 self._seed((a + b) / 2, (b - a) / 10)
+        self._finish()
+
+    def _sample(self, usual: float) -> None:
+        """No list will be complete, and each is slow. So the branches lead to one another."""
+        own = min(max(self.axis.place(usual) + _BESIDE_END / 7, _BESIDE_END), LENGTH - _BESIDE_END)
+        places = [
+            own,
+            *(LENGTH * share for share in _SAMPLED if abs(LENGTH * share - own) > _APART),
+        ]
+        with doing("Following the equilibria", len(places)) as task:
+            for z in places[: 2 if self.family.dynamics.weight > _HEAVY else None]:
+                self._seed(z, _BESIDE_END / 50)
+                self._branch_off(patterns=False)
+                task.done += 1
+        self._finish()
+
+    def _finish(self) -> None:
+        self._branch_off(patterns=True)
         self._add_collapses()
         self.branches = [self._judged(branch) for branch in self.branches]
+
+    def _branch_off(self, patterns: bool) -> None:
+        """From the special points, the stable first. Complete lists would have shown the rest."""
+        while waiting := [each for each in self._origins if patterns or each.point.invaders]:
+            found = max(waiting, key=lambda each: bool(each.point.involves_stable))
+            if not time_left() or (self._work > _ALL_WORK and not found.point.involves_stable):
+                break
+            self._origins = [each for each in self._origins if each is not found]
+            for state, z in steady_starts.beside(found, self._problem, self.values):
+                self.cover(state, z)
+
+    @property
+    def skipped(self) -> list[float]:
+        """Where branches start that are not followed."""
+        return [value for each in self._origins for value in each.point.parameters.values()]
 
     @property
     def meets_singular_states(self) -> bool:
@@ -171,7 +232,7 @@ class SteadyBranches:
                 "Some lists of equilibria are not proved complete, so a branch may be missing."
             )
         # The stable ones come first if the time may not last for all.
-        hurried = not self._provable
+        hurried = not self._provable or self.family.crowded
         for equilibrium in sorted(listing, key=lambda each: hurried and not each.stable):
             if not time_left():
                 self._note(CUT_SHORT)
@@ -181,6 +242,8 @@ class SteadyBranches:
                 self._singular.append((value, equilibrium))
             if equilibrium.dimension:
                 self._note("Lines of equilibria are not followed.")
+            elif self.family.crowded and not _telling(equilibrium, listing):
+                sound = False
             elif not self.cover(state, z):
                 sound = False
                 where = f"{self.family.names[self.varied]} = {figure(value, 6)}"
@@ -195,7 +258,8 @@ class SteadyBranches:
         with limited(seconds):
             proving = PROVING * seconds if self._provable else min(_QUICK_PROOF, seconds / 2)
             listing = list_equilibria(WrittenOut(self.family.at(values)), proving)
-        self._provable &= listing.complete or now() - began < _SLOW_FAILURE
+        slow = now() - began > _SLOW_FAILURE and not self.family.crowded
+        self._provable &= listing.complete or not slow
         return listing
 
     def _note(self, text: str) -> None:
@@ -206,7 +270,8 @@ class SteadyBranches:
         """Make sure that a branch passes through this equilibrium; False if that fails."""
         family = self.family
         absent = family.dynamics.zeros(state)
-        sheet = family.sheet(absent, family.sides_at(absent, state, self.values(z)))
+        kin = family.kin(family.dynamics.levels(state))
+        sheet = family.sheet(absent, family.sides_at(absent, state, self.values(z)), kin)
         u = np.r_[sheet.coordinates(state), z]
         if self._covered(sheet, u):
             return True
@@ -225,15 +290,27 @@ class SteadyBranches:
                 states=dict(zip(family.system.names, table.T)),
                 stable=tuple(stop.stable for stop in stops),
                 ends=ends,
+                copies=copies_of(sheet, sheet.levels(u)[None]),
+                remark=shape_of(sheet, "uniform", "a pattern"),
             )
         )
         return len(stops) > 1
 
     def _covered(self, sheet: Sheet, u: Floats) -> bool:
-        return any(trace.passes(u) for trace in self._traces.get(sheet, ()))
+        if any(trace.passes(u) for trace in self._traces.get(sheet, ())):
+            return True
+        return any(
+            holds_relabelled(other, trace, sheet, u)
+            for other, traces in self._traces.items()
+            for trace in traces
+        )
 
     def _problem(self, sheet: Sheet) -> SteadyStates:
-        return SteadyStates(sheet.field, self.axis, self.varied, self.fixed)
+        problem = SteadyStates(sheet.field, self.axis, self.varied, self.fixed)
+        problem.halts_at_pitchforks = self.family.folding is not None
+        if self.family.crowded and not is_uniform(sheet):
+            problem.most_growing, problem.most_steps = _MOST_GROWING, _CROWDED_STEPS
+        return problem
 
     def _go(self, sheet: Sheet, first: Point) -> tuple[list[Stop], End]:
         """Follow one way, crossing from regime to regime."""
@@ -243,10 +320,12 @@ class SteadyBranches:
             trace = engine.follow(self._problem(sheet), first)
             self._traces.setdefault(sheet, []).append(trace)
             stops += stops_of(sheet, trace)
+            self._work += len(trace.stops) * family.dynamics.weight
+            self.passed_over |= any(
+                s.end.view.growing > s.problem.most_growing + 2 for s in trace.segments
+            )
             for event, stable in events_of(trace):
-                point = classified(sheet, event, self.values(event.point.u[-1]), stable)
-                if add_new(self.points, point, family):
-                    self.found.append(Found(point, sheet, event))
+                self._special(sheet, trace, event, stable)
             last, values = trace.last, self.values(trace.last.u[-1])
             end = usual_end(sheet, trace, values, last.tangent[:-1])
             if trace.outcome == engine.ASYMPTOTE and falling(sheet, last.tangent[:-1]).any():
@@ -255,14 +334,13 @@ class SteadyBranches:
                     self._collapses.append(threshold)
             if trace.wall < 2:
                 return stops, end
-            test, above = (sheet.sides or ())[trace.wall - 2]
-            sides = family.sides_at(
-                sheet.absent,
-                sheet.state(last.u),
-                values,
-                dict(sheet.sides or ()) | {test: not above},
-            )
-            sheet = family.sheet(sheet.absent, sides)
+            sides, walls = sheet.sides or (), last.view.walls
+            test = sides[trace.wall - 2][0]
+            # Patches that are alike cross their kinks together.
+            along = (np.abs(walls[2:] - walls[trace.wall]) < _TOGETHER) & bool(sheet.kin)
+            given = {x: above != (x is test or bool(too)) for (x, above), too in zip(sides, along)}
+            sides = family.sides_at(sheet.absent, sheet.state(last.u), values, given)
+            sheet = family.sheet(sheet.absent, sides, sheet.kin)
             onward = self._beyond(sheet, last.u, [each for each, _ in sides].index(test))
             self._border(sheet, last, onward)
             stops[-1] = stops[-1]._replace(stable=None)
@@ -272,6 +350,34 @@ class SteadyBranches:
                 return stops, replace(end, reason=CLOSED)
             first = onward
         return stops, replace(end, reason="it crosses too many kinks", failed=True)
+
+    def _special(self, sheet: Sheet, trace: Trace, event: Event, stable: bool) -> None:
+        if event.group and not sheet.invaders(event) and _faint(trace, event):
+            return
+        point = classified(sheet, event, self.values(event.point.u[-1]), stable)
+        found = Found(point, sheet, event)
+        if any(self._same_parting(other, found) for other in self.found):
+            return
+        for other in [other for other in self.found if self._same_parting(found, other)]:
+            self.found = [each for each in self.found if each is not other]
+            self.points.remove(other.point)
+        if not add_new(self.points, point, self.family):
+            return
+        self.found.append(found)
+        if found.parts:
+            if stable or is_uniform(sheet) or not self.family.crowded:
+                self._origins.append(found)
+        elif point.invaders and self.family.crowded:
+            self._origins.append(found)
+
+    def _same_parting(self, parent: Found, other: Found) -> bool:
+        """Whether the other is only a pattern's turn or crossing, at the point where it starts."""
+        return (
+            parent.parts
+            and not other.event.group
+            and other.point.kind in ("fold", "branch")
+            and abs(self._place(parent.point) - self._place(other.point)) < _ON_PARTING
+        )
 
     def _beyond(self, sheet: Sheet, u: Floats, border: int) -> Point | None:
         """The point just inside a regime, on the branch that enters it at u."""

@@ -6,8 +6,9 @@ from dataclasses import replace
 
 import numpy as np
 
+from metaeco.analysis.bifurcation import parting
 from metaeco.analysis.bifurcation.results import SpecialPoint
-from metaeco.analysis.bifurcation.sheets import Sheet
+from metaeco.analysis.bifurcation.sheets import FoldedSheet, Sheet
 from metaeco.numerics.algebra.jets import Jets
 from metaeco.numerics.arrays import Floats
 from metaeco.numerics.continuation.events import REAL, Event
@@ -40,9 +41,12 @@ def classified(sheet: Sheet, event: Event, values: Sequence[float], stable: bool
         present=sheet.present,
         involves_stable=stable,
     )
-    if event.group:
-        return _invasion(sheet, point, sheet.groups[event.group - 1], u, values)
+    if invaders := sheet.invaders(event):
+        return _invasion(sheet, point, invaders, u, values)
     frequency = float(abs(spectrum[event.position].imag))
+    if event.group and isinstance(sheet, FoldedSheet):
+        turning = frequency > REAL * np.abs(spectrum).max()
+        return _parting(sheet, point, u, values, frequency if turning else 0.0)
     if frequency > REAL * np.abs(spectrum).max() and event.multiplicity > 1:
         point = replace(
             point,
@@ -55,12 +59,7 @@ def classified(sheet: Sheet, event: Event, values: Sequence[float], stable: bool
             return replace(
                 point, remark=f"{event.multiplicity // 2} pairs of eigenvalues cross together"
             )
-        coefficient = lyapunov(sheet, u, values, frequency)
-        if not coefficient.vanishes:
-            point = replace(
-                point, criticality="supercritical" if coefficient.value < 0 else "subcritical"
-            )
-        return replace(point, first_lyapunov=coefficient.value)
+        return _with_criticality(point, lyapunov(sheet, u, values, frequency))
     if event.turning:
         return replace(point, kind="fold")
     if event.multiplicity > 1:
@@ -71,6 +70,30 @@ def classified(sheet: Sheet, event: Event, values: Sequence[float], stable: bool
     _, right, left = eigenvectors(sheet.jacobian(u, values), 0)
     pitchfork = curvature(sheet.jets(u, values), right, left).vanishes
     return replace(point, remark="a pitchfork" if pitchfork else "two branches cross")
+
+
+def _parting(
+    sheet: FoldedSheet, point: SpecialPoint, u: Floats, values: Sequence[float], frequency: float
+) -> SpecialPoint:
+    basis = parting.at_equilibrium(sheet, u, values, frequency)
+    count = basis.shape[1]
+    if not frequency:
+        turing = " (Turing)" if point.involves_stable and sheet.patchwork else ""
+        point = parting.with_mode(point, sheet, basis, u, f"patterns start{turing}")
+        together = f"; {count} eigenvalues cross together" if count > 1 else ""
+        return replace(point, remark=point.remark + together)
+    point = replace(point, kind="hopf", frequency=frequency, period=2 * math.pi / frequency)
+    point = parting.with_mode(point, sheet, basis, u, "waves start")
+    if count > 1:
+        remark = f"{point.remark}; {count} pairs of eigenvalues cross together"
+        return replace(point, criticality="degenerate", remark=remark)
+    return _with_criticality(point, lyapunov(sheet, u, values, frequency))
+
+
+def _with_criticality(point: SpecialPoint, coefficient: Coefficient) -> SpecialPoint:
+    kind = "supercritical" if coefficient.value < 0 else "subcritical"
+    criticality = "degenerate" if coefficient.vanishes else kind
+    return replace(point, criticality=criticality, first_lyapunov=coefficient.value)
 
 
 def _invasion(

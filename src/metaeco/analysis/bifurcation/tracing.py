@@ -1,5 +1,6 @@
 """Following a curve both ways from a point, and putting the halves together."""
 
+from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple
 
@@ -37,7 +38,9 @@ def stops_of(sheet: Sheet, trace: Trace) -> Iterator[Stop]:
         if isinstance(stop, Event):
             yield Stop(sheet, stop.point, None)
         else:
-            yield Stop(sheet, stop, along_branch(stop.view, at_end=stop is stops[-1]))
+            # A pattern that can almost shift along a ring may stay marginal for long.
+            vague = stop is stops[-1] or stop.view.folded
+            yield Stop(sheet, stop, along_branch(stop.view, at_end=vague))
 
 
 def events_of(trace: Trace) -> Iterator[tuple[Event, bool]]:
@@ -77,6 +80,7 @@ def both_ways(
 
 
 CLOSED = "it is a closed loop"
+JOINS = "it joins a more symmetric branch"
 RANGE = "end of the range"
 LATE = "the time limit was reached"
 FIXED = "the parameter stays fixed along it"
@@ -95,19 +99,26 @@ def usual_end(sheet: Sheet, trace: Trace, values: Sequence[float], heading: np.n
     reason, failed = {
         engine.WALL: (RANGE, False),
         engine.CLOSED: (CLOSED, False),
+        engine.PITCHFORK: (JOINS, False),
         engine.EXHAUSTED: ("the steps allowed for one branch were used up", True),
         engine.LATE: (LATE, True),
     }.get(trace.outcome, ("Newton's method failed, even with the shortest step", True))
     if trace.outcome == engine.ASYMPTOTE:
         leaders, dying = _leaders(heading), falling(sheet, heading)
-        names = family.system.label(
-            np.compress(dying if dying.any() else leaders, sheet.present).tolist()
-        )
+        names = family.dynamics.label(sheet.members(dying if dying.any() else leaders))
         verbs = ("reaches 0", "reach 0") if dying.any() else _GROWING
         reason, failed = f"{listed(names)} {verbs[len(names) > 1]}", False
         if not leaders.any():
             reason = FIXED
     return End(RANGE if at_end else reason, family.values(values), failed=failed and not at_end)
+
+
+def _nature(point: SpecialPoint, family: Atlas) -> tuple[object, ...]:
+    if family.folding is None:
+        return point.kind, point.present, point.invaders
+    names = point.present, point.invaders
+    counts = [Counter(map(family.system.populations.get, each)) for each in names]
+    return point.kind, counts, point.kind == "hopf" and round(abs(point.mode or 0), 3)
 
 
 def add_new(
@@ -125,11 +136,7 @@ def add_new(
         return np.array([a.place(x) for a, x in zip(family.axes, each.parameters.values())])
 
     def same(other: SpecialPoint) -> bool:
-        if (other.kind, other.present, other.invaders) != (
-            point.kind,
-            point.present,
-            point.invaders,
-        ):
+        if _nature(other, family) != _nature(point, family):
             return False
         if np.abs(places(other) - places(point)).max() > _SAME:
             return False
@@ -138,6 +145,8 @@ def add_new(
         a, b = np.array([*other.state.values()]), np.array([*point.state.values()])
         # A signed variable may be 0 at the point, and then only its unit gives it a size.
         slack = np.where(family.signed, _SAME * family.units, _TRACE * family.dynamics.sizes)
+        if family.folding:
+            a, b, slack = map(family.folding.signature, (a, b, slack))
         return bool(np.allclose(a, b, rtol=50 * _SAME, atol=slack))
 
     margin = _AT_END[bool(point.multipliers)]

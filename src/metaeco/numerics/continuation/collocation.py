@@ -11,19 +11,23 @@ import numpy as np
 
 from metaeco.numerics.arrays import Floats
 from metaeco.numerics.compiling.jit import kernel
-from metaeco.numerics.continuation.radau import SLOPES, STAGES
+from metaeco.numerics.continuation.radau import SLOPES, with_starts
+from metaeco.numerics.continuation.transfers import MANY_ROWS, merged, responses
 from metaeco.numerics.linear.in_kernels import eliminate
+from metaeco.numerics.linear.patterns import Sparse
 
 
 class Linearisation(NamedTuple):
-    """Arrays run over [interval, stage, variable, ...]. The extra unknowns are log T and z."""
+    """Arrays run over [interval, stage, variable]. The extra unknowns are log T and z."""
 
     spans: Floats
     """The length of each interval in time."""
     values: Floats
     rates: Floats
-    slopes: Floats
-    """Against the state, and then against z."""
+    slopes: Sparse
+    """Against the state, at one stage after another."""
+    pushes: Floats
+    """The slopes against z."""
     rows: Floats
     """[2, ...]: the phase condition and the arclength condition, on the values."""
     corners: Floats
@@ -33,59 +37,61 @@ class Linearisation(NamedTuple):
 def solve(system: Linearisation) -> tuple[Floats, Floats]:
     """Two solutions, for the Newton step and the tangent; and each stage against its start."""
     count, _, n = system.values.shape
-    responses = np.empty((count, STAGES * n, STAGES * n + n + 3))
+    spans, forces = system.spans[:, None, None], np.empty((*system.values.shape, 3))
+    forces[..., 0], forces[..., 1] = spans * system.rates, spans * system.pushes
+    forces[..., 2] = forces[..., 0] - SLOPES @ with_starts(system.values)
+    # Each stage's step from (start, log T, z, 1).
+    stages = responses(system.slopes, system.spans, forces.reshape(count, -1, 3))
+    borders = system.rows.reshape(2, count, -1).transpose(1, 0, 2) @ stages
+    solved = _in_runs if n > MANY_ROWS else _starts
+    starts = solved(np.ascontiguousarray(stages[:, -n:]), borders, system.corners)
+    steps = (stages @ starts).transpose(2, 0, 1).reshape(2, -1)
+    return np.hstack([steps, starts[0, n : n + 2].T]), stages[:, :, :n]
+
+
+def _starts(ends: Floats, borders: Floats, corners: Floats) -> Floats:
+    """[interval, (start, log T, z, 1 or 0), side], from what each interval makes of those."""
+    count, n, _ = ends.shape
     pivots, work = np.empty((count, n, 3 * n + 4)), np.empty((2 * n + 2, 3 * n + 4))
-    borders, out = np.zeros((count + 1, 2, n + 3)), np.empty((2, count * STAGES * n + 2))
-    _condense(system, responses, borders)
-    _chain(system, responses, borders, pivots, work)
-    _expand(responses, pivots, work, borders, out)
-    return out, responses[:, :, STAGES * n : STAGES * n + n]
+    starts = np.empty((count, n + 3, 2))
+    _chain(ends, borders, corners, pivots, work)
+    _expand(pivots, work, starts)
+    return starts
+
+
+def _in_runs(ends: Floats, borders: Floats, corners: Floats) -> Floats:
+    """The same. Eliminating costs far more than multiplying, so tame runs count as one interval."""
+    count, n, _ = ends.shape
+    maps = np.tile(np.eye(n + 3), (count, 1, 1))
+    maps[:, :n] = ends
+    products, lasts = merged(maps)
+    firsts = np.r_[0, lasts[:-1] + 1]
+    sums = borders[lasts]
+    for run, (first, last) in enumerate(zip(firsts, lasts)):
+        for j in range(last - 1, first - 1, -1):
+            sums[run] = borders[j] + sums[run] @ maps[j]
+    starts = np.empty((count, n + 3, 2))
+    starts[firsts] = _starts(np.ascontiguousarray(products[:, :n]), sums, corners)
+    for j in np.setdiff1d(range(count), firsts):
+        starts[j] = maps[j - 1] @ starts[j - 1]
+    return starts
 
 
 @kernel
-def _condense(system: Linearisation, responses: Floats, borders: Floats) -> None:
-    """The last columns of each response give the stages' steps from (start, log T, z, 1)."""
-    count, m, n = system.values.shape
-    size = m * n
-    for j in range(count):
-        block, span = responses[j], system.spans[j]
-        block[:] = 0.0
-        for s in range(m):
-            for i in range(n):
-                row, flow = block[s * n + i], span * system.rates[j, s, i]
-                slope = SLOPES[s, 0] * system.values[j - 1, m - 1, i]
-                for k in range(m):
-                    row[k * n + i] = SLOPES[s, k + 1]
-                    slope += SLOPES[s, k + 1] * system.values[j, k, i]
-                for k in range(n):
-                    row[s * n + k] -= span * system.slopes[j, s, i, k]
-                row[size + i], row[size + n] = -SLOPES[s, 0], flow
-                row[size + n + 1] = span * system.slopes[j, s, i, n]
-                row[size + n + 2] = flow - slope
-        eliminate(block, size, size)
-        for b in range(2):
-            for r in range(size):
-                for c in range(n + 3):
-                    borders[j, b, c] += system.rows[b, j, r // n, r % n] * block[r, size + c]
-
-
-@kernel
-def _chain(
-    system: Linearisation, responses: Floats, borders: Floats, pivots: Floats, work: Floats
-) -> None:
+def _chain(ends: Floats, borders: Floats, corners: Floats, pivots: Floats, work: Floats) -> None:
     """Columns of `work`: this start, the next, the first, log T, z, and two right-hand sides."""
-    count, m, n = system.values.shape
-    size, first, extra = m * n, 2 * n, 3 * n
+    count, n, _ = ends.shape
+    first, extra = 2 * n, 3 * n
     work[:] = 0.0
     for b in range(2):
         for c in range(4):
-            work[2 * n + b, extra + c] = system.corners[b, c]
+            work[2 * n + b, extra + c] = corners[b, c]
     for j in range(count):
         # Interval j says: next start - response * (start, log T, z) = the response's constant.
         own, top = (first, 0) if j == 0 else (0, n)
         for r in range(n + 2):
             row = work[top + r] if r < n else work[n + r]
-            source = responses[j, size - n + r, size:] if r < n else borders[j, r - n]
+            source = ends[j, r] if r < n else borders[j, r - n]
             sign = -1.0 if r < n else 1.0
             for c in range(n):
                 row[own + c] += sign * source[c]
@@ -110,33 +116,22 @@ def _chain(
 
 
 @kernel
-def _expand(responses: Floats, pivots: Floats, work: Floats, scratch: Floats, out: Floats) -> None:
+def _expand(pivots: Floats, work: Floats, starts: Floats) -> None:
     count, n = pivots.shape[:2]
-    size = responses.shape[1]
     for side in range(2):
-        known, starts = work[: n + 2, 3 * n + 2 + side], scratch[:, side]
-        for c in range(n):
-            starts[0, c] = starts[count, c] = known[c]
+        known = work[: n + 2, 3 * n + 2 + side]
+        for j in range(count):
+            for c in range(n + 2):
+                starts[j, c, side] = known[c]
+            starts[j, n + 2, side] = side == 0
         for j in range(count - 1, 0, -1):
             for r in range(n):
                 value = pivots[j, r, 3 * n + 2 + side]
                 for c in range(n):
-                    value -= pivots[j, r, n + c] * starts[j + 1, c]
+                    value -= pivots[j, r, n + c] * starts[(j + 1) % count, c, side]
                 for c in range(n + 2):
                     value -= pivots[j, r, 2 * n + c] * known[c]
-                starts[j, r] = value
-        for j in range(count):
-            for r in range(size):
-                response = responses[j, r, size:]
-                value = (
-                    response[n] * known[n]
-                    + response[n + 1] * known[n + 1]
-                    + response[n + 2] * (side == 0)
-                )
-                for c in range(n):
-                    value += response[c] * starts[j, c]
-                out[side, j * size + r] = value
-        out[side, -2], out[side, -1] = known[n], known[n + 1]
+                starts[j, r, side] = value
 
 
 @kernel
@@ -148,8 +143,10 @@ def product(matrices: Floats, result: Floats, scratch: Floats) -> float:
         for i in range(n):
             for j in range(n):
                 scratch[i, j] = 0.0
-                for k in range(n):
+            for k in range(n):
+                for j in range(n):
                     scratch[i, j] += matrix[i, k] * result[k, j]
+            for j in range(n):
                 largest = max(largest, abs(scratch[i, j]))
         for i in range(n):
             for j in range(n):

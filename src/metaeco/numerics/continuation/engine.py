@@ -21,7 +21,7 @@ _SAME_POINT = 1e-5
 
 # Why a trace ends, besides the problem's own reasons.
 WALL, CLOSED, ASYMPTOTE, STALLED, EXHAUSTED = "wall", "closed", "asymptote", "stalled", "exhausted"
-LATE = "late"
+LATE, PITCHFORK = "late", "pitchfork"
 
 
 @dataclass
@@ -61,6 +61,9 @@ def follow(problem: Problem, first: Point, step: float = _FIRST_STEP) -> Trace:
             segment, bend = _step(problem, base, step)
             wall = _cut_at_wall(segment)
             closed = len(trace.segments) > 5 and _closes(segment, first)
+            fork = segment.pitchfork() if problem.halts_at_pitchforks else None
+            if fork:
+                (segment.length, segment.end), wall, closed = fork, -1, False
             events = segment.events() if segment.length > 0 else []
         except Unresolved:
             if (step := step / 2) < _SHORTEST_STEP:
@@ -72,7 +75,7 @@ def follow(problem: Problem, first: Point, step: float = _FIRST_STEP) -> Trace:
         flat = [*flat, step] if moving < _ASYMPTOTE and step > 0.05 else []
         endless = len(flat) > 1 and problem.runs_off(segment.end, sum(flat))
         reason = WALL if wall >= 0 else CLOSED if closed else ASYMPTOTE if endless else None
-        if reason := reason or problem.finished(segment.end):
+        if reason := PITCHFORK if fork else reason or problem.finished(segment.end):
             trace.outcome, trace.wall = reason, wall
             break
         step = min(step * min(2.0, max(0.5, 1 / bend)), _distance_to_crossing(segment))
@@ -137,10 +140,12 @@ def _record(trace: Trace, segment: Segment, events: list[Event]) -> None:
 
 
 def _distance_to_crossing(segment: Segment) -> float:
-    distance = math.inf
-    if segment.end.view.trusted:
-        for before, after in zip(segment.base.view.spectra, segment.end.view.spectra):
+    distance, view = math.inf, segment.end.view
+    if view.trusted:
+        for group, (before, after) in enumerate(zip(segment.base.view.spectra, view.spectra)):
+            if group in view.inner and view.growing > segment.problem.most_growing + 2:
+                continue
             for a, b in zip(before.real.tolist(), after.real.tolist()):
-                if a * b > 0 and segment.end.view.neutral < abs(b) < abs(a):
+                if a * b > 0 and view.neutral < abs(b) < abs(a):
                     distance = min(distance, segment.length * b / (a - b))
     return distance + max(_NEAR_CROSSING, segment.length / 6)

@@ -25,6 +25,11 @@ REAL = 1e-7
 # A step has landed on a crossing if it leaves this share of a growth rate. One that leaves more,
 # and still reaches the level of rounding, shows a rate that only fades.
 _LANDED = 1e-2
+# Where z moves less than this, its direction is not known.
+_STANDING = 1e-6
+# This share of the way to a pitchfork, the rate that touches 0 is below the second share of what
+# it was.
+_SHORT_OF, _TOUCHING = 0.97, 0.2
 
 
 class Unresolved(Exception):
@@ -121,13 +126,37 @@ class Segment:
                 found += self._crossings(group, ((0.0, self.base), (self.length, self.end)), 0)
         return sorted(found, key=lambda event: event.distance)
 
+    def _passed_over(self, group: int, first: Point, last: Point) -> bool:
+        """Folds and invasions never are."""
+        if group not in first.view.inner or (group == 0 and _turns(first, last)):
+            return False
+        return min(first.view.growing, last.view.growing) > self.problem.most_growing
+
+    def pitchfork(self) -> tuple[float, Point] | None:
+        """Where the curve turns back although no real growth rate changes sign, or just before."""
+        first, last = self.base.view, self.end.view
+        if not (first.trusted and last.trusted and _turns(self.base, self.end)):
+            return None
+        if min(abs(self.base.tangent[-1]), abs(self.end.tangent[-1])) < _STANDING:
+            return None
+        if _parity(first.spectra[0], first.neutral) != _parity(last.spectra[0], last.neutral):
+            return None
+        # It may be a fold beside another crossing. A pitchfork has a rate that touches 0.
+        share = self.base.tangent[-1] / (self.base.tangent[-1] - self.end.tangent[-1])
+        distance = _SHORT_OF * share * self.length
+        point = self.at(distance)
+        before, there = (
+            np.abs(view.spectra[0]).min(initial=np.inf) for view in (first, point.view)
+        )
+        return (distance, point) if there < _TOUCHING * before else None
+
     def _crossings(self, group: int, ends: "_Ends", depth: int) -> Iterator[Event]:
         """One event for each change in the number of positive real parts."""
         (a, first), (b, last) = ends
         before, after = first.view.spectra[group], last.view.spectra[group]
         neutral = max(first.view.neutral, last.view.neutral)
         counts = [int((rates.real > neutral).sum()) for rates in (before, after)]
-        if depth > _DEEPEST_SPLIT or b - a < _BESIDE:
+        if depth > _DEEPEST_SPLIT or b - a < _BESIDE or self._passed_over(group, first, last):
             return
         hidden = counts[0] == counts[1] and _parity(before, neutral) != _parity(after, neutral)
         if hidden or (max(counts) and _exchange(before, after, neutral)):
@@ -180,6 +209,10 @@ def seen_anew(problem: Problem, point: Point) -> Point:
     with np.errstate(all="ignore"), contextlib.suppress(np.linalg.LinAlgError):
         problem.solve(point.u, point, 0.0)
     return seen(problem, point)
+
+
+def _turns(first: Point, last: Point) -> bool:
+    return bool(first.tangent[-1] * last.tangent[-1] < 0)
 
 
 def _parity(rates: Complexes, neutral: float) -> int:

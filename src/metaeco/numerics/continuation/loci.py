@@ -13,8 +13,9 @@ import numpy as np
 
 from metaeco.numerics.arrays import Floats
 from metaeco.numerics.continuation.axis import LENGTH, Axis
+from metaeco.numerics.continuation.field import Field, Values
 from metaeco.numerics.continuation.problem import DenseProblem, Point, View, seen
-from metaeco.numerics.continuation.steady import Field, Values, balanced, by_real_part, leading
+from metaeco.numerics.continuation.steady import balanced, by_real_part, leading
 
 # Finite differences only steer Newton's method; the residuals use exact derivatives.
 _DIFFERENCE = 1e-5

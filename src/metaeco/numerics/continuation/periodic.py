@@ -11,14 +11,17 @@ from metaeco.numerics.arrays import Complexes, Floats
 from metaeco.numerics.continuation import collocation, radau, saddles
 from metaeco.numerics.continuation.axis import LENGTH, Axis
 from metaeco.numerics.continuation.engine import EXHAUSTED
-from metaeco.numerics.continuation.events import seen_anew
+from metaeco.numerics.continuation.field import Field, Folded
 from metaeco.numerics.continuation.multipliers import across, exponents, growth
 from metaeco.numerics.continuation.problem import ROUGH, Point, Problem, View, reach
-from metaeco.numerics.continuation.steady import Field
+from metaeco.numerics.continuation.steady import by_real_part
+from metaeco.numerics.continuation.transfers import merged, transfers
 
 # The first orbit's size, and the size at which a shrinking one has vanished.
 FIRST_SIZE = 2e-3
 _VANISHED = 1.5e-3
+# First steps, as multiples of that size. Only a large standing wave is told from its neighbours.
+_LEAPS = (1, 5, 25, 100)
 _NEUTRAL = 1e-9
 # Multipliers count only if the flow's own direction is carried round this accurately.
 _TRUSTED = 1e-2
@@ -48,9 +51,6 @@ SHRUNK, BLOWN_UP, TOO_LONG, UNRESOLVED = "shrunk", "blown up", "too long", "unre
 
 class Floquet(NamedTuple):
     multipliers: Complexes
-    stages: Floats
-    """Each stage's disturbance against that of its interval's start."""
-    flow: Floats
     error: float
     kinked: bool
 
@@ -102,9 +102,9 @@ class Orbits(Problem):
         inputs = np.empty((values.size // n, n + 1))
         inputs[:, :n], inputs[:, n] = values.reshape(-1, n), self.axis.value(z)
         self._values = at = self.field(inputs)
-        rates = at.rates.reshape(values.shape).copy()
-        slopes = at.slopes.reshape(*values.shape, n + 1).copy()
-        slopes[..., n] *= self.axis.rate(z)
+        pattern, pushes = at.jacobian.pattern, np.zeros(at.rates.shape)
+        pushed = pattern.columns == n
+        pushes[:, pattern.rows[pushed]] = at.jacobian.entries[:, pushed] * self.axis.rate(z)
         # The step may not slide along the orbit.
         rows = np.empty((2, *values.shape))
         rows[0] = (
@@ -116,46 +116,57 @@ class Orbits(Problem):
         corners = np.array([[0, 0, 0, 0], [*base.tangent[-2:], gap, 1]], float)
         spans = np.diff(base.frame) * np.exp(u[-2])
         (step, tangent), self._stages = collocation.solve(
-            collocation.Linearisation(spans, values.copy(), rates, slopes, rows, corners)
+            collocation.Linearisation(
+                spans=spans,
+                values=values,
+                rates=at.rates.reshape(values.shape),
+                slopes=at.jacobian,
+                pushes=pushes.reshape(values.shape),
+                rows=rows,
+                corners=corners,
+            )
         )
         return step, tangent
 
     def observe(self, point: Point) -> View:
-        stages, flow = self._stages, self._values.rates
         mesh = self._through_kinks(point)
         if kinked := mesh is not point.frame:
             # The Jacobian jumps at a kink, so no interval may straddle one.
             base = self.point(mesh, *self._remeshed(point, mesh))
             self.solve(base.u, base, 0.0)
         n, at, z = self.n, self._values, point.u[-1]
-        transfers, ends = self._stages[:, -n:], at.rates.reshape(-1, radau.STAGES, n)[:, -1]
+        carried, ends = self._stages[:, -n:], at.rates.reshape(-1, radau.STAGES, n)[:, -1]
         starts = np.concatenate([ends[-1:], ends[:-1]])
         speeds = np.linalg.norm(ends, axis=1)
-        error = np.linalg.norm((transfers @ starts[..., None])[..., 0] - ends, axis=1) / speeds
+        error = np.linalg.norm((carried @ starts[..., None])[..., 0] - ends, axis=1) / speeds
         # The direction of flow has the trivial multiplier 1.
-        own = exponents(across(transfers, ends / speeds[:, None]))
+        carried, lasts = merged(carried)
+        inner = [exponents(across(carried, (ends / speeds[:, None])[lasts]))]
         spans = np.diff(mesh) * math.exp(point.u[-2])
-        invaders = [
-            growth(block.reshape(len(spans), radau.STAGES, *block.shape[1:]), spans)
-            for block in at.blocks
-        ]
-        detail = Floquet(
-            np.exp(np.minimum(own.real, 700) + 1j * own.imag),
-            stages,
-            flow.reshape(-1, radau.STAGES, n),
-            float(error.sum()),
-            kinked,
-        )
-        # Folded, the angles of a multiplier near -1 do not jump between pi and -pi.
-        spectra = [own.real + 1j * np.abs(own.imag), *invaders]
+        if isinstance(self.field, Folded) and at.whole is not None:
+            inner.append(exponents(self.field.across(merged(transfers(at.whole, spans))[0])))
+        every = by_real_part(np.concatenate(inner))
+        multipliers = np.exp(np.minimum(every.real, 700) + 1j * every.imag)
+        # Mirrored, the angles of a multiplier near -1 do not jump between pi and -pi.
+        own, *others = (each.real + 1j * np.abs(each.imag) for each in inner)
         return View(
-            spectra,
-            np.empty(0),
-            np.array([z, LENGTH - z]),
-            _NEUTRAL,
-            bool(error.sum() < _TRUSTED),
-            detail,
+            spectra=[own, *(growth(rider, spans) for rider in at.riders), *others],
+            tests=np.empty(0),
+            walls=np.array([z, LENGTH - z]),
+            neutral=_NEUTRAL,
+            trusted=bool(error.sum() < _TRUSTED),
+            detail=Floquet(multipliers, float(error.sum()), kinked),
+            folded=bool(others),
         )
+
+    def monodromy(self, point: Point) -> Floats:
+        """Of the whole field, if this one is folded."""
+        self.solve(point.u, point, 0.0)
+        at, spans = self._values, np.diff(point.frame) * math.exp(point.u[-2])
+        carried = merged(transfers(at.whole or at.jacobian, spans))[0]
+        result = np.eye(carried.shape[1])
+        scale = collocation.product(np.ascontiguousarray(carried), result, np.empty_like(result))
+        return result * math.exp(min(scale, 300))
 
     def _through_kinks(self, point: Point) -> Floats:
         """The mesh with a point just before each kink that the orbit crosses."""
@@ -275,8 +286,9 @@ class Orbits(Problem):
 
         At 1 there is another on the other `side`, -1: under a symmetry, its mirror image.
         """
-        _, stages, flow, *_ = seen_anew(self, point).view.detail
-        n = self.n
+        self.solve(point.u, point, 0.0)
+        n, stages = self.n, self._stages
+        flow = self._values.rates.reshape(-1, radau.STAGES, n)
         mesh = point.frame
         values = self.orbit(point.u)
         target = -1 if self.doubled else 1
@@ -321,7 +333,7 @@ class Orbits(Problem):
         )
 
     def _leave(self, base: Point) -> Point | None:
-        return next(filter(None, (reach(self, base, k * FIRST_SIZE) for k in (1, 5))), None)
+        return next(filter(None, (reach(self, base, k * FIRST_SIZE) for k in _LEAPS)), None)
 
     def from_samples(
         self,

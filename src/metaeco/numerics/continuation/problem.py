@@ -1,5 +1,6 @@
 """What the engine needs from a defining system, and Newton's method on a hyperplane."""
 
+import math
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from typing import Any, NamedTuple
@@ -29,6 +30,18 @@ class View(NamedTuple):
     trusted: bool = True
     """Whether the spectra are accurate enough to find events in."""
     detail: Any = None
+    folded: bool = False
+    """Whether the last spectrum is that across the subspace in which the curve lies."""
+
+    @property
+    def inner(self) -> list[int]:
+        """The groups that are no invaders'."""
+        return [0, len(self.spectra) - 1] if self.folded else [0][: len(self.spectra)]
+
+    @property
+    def growing(self) -> int:
+        """How many disturbances of those present grow."""
+        return sum(int((self.spectra[k].real > self.neutral).sum()) for k in self.inner)
 
     @property
     def stable(self) -> bool:
@@ -66,6 +79,10 @@ class Problem(ABC):
     stride = 0.06
     """The longest step in the parameters."""
     most_steps = 3000
+    most_growing = math.inf
+    """Where more disturbances than this grow already, further crossings are not located."""
+    halts_at_pitchforks = False
+    """Whether the curve ends where it turns back into a copy of itself."""
 
     @abstractmethod
     def solve(self, u: Floats, base: Point, gap: float) -> tuple[Floats, Floats]:

@@ -3,7 +3,7 @@
 import numpy as np
 
 from metaeco.numerics.arrays import Floats
-from metaeco.numerics.continuation.steady import Field
+from metaeco.numerics.continuation.field import Field
 
 # As a share of the orbit's extent in each variable.
 _NEAR = 1e-2

@@ -1,70 +1,22 @@
 """Equilibria of one smooth system on one face, as parameters vary."""
 
-import itertools
 from collections.abc import Mapping, Sequence
-from typing import NamedTuple
 
 import numpy as np
 
-from metaeco.numerics.algebra.calculus import jacobian
-from metaeco.numerics.algebra.expression import Expr
 from metaeco.numerics.arrays import Complexes, Floats
-from metaeco.numerics.compiling.batch import at_each
-from metaeco.numerics.compiling.codegen import Function
 from metaeco.numerics.continuation.axis import LENGTH, Axis
+from metaeco.numerics.continuation.field import Field, Folded, Values
 from metaeco.numerics.continuation.problem import DenseProblem, Point, View
 
 # A real part below this share of the largest eigenvalue is rounding error.
 _ROUNDING = 1e-14
+# The same across a folded field. A pattern that can almost shift along a ring has such a one.
+_SHIFTING = 1e-11
 # A growth rate below this share of the gains and losses that cancel in it is 0.
 _CANCELLED = 1e-13
 # At an equilibrium, each rate is below what this relative change of the inputs would give.
 _BALANCED = 1e-5
-
-
-class Values(NamedTuple):
-    """At one point, or with a leading axis for many."""
-
-    rates: Floats
-    slopes: Floats
-    """Against the state, and then against the parameters."""
-    blocks: list[Floats]
-    borders: Floats
-    turnovers: Floats
-    """For each block, the size of the terms on its diagonal, which no change of units alters."""
-
-
-class Field:
-    """Rates and their slopes, compiled as one function of the state followed by the parameters.
-
-    `blocks` are the matrices of further linear systems that ride on the state. `borders` change
-    sign at the kinks; for one smooth regime, they are positive within it. `logged` says which
-    of the state are logarithms.
-    """
-
-    def __init__(
-        self,
-        rates: Sequence[Expr],
-        state: Sequence[Expr],
-        parameters: Sequence[Expr],
-        blocks: Sequence[Sequence[Expr]],
-        borders: Sequence[Expr],
-        logged: Sequence[bool],
-        turnovers: Sequence[Expr],
-    ) -> None:
-        self.logged = np.array(logged, bool)
-        self.size, inputs = len(state), [*state, *parameters]
-        parts = [rates, jacobian(rates, inputs), *blocks, borders, turnovers]
-        self.function = Function([entry for part in parts for entry in part], inputs)
-        ends = np.cumsum([0, *map(len, parts)]).tolist()
-        self._slices = [slice(a, b) for a, b in itertools.pairwise(ends)]
-        self._shapes = [(len(state), len(inputs)), *((round(len(b) ** 0.5),) * 2 for b in blocks)]
-
-    def __call__(self, inputs: Floats) -> Values:
-        out = self.function(inputs) if inputs.ndim == 1 else at_each(self.function, inputs)
-        rates, *matrices, borders, turnovers = (out[..., part] for part in self._slices)
-        slopes, *blocks = (m.reshape(out.shape[:-1] + s) for m, s in zip(matrices, self._shapes))
-        return Values(rates, slopes, blocks, borders, turnovers)
 
 
 def balanced(values: Values, axes: Mapping[int, tuple[Axis, float]]) -> bool:
@@ -127,4 +79,10 @@ class SteadyStates(DenseProblem):
         walls = np.concatenate([(z, LENGTH - z), values.borders])
         neutral = _ROUNDING * float(np.abs(own).max(initial=0))
         invaders = map(growth_rate, values.blocks, values.turnovers.tolist())
-        return View([own, *invaders], np.empty(0), walls, neutral)
+        view = View([own, *invaders], np.empty(0), walls, neutral)
+        if not isinstance(self.field, Folded) or values.whole is None:
+            return view
+        whole = values.whole.dense()[:, : self.field.whole_size]
+        across = by_real_part(self.field.eigenvalues_across(whole))
+        neutral = _SHIFTING * float(np.abs(np.r_[own, across]).max())
+        return view._replace(spectra=[*view.spectra, across], neutral=neutral, folded=True)
