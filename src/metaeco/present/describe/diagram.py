@@ -4,7 +4,7 @@ from collections import Counter
 from collections.abc import Iterator
 
 from metaeco.analysis.bifurcation.results import Branch, Diagram, Interval, SpecialPoint, What
-from metaeco.model.model import Model
+from metaeco.model.model import Model, network_of
 from metaeco.present.describe.brevity import MOST_ROWS, foremost, left_out, paragraph
 from metaeco.present.document import Block, Heading, Table
 from metaeco.present.roster import community, roster_of
@@ -40,7 +40,9 @@ def diagram(result: Diagram) -> Iterator[Block]:
     if result.audited:
         places = counted(result.audited, "place")
         lines.append(f"At {places}, it is proved that no equilibrium is missing.")
-    if result.intervals and roster_of(result.model).size > 1:
+    landscape = network_of(result.model)
+    with_cycles = roster_of(result.model).size > 1 and (landscape is None or landscape.writable)
+    if result.intervals and with_cycles:
         lines.append(_UNSEEN)
     yield from paragraph(result.model, lines, result.notes)
 

@@ -43,8 +43,11 @@ def attractors(result: Attractors) -> Iterator[Block]:
     shown = list(result)[: None if roster.few else MOST_ROWS]
     yield _table(model, shown)
     numbers = [str(k) for k in range(1, len(shown) + 1)]
-    yield from levels.as_table(roster, [_levels(roster, a) for a in shown], numbers)
-    lines = levels.legend(roster)
+    sized = {
+        k: a for k, a in zip(numbers, shown) if a.kind == "equilibrium" or a.mean or a.diverging
+    }
+    yield from levels.as_table(roster, [_levels(roster, a) for a in sized.values()], list(sized))
+    lines = levels.legend(roster) if sized else []
     if any(a.synchrony is not None for a in shown):
         lines.append(_SYNCHRONY.format(roster.populations[0]))
     if any(a.copies > 1 for a in shown):
@@ -99,8 +102,7 @@ def _over_patches(roster: Roster, a: Attractor, population: int) -> dict[str, st
     members = roster.members(roster.populations[population])
     if not (a.minimum and a.mean and a.maximum):
         growing = not set(members).isdisjoint(a.diverging)
-        total = figure(sum(a.state[x] for x in members)) if a.diverging else "-"
-        return {"total": "grows" if growing else total}
+        return {"total": "grows" if growing else figure(sum(a.state[x] for x in members))}
     logs = a.log10_min or {}
     minimum = a.minimum
     deepest = min(members, key=lambda name: (minimum[name], logs.get(name, -math.inf)))

@@ -16,6 +16,8 @@ from metaeco.wording import figure
 
 # The diameter of a patch: in points, as a share of the distance to the next, and of the map.
 _SMALLEST, _LARGEST, _FILLED, _LEAST_SHARE = 1.8, 15.0, 0.72, 0.008
+# Patches may overlap, as on a long ring, up to this share of the spacing that a grid would give.
+_CROWDED = 0.4
 # A patch that is singled out is at least this wide.
 _RING = 6.0
 # All patches are named if each has a square of this many points. Otherwise the largest few are.
@@ -43,7 +45,8 @@ class Map:
     def __init__(self, chart: Chart, ax: Axes, title: str, zoom: float = 1) -> None:
         self.chart, self.ax, self.places = chart, ax, chart.places
         self._points = _MAP_SHARE * width_of(ax) * zoom
-        share = max(_FILLED * chart.spacing, _LEAST_SHARE / zoom)
+        least = max(_LEAST_SHARE, _CROWDED / len(self.places) ** 0.5) / zoom
+        share = max(_FILLED * chart.spacing, least)
         self.diameter = float(np.clip(share * self._points, _SMALLEST, _LARGEST))
         self._roomy = len(self.places) <= (self._points / _ROOM_FOR_A_NAME) ** 2
         ax.set_title(title, fontsize="small", loc="left")

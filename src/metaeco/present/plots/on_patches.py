@@ -64,10 +64,14 @@ def _with_copies(words: str, copies: int) -> str:
 
 
 def landscape(result: Listing, ax: Axes) -> None:
-    chart = chart_of(result.model)
+    _bare(result.model, ax, "")
+
+
+def _bare(model: Model, ax: Axes, title: str) -> None:
+    chart = chart_of(model)
     [[ax]] = panels_for(chart, ax, 1, 1)
-    Map(chart, ax, "").plain()
-    _headed(ax, result.model, chart)
+    Map(chart, ax, title).plain()
+    _headed(ax, model, chart)
 
 
 def equilibria(
@@ -76,7 +80,8 @@ def equilibria(
     """The stable ones, or else the fullest."""
     model, chart, found = result.model, chart_of(result.model), distinct(result)
     if not found:
-        raise ModelError("no equilibrium was found, so there is nothing to map.")
+        _bare(model, ax, "no equilibrium was found")
+        return
     ranked = sorted(found, key=lambda e: -len(e.present))
     shown = [e for e in ranked if e.stable][:_MOST_ROWS] or ranked[:1]
     levels = np.array([chart.roster.table(e.state) for e in shown])
@@ -115,7 +120,8 @@ def attractors(
     model, chart = result.model, chart_of(result.model)
     shown = [(k, a) for k, a in enumerate(result, 1) if a.state][:_MOST_ROWS]
     if not shown:
-        raise ModelError("no attractor was found, so there is nothing to map.")
+        _bare(model, ax, "no attractor was found")
+        return
     levels = np.array([chart.roster.table(a.mean or a.state) for _, a in shown])
     columns = _populations(model, variable, levels, _MOST_COLUMNS)
     moving = [a.kind in waves.MOVING for _, a in shown]
@@ -198,7 +204,8 @@ def mappable(result: Invasions) -> list[Invasion]:
 def invasions(result: Invasions, ax: Axes, *, log: bool | None = None) -> None:
     model, chart, known = result.model, chart_of(result.model), mappable(result)
     if not known:
-        raise ModelError("no invader's distribution is known, so there is nothing to map.")
+        _bare(model, ax, "no invader's distribution is known")
+        return
     shown = known[:_MOST_INVASIONS]
     columns = 2 if len(shown) == _MOST_INVASIONS else len(shown)
     axes = [x for row in panels_for(chart, ax, len(shown) // columns, columns) for x in row]

@@ -12,12 +12,15 @@ from metaeco.present.plots import colours
 from metaeco.present.plots.chart import Chart
 from metaeco.present.plots.look import literal
 from metaeco.present.plots.maps import shortened
+from metaeco.waiting.clock import limited
 
-MOVING = ("cycle", "torus", "chaos", "heteroclinic")
+MOVING = ("cycle", "torus", "chaos", "heteroclinic", "undecided")
 _MOST_NAMED, _MOST_TICKS = 16, 6
 _MOST_TIMES, _MOST_ROWS = 600, 1200
 # A cycle is shown for this many periods, and irregular motion for about this many swings.
 _PERIODS, _SWINGS = 2, 15
+# A run for a picture is cut short after this long.
+_SECONDS = 5
 
 
 def by_time(
@@ -55,9 +58,11 @@ def motion_on(model: Model, attractor: Attractor) -> tuple[Floats, Floats]:
         return np.linspace(0, _PERIODS * attractor.period, len(states)), states
     dynamics.start = np.array([attractor.state[name] for name in model.variables])
     span = _PERIODS * attractor.period if attractor.period else dynamics.usual_span
-    run = trajectory_of(dynamics, span, _MOST_TIMES)
-    if not attractor.period and (swings := _swings(run.values)):
-        run = trajectory_of(dynamics, span * _SWINGS / swings, _MOST_TIMES)
+    with limited(_SECONDS):
+        run = trajectory_of(dynamics, span, _MOST_TIMES)
+    if not attractor.period and not run.stopped and (swings := _swings(run.values)):
+        with limited(_SECONDS):
+            run = trajectory_of(dynamics, span * _SWINGS / swings, _MOST_TIMES)
     return run.times, run.values
 
 

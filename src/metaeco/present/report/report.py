@@ -54,8 +54,10 @@ def report(
     if path.suffix.lower() not in (".html", ".htm"):
         raise ModelError(f"{path}: a report's name must end in .html.")
     require_writable(path, overwrite)
-    if vary and not network_of(model):
-        for name in vary:
+    for name in vary or ():
+        if network_of(model):
+            model.using(parameters={name: 1})
+        else:
             parameter_names(model, name)
     if cut is not None:
         whole("cut", cut, 1, LARGEST_CUT)
