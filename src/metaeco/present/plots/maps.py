@@ -21,7 +21,7 @@ _CROWDED = 0.4
 # A patch that is singled out is at least this wide.
 _RING = 6.0
 # All patches are named if each has a square of this many points. Otherwise the largest few are.
-_ROOM_FOR_A_NAME, _TOP_NAMED = 32, 3
+_ROOM_FOR_A_NAME, _MOST_NAMED, _TOP_NAMED = 32, 60, 3
 _LONGEST_NAME, _LETTERS = 16, 6.5
 # More dots and lines than this are stored as a picture, which keeps a PDF small and quick.
 _MOST_DOTS, _MOST_LINES = 200, 3000
@@ -48,7 +48,7 @@ class Map:
         least = max(_LEAST_SHARE, _CROWDED / len(self.places) ** 0.5) / zoom
         share = max(_FILLED * chart.spacing, least)
         self.diameter = float(np.clip(share * self._points, _SMALLEST, _LARGEST))
-        self._roomy = len(self.places) <= (self._points / _ROOM_FOR_A_NAME) ** 2
+        self._roomy = len(self.places) <= min((self._points / _ROOM_FOR_A_NAME) ** 2, _MOST_NAMED)
         ax.set_title(title, fontsize="small", loc="left")
         ax.set(xticks=[], yticks=[])
         ax.spines[:].set_visible(False)
@@ -135,7 +135,12 @@ class Map:
         )
         low, high = self.places.min(axis=0), self.places.max(axis=0)
         spans = np.maximum(high - low, 0 if self.chart.in_a_row else _FLATTEST * (high - low).max())
-        rim = (self.diameter / 2 + 1.5 * _LETTERS) / self._points * self._scale
+        longest = max(map(_half_width, self.chart.roster.patches)) if self._roomy else 0
+        rim = (
+            np.maximum(self.diameter / 2 + 1.5 * _LETTERS, [longest, 0])
+            / self._points
+            * self._scale
+        )
         (left, bottom), (right, top) = (low + high) / 2 + np.outer([-1, 1], spans / 2 + rim)
         self.ax.set(xlim=(left, right), ylim=(bottom, top))
         self.ax.set_aspect("auto" if self.chart.in_a_row else "equal", "box", "NW")
@@ -153,7 +158,7 @@ class Map:
         taken: list[tuple[Floats, float]] = []
         for k in patches:
             name = shortened(self.chart.roster.patches[k])
-            half = 0.33 * _LETTERS * len(name)
+            half = _half_width(name)
             gaps = ((np.abs(points[k] - place), half + other) for place, other in taken)
             if any(gap[0] < across and gap[1] < _LETTERS for gap, across in gaps):
                 continue
@@ -184,6 +189,11 @@ class Map:
         }
         tail, head = (tuple(self.places[k]) for k in ends)
         self.ax.annotate("", head, tail, arrowprops=look, zorder=4).set_in_layout(False)
+
+
+def _half_width(name: str) -> float:
+    """In points, with a letter two thirds as wide as it is high."""
+    return _LETTERS * len(shortened(name)) / 3
 
 
 def shortened(name: str) -> str:
