@@ -153,3 +153,14 @@ def test_the_best_cut_is_told_with_its_standing():
         assert f"Closing {' and '.join(cut.removed)} lowers the number of I from" in text
         assert f"{cut.before:.6g} to {cut.after:.6g}" in text
         assert words in text
+
+
+@pytest.mark.slow
+def test_elasticities_of_many_patches_add_up_to_that_of_a_change_everywhere():
+    def found(factor):
+        model = ring(8, K=0.8 * factor, K_1=2.5 * factor, m=0.01)
+        return metaeco.invasion(model, invader="P")
+
+    told = re.search(r"K (\S+) \(K_1 ", " ".join(str(found(1)).split()))[1]
+    low, high = (max(each.number for each in found(factor)) for factor in (0.999, 1.001))
+    assert float(told) == pytest.approx((high - low) / (high + low) / 0.001, rel=5e-3)

@@ -101,16 +101,30 @@ def _details(roster: Roster, each: Invasion) -> Iterator[str]:
         yield "the state shown is one point of the cycle"
     if len(each.distribution) > 1 and (roster.few or each.number != 0):
         yield "while rare it is " + _make_up(roster, each.distribution)
-    if elasticities := _largest(each.elasticities):
-        yield "largest elasticities " + ", ".join(
-            f"{name} {value:+.3g}" for name, value in elasticities
-        )
+    if elasticities := _elasticities(roster, each.elasticities):
+        yield f"largest elasticities {elasticities}"
     if each.new_terms and each.elasticities:
         most = len(each.new_terms) if roster.few else _MOST_TERMS
         terms = each.new_terms
         yield "counted as new: " + (listed(terms, most) if len(terms) > most else ", ".join(terms))
     if each.remark:
         yield roster.shortened(each.remark)
+
+
+def _elasticities(roster: Roster, values: Mapping[str, float]) -> str:
+    """Those of a parameter in many patches add up to that of changing it everywhere."""
+    families: dict[str, dict[str, float]] = {}
+    endings = [f"_{patch}" for patch in roster.patches] if roster.by_totals else []
+    for name, value in values.items():
+        ending = max(filter(name.endswith, endings), key=len, default="")
+        families.setdefault(name.removesuffix(ending), {})[name] = value
+    parts = []
+    for bare, total in _largest({bare: sum(own.values()) for bare, own in families.items()}):
+        (name, value), *others = _largest(families[bare])
+        alike = others and math.isclose(value, others[-1][1], rel_tol=_EVEN)
+        most = "" if alike else f" ({name} {value:+.3g})"
+        parts.append(f"{bare} {total:+.3g}{most}" if others else f"{name} {value:+.3g}")
+    return ", ".join(parts)
 
 
 def _make_up(roster: Roster, distribution: Mapping[str, float]) -> str:

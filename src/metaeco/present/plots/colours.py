@@ -58,7 +58,9 @@ def for_sizes(values: Floats, log: bool | None = None) -> Any:
         level = float(known.max(initial=0))
         return ScalarMappable(Normalize(min(0, 2 * level), max(0, 2 * level) or 1), _SIZES)
     if log and len(positive) and not uniform(positive):
-        lowest = max(np.quantile(positive, _OUTLIERS), positive.max() / 10**_DECADES)
+        lowest = max(
+            np.quantile(positive, _OUTLIERS, method="lower"), positive.max() / 10**_DECADES
+        )
         return ScalarMappable(LogNorm(lowest, positive.max()), _SIZES)
     return ScalarMappable(Normalize(known.min(), known.max()), _SIZES)
 

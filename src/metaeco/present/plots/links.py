@@ -49,7 +49,9 @@ def ranking(result: Layouts, ax: Axes) -> None:
         view = _view(chart, others[-1], overview, arcs, title)
         for arc in arcs:
             view.arrow(arc, INK, 1.8)
-    heading(whole, result.model.name, chart.caption)
+    rough = bool(result.ranking) and any("first order" in note for note in result.notes)
+    caveat = "changes are to first order, so a full cut can differ" if rough else ""
+    heading(whole, result.model.name, "; ".join(filter(None, [caveat, chart.caption])))
 
 
 def _foremost_links(result: Layouts) -> list[Effect]:
