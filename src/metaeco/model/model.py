@@ -170,9 +170,14 @@ def parameter_names(model: Model, name: str) -> list[str]:
 
 
 def settable_names(model: Model) -> tuple[list[str], list[str]]:
-    """The parameters and the variables: by their bare names, and full ones if written out."""
+    """The parameters and the variables: by their bare names, and by full ones unless too many."""
     if landscape := network_of(model):
-        return list(landscape.levels), landscape.populations
+        patches = landscape.land.ids if landscape.writable else ()
+        parameters, variables = (
+            [*bare, *(f"{name}_{patch}" for name in bare for patch in patches)]
+            for bare in (landscape.levels, landscape.populations)
+        )
+        return parameters, variables
     names = model._form.resolved.names
     return names.parameters.names, names.variables.names
 
