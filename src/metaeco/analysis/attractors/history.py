@@ -17,7 +17,7 @@ _SAMPLES = 32
 # After a long quiet spell, as in a deep trough, it would otherwise hold hundreds of laps.
 _BUSIER, _BUSY = 3, 50_000
 # Explicit steps to be borne before the stiff solver is tried: at first, and once it has paid.
-_PATIENCE = (50_000, 100)
+_PATIENCE = (30_000, 100)
 # A variable is fading once it has fallen by this many e-folds from its best, and goes on falling.
 _FADED = 9.0
 

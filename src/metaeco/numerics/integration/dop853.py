@@ -21,6 +21,8 @@ _END = 12
 # Step times eigenvalue, at the edge of the method's region of stability.
 _STABILITY_LIMIT = 3.0
 _STIFF_VOTES = 50
+# Stiffness that lasts fewer steps than this is a passing phase, unless patience is short.
+_PASSING = 300
 # A kink this near to an end of the step, as a share of the step, does no harm.
 _KINK_MARGIN = 1e-6
 _KINK_RETRIES = 12
@@ -36,6 +38,11 @@ def advance(
     n = len(progress.state)
     stages, work = np.empty((16, n + field.kinks)), np.empty((11, n))
     return _advance(field, progress, record, until, attempts, patience, stages, work)
+
+
+def held_back(progress: Progress) -> bool:
+    """Whether stability, and not accuracy, has limited the latest steps."""
+    return bool(progress.counts[STIFF_STEPS] > _STIFF_VOTES)
 
 
 @kernel
@@ -89,7 +96,9 @@ def _advance(
         outcome = accept(field, record, progress, trial, stages[0], end)
         if outcome != records.PAUSED:
             return outcome
-        lasting = counts[STIFF_STEPS] > _STIFF_VOTES and counts[STEPS] > patience / 20
+        lasting = counts[STIFF_STEPS] > _STIFF_VOTES and counts[STEPS] > min(
+            patience / 20, _PASSING
+        )
         if lasting and until - end > patience * h:
             return records.STIFF
     return records.PAUSED

@@ -26,7 +26,8 @@ from metaeco.waiting.clock import OutOfTime, check_time, time_left
 # The relative error allowed in one step.
 TOLERANCE = 1e-11
 # Explicit steps that cost about as much as starting the stiff solver.
-_PATIENCE = 50_000.0
+# Each one that is held back by stability uses up some of this patience, but for the last few.
+_PATIENCE, _LEAST_PATIENCE = 30_000.0, 100.0
 # Steps between two looks at how the run is going.
 _BURST = 200_000
 # Steps times the instructions of the rates, between two looks at the clock and for Ctrl-C.
@@ -221,6 +222,9 @@ class Run:
             if outcome != records.PAUSED or not time_left():
                 break
         self._allowance -= burst if outcome == records.PAUSED else int(progress.counts[STEPS])
+        if dop853.held_back(progress):
+            left = self._usual_patience - int(progress.counts[STEPS])
+            self._usual_patience = max(left, _LEAST_PATIENCE)
         self._explicit_step, self._stiff_stretch = float(progress.clock[STEP]), None
         # At rest the signs of stiffness vanish, so a long haul is reason enough to try.
         reach = self._explicit_step * self._patience

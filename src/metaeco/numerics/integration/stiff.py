@@ -2,13 +2,12 @@
 
 from collections.abc import Sequence
 
-from metaeco.numerics.algebra.calculus import along
-from metaeco.numerics.algebra.expression import ONE, ZERO, Expr, symbols_in
+from metaeco.numerics.algebra.calculus import gradients
+from metaeco.numerics.algebra.expression import ZERO, Expr
 from metaeco.numerics.compiling.codegen import Function
 from metaeco.numerics.integration import radau
 from metaeco.numerics.integration.radau_tableau import STAGES
 from metaeco.numerics.linear.shifted_lu import pattern_of
-from metaeco.waiting.clock import check_time
 
 # Costs, in instructions of compiled rates: the evaluations of an explicit step, and the other work
 # for each variable in an explicit step and in an iteration; then a product for all the shifts.
@@ -25,7 +24,11 @@ class Implicit:
         function: Function,
     ) -> None:
         """`function` gives the rates, and then the tests of their kinks."""
-        n, rows = len(variables), _slopes(rates, variables)
+        n, places = len(variables), {x: j for j, x in enumerate(variables)}
+        rows = [
+            {places[x]: slope for x, slope in row.items() if slope is not ZERO}
+            for row in gradients(rates, variables)
+        ]
         self._pattern, self._kinks = pattern_of(rows), function.size - n
         entries = [rows[i].get(j, ZERO) for i, j in self._pattern.entries()]
         self._jacobian = Function(entries, variables, parameters)
@@ -42,18 +45,3 @@ class Implicit:
     def cost(self, attempts: float, iterations: float) -> float:
         """In explicit steps."""
         return attempts * self._costs[0] + iterations * self._costs[1]
-
-
-def _slopes(rates: Sequence[Expr], variables: Sequence[Expr]) -> list[dict[int, Expr]]:
-    """Each row of the Jacobian, by column and without its zeros."""
-    readers: dict[Expr, list[int]] = {x: [] for x in variables}
-    for i, rate in enumerate(rates):
-        for x in readers.keys() & symbols_in(rate):
-            readers[x].append(i)
-    rows: list[dict[int, Expr]] = [{} for _ in rates]
-    for j, x in enumerate(variables):
-        check_time()
-        for i, slope in zip(readers[x], along([rates[i] for i in readers[x]], {x: ONE})):
-            if slope is not ZERO:
-                rows[i][j] = slope
-    return rows
