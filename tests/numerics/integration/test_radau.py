@@ -117,5 +117,5 @@ def test_a_ring_with_fast_migration_matches_the_matrix_exponential():
 def test_the_sensitivities_of_a_stiff_system_match_the_matrix_exponential():
     ode = system({"x": "1e6*(y - x) - z", "y": "2e6*(x - y)", "z": "x - 0.1*z"})
     matrix = np.array([[-1e6, 1e6, -1], [2e6, -2e6, 0], [1, 0, -0.1]])
-    passage = variational(ode.coordinates(np.ones(3))).passage(np.ones(3), 10)
-    assert passage.sensitivity == pytest.approx(expm(10 * matrix), abs=1e-7)
+    passage = variational(ode.coordinates(np.ones(3))).passage(np.ones(3), np.eye(3), 10)
+    assert passage.disturbances == pytest.approx(expm(10 * matrix), abs=1e-7)

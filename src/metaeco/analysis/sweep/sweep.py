@@ -19,10 +19,9 @@ from metaeco.analysis.sweep.running.job import Chunk, Job
 from metaeco.analysis.sweep.running.parts import Parts
 from metaeco.analysis.sweep.running.schedule import missing_chunks
 from metaeco.dynamics.interface import Dynamics
-from metaeco.dynamics.prepare import prepare
-from metaeco.dynamics.written_out import WrittenOut
+from metaeco.dynamics.prepare import formulas_of, prepare
 from metaeco.errors import ModelError, unknown
-from metaeco.model.model import Model, at_point, settable_names
+from metaeco.model.model import Model, at_point, populations_of, settable_names
 from metaeco.textfiles import replacing, require_writable
 from metaeco.wording import figure
 
@@ -65,7 +64,7 @@ def sweep(
     dynamics = prepare(model)
     dynamics.warn_of_negatives()
     measure = measure or ("final" if until is not None else "invasion" if invader else "fate")
-    if tolerance is not None and not isinstance(dynamics, WrittenOut):
+    if tolerance is not None and formulas_of(dynamics) is None:
         raise ModelError("a landscape this large has a fixed tolerance. Remove it.")
     options = _options(measure, until, tolerance, invader)
     seed, path = checked_seed(seed), None if out is None else Path(out)
@@ -80,6 +79,7 @@ def sweep(
     built = job.build()
     parts = Parts(path, job.fingerprint(design), overwrite) if path else None
     chunks = parts.finished() if parts else []
+    chunks = [each for each in chunks if built.needs is None or built.needs in each.columns]
 
     def keep(finished: Chunk) -> None:
         if parts:
@@ -165,7 +165,7 @@ def _design(
         axes = designs.axes({} if vary is None else vary)
         _require_known([*parameters, *variables], list(axes))
         size = designs.grid_size(axes) if samples is None else whole("samples", samples, 1, 10**18)
-        outputs = len(dynamics.parts) + int(dynamics.signed.sum())
+        outputs = dynamics.size if formulas_of(dynamics) else len(populations_of(model))
         _require_room(size, 8 * (len(axes) + 3 + _MEASURES[measure] * outputs), path)
         design = (
             designs.grid(axes)

@@ -35,8 +35,9 @@ _UNWATCHED = 200
 _IDLE = 5e-6
 _STIFF_VOTES = 3
 _PATIENCE = 10_000
-# Steps after which a fate that is held back in that way is left to the stiff solver.
-_CRAWLING = 3_000
+# Steps after which a fate that is held back in that way is left to the stiff solver. With
+# more than a few variables, the steps are fewer in proportion.
+_CRAWLING, _FEW = 3_000, 10
 # Steps that a kink cuts to almost nothing, as when a trajectory slides along it.
 _MOST_CUTS = 200
 _MANY_RETURNS = 200
@@ -270,7 +271,7 @@ def _seek_fate(task: Task, lanes: Lanes, lane: int, at: Local, points: Points) -
         if (
             task.aim == rows.QUICK_FATE
             and _held_back(task, lanes, lane)
-            and notes.steps > _CRAWLING
+            and notes.steps * max(len(now), _FEW) > _CRAWLING * _FEW
         ):
             return rows.STIFF
     watching.begin_chapter(lanes, lane)

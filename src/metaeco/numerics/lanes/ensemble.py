@@ -17,6 +17,9 @@ from metaeco.numerics.lanes.local import linearisation, local
 from metaeco.numerics.lanes.stiff import Finisher
 from metaeco.numerics.lanes.taylor import SUNK, Stepper, TooLarge
 
+# With more variables, the step in logarithms is so costly to compile that it waits for a need.
+_FEW = 12
+
 
 class Ends(NamedTuple):
     """A row for each trajectory."""
@@ -79,9 +82,7 @@ class Ensemble:
         ends = _unstarted(np.zeros(len(starts)), starts.shape[1])
         request = _Request(parameters, np.full(len(starts), until), most_steps, aim)
         for absent, chosen in self._faces((starts == 0) & self.ode.logarithmic):
-            self._follow(absent, False, chosen, starts, ends, request)
-            if len(rare := chosen[ends.outcome[chosen] == rows.SUNK]):
-                self._follow(absent, True, rare, ends.levels, ends, request)
+            self._from_values(absent, chosen, starts, ends, request)
         return ends
 
     def resume(
@@ -95,11 +96,30 @@ class Ensemble:
     ) -> Ends:
         """From levels, each at its own time."""
         ends = _unstarted(time.copy(), levels.shape[1])
+        request = _Request(parameters, until, most_steps, aim)
         for absent, chosen in self._faces(levels == -np.inf):
-            self._follow(
-                absent, True, chosen, levels, ends, _Request(parameters, until, most_steps, aim)
-            )
+            plain = np.zeros(len(chosen), bool)
+            if len(self.ode.variables) > _FEW:
+                values, logarithmic = self.ode.values(levels), self.ode.logarithmic
+                rare = logarithmic & np.isfinite(levels) & (values < SUNK * self.ode.sizes)
+                plain = ~rare[chosen].any(axis=1)
+            if plain.any():
+                self._from_values(absent, chosen[plain], values, ends, request)
+            if not plain.all():
+                self._follow(absent, True, chosen[~plain], levels, ends, request)
         return ends
+
+    def _from_values(
+        self,
+        absent: frozenset[int],
+        chosen: Integers,
+        values: Floats,
+        ends: Ends,
+        request: _Request,
+    ) -> None:
+        self._follow(absent, False, chosen, values, ends, request)
+        if len(rare := chosen[ends.outcome[chosen] == rows.SUNK]):
+            self._follow(absent, True, rare, ends.levels, ends, request)
 
     def leap(
         self, parameters: Floats, levels: Floats, time: Floats, until: Floats, most_steps: int
@@ -114,6 +134,14 @@ class Ensemble:
                 parameters[chosen], levels[chosen], time[chosen], until[chosen]
             )
         return levels, time
+
+    def takes(self, start: Floats) -> bool:
+        """Whether the step from these values is small enough to compile."""
+        absent = self.absent(
+            frozenset(np.flatnonzero((start == 0) & self.ode.logarithmic).tolist())
+        )
+        with EXCLUSIVE:
+            return len(absent) == len(start) or self._compiled(absent, False) is not None
 
     def absent(self, zero: frozenset[int]) -> frozenset[int]:
         with EXCLUSIVE:

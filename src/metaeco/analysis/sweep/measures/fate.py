@@ -1,6 +1,6 @@
 """Where the trajectory from the initial values ends up."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Sequence
 from itertools import compress
 from typing import Any, get_args
 
@@ -40,11 +40,19 @@ _MOST_STEPS = 1_000_000
 # How often the time is multiplied by the stiff solver, and by how much. A leap that needs more
 # steps than this is on its way round a cycle, and is the last.
 _LEAPS, _LEAP, _LEAP_STEPS = 8, 20, 5_000
-# The lanes' last try at one that still crawls.
-_CRAWLING_STEPS = 100_000
+# One that still crawls has a last try in the lanes, with the usual steps divided by this.
+_CRAWLING = 10
 # How often a rest that is in doubt goes back to the lanes, before it is followed alone.
 _SECOND_LOOKS = 2
 _EFFORT = (1e-9, 2_000_000)
+FAILURE: dict[str, Any] = {
+    "kind": UNDECIDED,
+    "present": False,
+    "summary": np.nan,
+    "period": np.nan,
+    "solver": measure.FAILED,
+}
+ONE_START = "The fate is that of the initial values. Other starts may lead elsewhere."
 
 
 class Fate(Measure):
@@ -55,7 +63,8 @@ class Fate(Measure):
         self.family, self._with_peaks = family, with_peaks
         self.season = None if family.autonomous else forcing_period(family.rates)
         # A forcing whose period is varied leaves the lanes no common clock.
-        self._most_steps = _MOST_STEPS if family.autonomous or self.season else 0
+        timed, weight = family.autonomous or self.season, family.dynamics.weight
+        self._most_steps = int(_MOST_STEPS / weight) if timed else 0
         typical = equilibria_of(family.dynamics, TIME_LIMIT) if family.autonomous else None
         self.ensemble = ensemble_for(
             family.ode(), family.settling, family.time_scale, self.season, typical
@@ -74,12 +83,12 @@ class Fate(Measure):
         found = np.full((len(levels), peaks.MOST, levels.shape[1]), np.nan)
         found[:, 0] = columns["summary"][:, outcomes.HIGHEST]
         for k in np.flatnonzero(np.isin(columns["kind"], (CYCLE, TORUS, CHAOS))).tolist():
-            with self.alone():
+            with self.beside_others():
                 start = np.where(columns["present"][k], levels[k], -np.inf)
                 run = Run(self.ensemble.ode, start, parameters=values[k], tolerance=_EFFORT[0])
                 own = peaks.peaks(run, columns["period"][k], self.family.time_scale)
             found[k] = np.where(np.isnan(own[0]), found[k], own)
-        return found[:, : max(1, np.isfinite(found).any(axis=(0, 2)).sum())]
+        return peaks.trimmed(found)
 
     def from_starts(self, rows: Floats, starts: Floats) -> tuple[Columns, dict[int, str]]:
         ends, chaotic, stiff = self._in_lanes(self.family.input_values(rows, starts), starts)
@@ -95,11 +104,11 @@ class Fate(Measure):
         for k in np.flatnonzero(~still & (ends.outcome != outcomes.CYCLING)).tolist():
             with self.alone():
                 try:
-                    found = self._written(self._single(rows[k], starts[k]))
+                    attractor = self._single(rows[k], starts[k])
+                    found = written(attractor, self.family.system.names)
+                    found["levels"] = attractor._orbit[0] if len(attractor._orbit) else np.nan
                 except ModelError as error:
-                    causes[k] = str(error)
-                    found = {"kind": UNDECIDED, "present": False, "summary": np.nan}
-                    found |= {"period": np.nan, "solver": measure.FAILED}
+                    causes[k], found = str(error), FAILURE
             for key, value in found.items():
                 columns[key][k] = value
         return columns, causes
@@ -139,7 +148,7 @@ class Fate(Measure):
             busy[slow] = ends.time[slow] < later
             self._resume(values, ends, slow, outcomes.QUICK_FATE, self._most_steps)
         if len(slow := np.flatnonzero(ends.outcome == outcomes.STIFF)):
-            self._resume(values, ends, slow, outcomes.FATE, _CRAWLING_STEPS)
+            self._resume(values, ends, slow, outcomes.FATE, self._most_steps // _CRAWLING)
         return stiff
 
     def _resume(self, values: Floats, ends: Ends, slow: Any, aim: int, most_steps: int) -> None:
@@ -152,43 +161,46 @@ class Fate(Measure):
         dynamics = WrittenOut(model)
         return follower_of(dynamics, TIME_LIMIT).fate(dynamics.levels(dynamics.start), _EFFORT)
 
-    def _written(self, attractor: Attractor) -> dict[str, Any]:
-        names = self.family.system.names
-        parts = (attractor.minimum, attractor.mean, attractor.maximum)
-        return {
-            "kind": KINDS.index(attractor.kind),
-            "present": [name in attractor.present for name in names],
-            "summary": [[part[name] if part else np.nan for name in names] for part in parts],
-            "period": attractor.period or np.nan,
-            "solver": measure.SINGLE,
-            "levels": attractor._orbit[0] if len(attractor._orbit) else np.nan,
-        }
-
     def fields(self, columns: Columns) -> dict[str, Quantity]:
-        system, summary = self.family.system, columns["summary"]
-
-        def words(key: Any) -> str:
-            who = system.community(compress(system.names, key[1:]))
-            return KINDS[key[0]] if key[0] == UNDECIDED else f"{who}: {KINDS[key[0]]}"
-
-        keys = np.column_stack([columns["kind"], columns["present"]])
-        return {
-            "regime": coded(keys, words, "who is present, and on what kind of attractor"),
-            "kind": Quantity(columns["kind"], "kind of attractor", KINDS),
-            "period": Quantity(columns["period"], "period of the cycle"),
-            **each_variable(system.names, columns["present"], "{}_present", "whether {} persists"),
-            **each_variable(system.names, summary[:, outcomes.LOWEST], "{}_min", "minimum of {}"),
-            **each_variable(system.names, summary[:, outcomes.MEAN], "{}_mean", "mean of {}"),
-            **each_variable(system.names, summary[:, outcomes.HIGHEST], "{}_max", "maximum of {}"),
-            **each_variable(
-                system.names if self._with_peaks else (),
-                columns.get("peaks", summary),
-                "{}_peaks",
-                "peaks of {}",
-            ),
-            "solver": solver_field(columns),
-        }
+        return fate_fields(columns, self.family.system.names, self.family.system.community)
 
     def notes(self) -> Iterator[str]:
-        yield "The fate is that of the initial values. Other starts may lead elsewhere."
+        yield ONE_START
         yield from self.family.system.assumed_start
+
+
+def written(attractor: Attractor, names: Sequence[str]) -> dict[str, Any]:
+    """Its entry in each column."""
+    parts, present = (attractor.minimum, attractor.mean, attractor.maximum), set(attractor.present)
+    return {
+        "kind": KINDS.index(attractor.kind),
+        "present": [name in present for name in names],
+        "summary": [[part[name] if part else np.nan for name in names] for part in parts],
+        "period": attractor.period or np.nan,
+        "solver": measure.SINGLE,
+    }
+
+
+def fate_fields(
+    columns: Columns, names: Sequence[str], community: Callable[[list[str]], str], of: str = "{}"
+) -> dict[str, Quantity]:
+    """`community` says who some of the names are, and `of` what the level of one is."""
+    summary = columns["summary"]
+
+    def words(key: Any) -> str:
+        who = community(list(compress(names, key[1:])))
+        return KINDS[key[0]] if key[0] == UNDECIDED else f"{who}: {KINDS[key[0]]}"
+
+    keys = np.column_stack([columns["kind"], columns["present"]])
+    found = {
+        "regime": coded(keys, words, "who is present, and on what kind of attractor"),
+        "kind": Quantity(columns["kind"], "kind of attractor", KINDS),
+        "period": Quantity(columns["period"], "period of the cycle"),
+        **each_variable(names, columns["present"], "{}_present", "whether {} persists"),
+        **each_variable(names, summary[:, outcomes.LOWEST], "{}_min", f"minimum of {of}"),
+        **each_variable(names, summary[:, outcomes.MEAN], "{}_mean", f"mean of {of}"),
+        **each_variable(names, summary[:, outcomes.HIGHEST], "{}_max", f"maximum of {of}"),
+    }
+    if "peaks" in columns:
+        found |= each_variable(names, columns["peaks"], "{}_peaks", f"peaks of {of}")
+    return found | {"solver": solver_field(columns)}

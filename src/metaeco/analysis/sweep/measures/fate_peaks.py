@@ -19,10 +19,20 @@ def peaks(run: Run, period: float, time_scale: float) -> Floats:
         while run.steps < _STEPS and not run.stop and span < 1e9 * time_scale:
             run.advance(span := 2 * span)
     times = run.time + span * np.arange(1, count + 3) / count
-    found, samples = np.full((MOST, len(run.levels)), np.nan), run.advance(times[-1], times).samples
+    return run.ode.values(peaks_among(run.advance(times[-1], times).samples))
+
+
+def peaks_among(samples: Floats) -> Floats:
+    """Of each column of samples at equal steps."""
+    found = np.full((MOST, samples.shape[1]), np.nan)
     for i, levels in enumerate(samples.T):
         before, now, after = levels[:-2], levels[1:-1], levels[2:]
         tops = np.flatnonzero((before < now) & (now >= after))[:MOST]
         slope, bend = (after[tops] - before[tops]) / 2, before[tops] - 2 * now[tops] + after[tops]
         found[: len(tops), i] = now[tops] - slope**2 / (2 * bend)
-    return run.ode.values(found)
+    return found
+
+
+def trimmed(found: Floats) -> Floats:
+    """By point, peak and variable: without the places that no point needs."""
+    return found[:, : max(1, np.isfinite(found).any(axis=(0, 2)).sum())]

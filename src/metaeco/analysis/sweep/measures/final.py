@@ -1,6 +1,6 @@
 """The state at a given time."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
@@ -19,6 +19,7 @@ from metaeco.dynamics.trajectory import why_stopped
 from metaeco.errors import ModelError
 from metaeco.model.model import system_of
 from metaeco.numerics.algebra.expression import KINKS, TIME, walk
+from metaeco.numerics.algebra.lock import EXCLUSIVE
 from metaeco.numerics.arrays import Floats
 from metaeco.numerics.integration.run import Run
 from metaeco.numerics.lanes import rows as outcomes
@@ -30,7 +31,18 @@ _MOST_STEPS, _MOST_STIFF_STEPS = 100_000_000, 1_000_000
 
 
 class Final(Measure):
-    def __init__(self, family: Family, until: float, tolerance: float) -> None:
+    needs = "final"
+
+    def __init__(
+        self,
+        family: Family,
+        until: float,
+        tolerance: float,
+        in_lanes: bool = True,
+        populations: Sequence[str] = (),
+    ) -> None:
+        """The `populations` are those of a landscape whose totals are wanted too."""
+        self._populations, self._most_steps = populations, _MOST_STEPS if in_lanes else 0
         self.family, self.until, self.tolerance = family, until, tolerance
         regular = family.autonomous or forcing_period(family.rates)
         timed = [node for node in walk(family.rates) if node.op in (*KINKS, "exp")]
@@ -46,10 +58,14 @@ class Final(Measure):
         )
         self.halt = self.ensemble.halt
 
+    def has_lanes(self) -> bool:
+        """Whether the model's own start can be followed in them."""
+        return self.ensemble.takes(self.family.dynamics.start)
+
     def __call__(self, rows: Floats) -> tuple[Columns, dict[int, str]]:
         starts = self.family.starts(rows)
         values = self.family.input_values(rows, starts)
-        ends = self.ensemble.run(values, starts, self.until, _MOST_STEPS, outcomes.FINISH)
+        ends = self.ensemble.run(values, starts, self.until, self._most_steps, outcomes.FINISH)
         final, resting = self.ode.values(ends.levels), ends.outcome == outcomes.RESTING
         final[resting] = ends.summary[resting, outcomes.MEAN]
         solver, causes = np.full(len(rows), measure.LANES, np.int8), {}
@@ -60,7 +76,7 @@ class Final(Measure):
             final[stiff], solver[stiff[time == until]] = self.ode.values(levels), measure.STIFF
         done = resting | (ends.outcome == outcomes.ARRIVED) | (solver == measure.STIFF)
         for k in np.flatnonzero(~done).tolist():
-            with self.alone():
+            with self.beside_others():
                 try:
                     final[k] = self._single(rows[k], values[k], starts[k])
                     solver[k] = measure.SINGLE
@@ -69,22 +85,35 @@ class Final(Measure):
         return {"final": final, "solver": solver}, causes
 
     def _single(self, row: Floats, values: Floats, start: Floats) -> Floats:
-        if np.isnan(start).any():
-            self.family.at(row)  # says which initial value is at fault
-        # The pace of a forcing may be known only at this point.
-        step = longest_step(system_of(self.family.at(row)).rates) if self._pulsed else np.inf
+        with EXCLUSIVE:
+            if np.isnan(start).any():
+                self.family.at(row)  # says which initial value is at fault
+            # The pace of a forcing may be known only at this point.
+            step = longest_step(system_of(self.family.at(row)).rates) if self._pulsed else np.inf
         levels = self.ode.levels(start)
         run = Run(self.ode, levels, parameters=values, tolerance=self.tolerance, longest_step=step)
         run.advance(self.until)
-        if cause := why_stopped(self.family.system, run):
-            self.family.at(row)  # values at which a rate has no meaning are the better explanation
-            raise ModelError(cause)
+        with EXCLUSIVE:
+            if cause := why_stopped(self.family.system, run):
+                # Values at which a rate has no meaning are the better explanation.
+                self.family.at(row)
+                raise ModelError(cause)
         return self.ode.values(run.levels)
 
     def notes(self) -> Iterator[str]:
         yield from self.family.system.assumed_start
 
     def fields(self, columns: Columns) -> dict[str, Quantity]:
-        names = self.family.system.names
-        final = each_variable(names, columns["final"], "{}", f"{{}} at time {self.until:g}")
-        return beside({"solver": solver_field(columns)}, final)
+        return final_fields(columns, self._populations, self.family.system.names, self.until)
+
+
+def final_fields(
+    columns: Columns, populations: Sequence[str], variables: Sequence[str], until: float
+) -> dict[str, Quantity]:
+    """The totals of a landscape's `populations` come first."""
+    states, final = columns["final"], dict[str, Quantity]()
+    if populations:
+        totals = states.reshape(len(states), -1, len(populations)).sum(axis=1)
+        final |= each_variable(populations, totals, "{}", f"total of {{}} at time {until:g}")
+    final |= each_variable(variables, states, "{}", f"{{}} at time {until:g}")
+    return beside({"solver": solver_field(columns)}, final)

@@ -37,9 +37,11 @@ class Measure(ABC):
     The exception is a measure with a `block`, whose chunks always have that many points.
     """
 
-    block: ClassVar[int] = 0
+    block: int = 0
     chunk: ClassVar[int] = 4096
     """The most points that are computed before they are saved."""
+    needs: str | None = None
+    """A column that chunks saved by an earlier release may lack. Those are computed again."""
 
     def __init__(self) -> None:
         self.halt = np.zeros(1, bool)
@@ -58,7 +60,13 @@ class Measure(ABC):
     @contextmanager
     def alone(self) -> Iterator[None]:
         """For slow work on one point, in Python."""
-        with EXCLUSIVE, unless(lambda: bool(self.halt[0])), silently():
+        with EXCLUSIVE, self.beside_others():
+            yield
+
+    @contextmanager
+    def beside_others(self) -> Iterator[None]:
+        """For slow work on one point that takes the lock itself where it must, as a run does."""
+        with unless(lambda: bool(self.halt[0])), silently():
             if self.halt[0]:
                 raise Halted
             yield

@@ -1,6 +1,5 @@
 """All that a thread, or a worker on another machine, needs to compute chunks of a sweep."""
 
-import contextlib
 import functools
 import hashlib
 import pickle
@@ -11,16 +10,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from metaeco.analysis.sweep.design import Design
-from metaeco.analysis.sweep.measures import equilibria, fate, final, invasion
+from metaeco.analysis.sweep.measures.choice import Points, chosen
 from metaeco.analysis.sweep.measures.measure import Columns, Measure
-from metaeco.analysis.sweep.measures.point_by_point import PointByPoint
-from metaeco.dynamics.family import Family
-from metaeco.dynamics.prepare import prepare
-from metaeco.dynamics.written_out import WrittenOut
 from metaeco.errors import ModelError
-from metaeco.model.model import Model, at_point, geography_of, with_fixed_start
+from metaeco.model.model import Model, geography_of
 from metaeco.numerics.algebra.lock import EXCLUSIVE
-from metaeco.numerics.algebra.signs import Signs
 from metaeco.numerics.arrays import Floats
 from metaeco.version import __version__
 
@@ -36,10 +30,7 @@ class Chunk(NamedTuple):
 @dataclass(frozen=True)
 class Job:
     model: Model
-    typical: Mapping[str, float]
-    signs: Mapping[str, Signs]
-    """For each name that is varied, one of its values and the signs of all."""
-    size: int
+    points: Points
     measure: str
     options: Mapping[str, Any]
 
@@ -50,27 +41,10 @@ class Job:
             # Not 0 if that can be avoided, since 0 hides a term.
             typical[name] = float(np.quantile(x[x != 0] if x.any() else x, 0.5, method="lower"))
             signs[name] = frozenset(np.unique(np.sign(x)).astype(int).tolist())
-        return cls(model, typical, signs, len(design), measure, options)
+        return cls(model, Points(typical, signs, len(design)), measure, options)
 
     def build(self) -> Measure:
-        names, options, model = list(self.typical), self.options, self.model
-        if not isinstance(prepare(model), WrittenOut):
-            if self.measure not in ("final", "invasion"):
-                raise ModelError("a landscape this large has only the measures final and invasion.")
-            return PointByPoint(model, names, options.get("until"), options.get("invader"))
-        with contextlib.suppress(ModelError):
-            model = at_point(model, self.typical)
-        family = Family(model, self.signs)
-        if self.measure == "final":
-            return final.Final(family, options["until"], options["tolerance"])
-        if self.measure == "fate":
-            return fate.Fate(family, with_peaks=len(names) == 1)
-        if self.measure == "invasion":
-            return invasion.InvasionMeasure(family, options["invader"])
-        assert self.measure == "equilibria", f"the measure {self.measure} is not built here"
-        if not family.totals:  # then the initial values play no part
-            family = Family(with_fixed_start(model), self.signs)
-        return equilibria.EquilibriaMeasure(family, self.size)
+        return chosen(self.model, self.points, self.measure, self.options)
 
     def fingerprint(self, design: Design) -> str:
         """It changes with whatever can change the results."""
