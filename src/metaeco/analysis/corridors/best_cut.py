@@ -18,7 +18,7 @@ from metaeco.waiting.progress import doing
 from metaeco.wording import counted
 
 Cut = frozenset[int]
-# All choices are tried if they cost no more than this many solves of a small model.
+# All choices are tried if they cost no more than this many solves of a small network.
 CHEAP = 2000
 # A step of the search costs about so many such solves, and tries at least the second number.
 _STEP, _FEWEST_TRIED = 40, 3
@@ -46,7 +46,7 @@ class Links(NamedTuple):
     promise: Callable[[Cut], Floats | None]
     """After this cut, about how much closing each other link would change the quantity."""
     cost: float
-    """Of a solve, in those of a small model."""
+    """Of a solve, in those of a small network."""
 
 
 def best_cut(links: Links, most: int, before: Value | None) -> tuple[BestCut, list[str]]:

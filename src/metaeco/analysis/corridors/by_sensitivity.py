@@ -34,7 +34,7 @@ _MOST_LINKS_RANKED = 1000
 _ALL_SUMS = "sum_in and sum_out"
 # Changes below this share of the quantity are rounding.
 _NOISE = 1e-11
-# A solve with this many variables and links counts as one more of a small model.
+# A solve with this many variables and links costs as one more of a small network.
 _SMALL = 3000
 _METHOD = (
     "The ranking is to first order: each change is the derivative by the strength of the links, "
@@ -44,6 +44,9 @@ _METHOD = (
 
 class _Number:
     """A group's reproduction number, as the quantity that is ranked."""
+
+    cost = 1 / 3
+    """Of a solve, beside that of a fate."""
 
     def __init__(self, who: str, group: Absent) -> None:
         self.text, self.who, self.group = f"the number of {who}", who, group
@@ -61,6 +64,8 @@ class _Number:
 
 class _Total:
     """The long-run total of a population, or of all."""
+
+    cost = 1.0
 
     def __init__(self, whole: OnNetwork, rank: str | None) -> None:
         self.text = f"the total of {rank or 'all populations'}"
@@ -183,7 +188,7 @@ def _links(whole: OnNetwork, quantity: _Number | _Total, changes: Floats | None)
         describe=functools.partial(_ends, whole),
         solve=lambda cut: quantity.solved(without_links(whole, cut)),
         promise=promise,
-        cost=1 + (whole.size + count) / _SMALL,
+        cost=quantity.cost * (1 + (whole.size + count) / _SMALL),
     )
 
 

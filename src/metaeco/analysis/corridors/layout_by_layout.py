@@ -2,12 +2,13 @@
 
 import contextlib
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from metaeco.analysis.attractors.attractors import survey
-from metaeco.analysis.attractors.follower import Follower, follower_of
+from metaeco.analysis.attractors.follower import CAREFUL, Follower, follower_of
 from metaeco.analysis.attractors.results import Attractor
 from metaeco.analysis.corridors.best_cut import Cut, Links, Value, best_cut
 from metaeco.analysis.corridors.changes import (
@@ -39,8 +40,9 @@ _LISTING = 5.0
 _MOST_LISTED = 24
 # Attractors are sought, from this many starts, unless there are more layouts than this.
 _STARTS, _MOST_SURVEYED = 16, 30
-# A solve of this many variables counts as one of a small model.
-_SMALL = 12
+# A solve in formulas, which are compiled anew, costs as much as so many of a small network: at
+# least, and for each variable.
+_LEAST_COST, _COST_A_VARIABLE = 2, 1 / 6
 
 
 class _Quantity(NamedTuple):
@@ -173,7 +175,7 @@ def _links(
         describe=lambda k: (names[k], arcs[names[k]]),
         solve=solve,
         promise=promise,
-        cost=max(len(model.variables) / _SMALL, 1),
+        cost=max(len(model.variables) * _COST_A_VARIABLE, _LEAST_COST),
     )
 
 
@@ -185,8 +187,9 @@ def bare_follower(model: Model) -> Follower:
 
 
 def own_fate(follower: Follower) -> Attractor:
-    [fate] = survey(follower, None, None)
-    return fate
+    dynamics = follower.dynamics
+    fate = follower.fate(dynamics.levels(dynamics.start), CAREFUL)
+    return replace(fate, share=1.0, start=dynamics.named(dynamics.start))
 
 
 def _layout(

@@ -28,6 +28,8 @@ SMALLEST_ITERATED = 24
 _POWER_STEPS = 20
 # Shares of the scale: to which a value is confirmed, and to which Davidson's residual must fall.
 _BLUR, _CONVERGED = 1e-8, 1e-12
+# Bisection ends at this share of the scale.
+_SHARP = 1e-12
 # The error allowed in any entry of a right side of ones, which must stay positive.
 _LIFT = 0.05
 _DAVIDSON_STEPS, _DAVIDSON_BASIS, _DAVIDSON_KEPT = 600, 12, 3
@@ -177,7 +179,7 @@ def _above(shift: float, gains: Any, losses: Any) -> Any | None:
 def _by_factors(
     gains: Any, losses: Any, low: float, high: float, scale: float
 ) -> tuple[float, Floats]:
-    """Between bounds: by ARPACK on a shifted inverse, or else by bisection on the pivots."""
+    """Between bounds: by ARPACK on a shifted inverse or by dense algebra, or else by bisection."""
     size, high = gains.shape[0], high + 1e-7 * scale
     solve: Callable[[Floats], Floats] = factorised(high * losses - gains).solve
     with contextlib.suppress(linalg.ArpackError), np.errstate(all="ignore"):
@@ -187,7 +189,12 @@ def _by_factors(
             value, blur = high - 1 / inverse.real, _BLUR * scale
             if _above(value + blur, gains, losses) and not _above(value - blur, gains, losses):
                 return float(value), np.abs(vectors[:, 0]) / np.abs(vectors).sum()
-    while high - low > 1e-12 * scale:
+    if size <= SMALLEST_ITERATED:
+        value = np.linalg.eigvals(np.linalg.solve(losses.toarray(), gains.toarray())).real.max()
+        near = value - _SHARP * scale / 3, value + _SHARP * scale / 3
+        if (factors := _above(near[1], gains, losses)) and not _above(near[0], gains, losses):
+            (low, high), solve = near, factors.solve
+    while high - low > _SHARP * scale:
         middle = (low + high) / 2
         factors = _above(middle, gains, losses)
         low, high, solve = (low, middle, factors.solve) if factors else (middle, high, solve)
