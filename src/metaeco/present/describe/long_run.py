@@ -13,7 +13,7 @@ from metaeco.analysis.attractors.results import (
     Attractor,
     Attractors,
 )
-from metaeco.model.model import Model
+from metaeco.model.model import Model, network_of
 from metaeco.present.describe import levels
 from metaeco.present.describe.brevity import MOST_ROWS, left_out, paragraph
 from metaeco.present.describe.equilibria import COPIES
@@ -56,7 +56,10 @@ def attractors(result: Attractors) -> Iterator[Block]:
         if remarks := list(_remarks(roster, a)):
             lines.append(f"{k}: {'; '.join(remarks)}.")
     lines += left_out(len(result) - len(shown), "rarer outcome")
-    yield from paragraph(model, [*lines, _bound(result)], result.notes)
+    landscape = network_of(model)
+    if not landscape or landscape.writable:  # otherwise no bound is sought
+        lines.append(_bound(result))
+    yield from paragraph(model, lines, result.notes)
 
 
 def _headline(result: Attractors) -> Iterator[Block]:
