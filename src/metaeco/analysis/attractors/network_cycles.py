@@ -13,6 +13,7 @@ from metaeco.analysis.equilibria.settling import path_from
 from metaeco.dynamics.on_network import OnNetwork
 from metaeco.numerics.arrays import Floats
 from metaeco.numerics.networks.steps import peaks_of
+from metaeco.numerics.networks.wide_dop853 import WideDop853
 from metaeco.numerics.orbits.forcing import longest_step
 
 # Gaps between two returns, as shares of a population's swing: one that proposes a cycle, one that
@@ -30,6 +31,7 @@ _RENEWAL, _RENEWAL_STEPS = 1.2, 100
 # A return is not placed exactly if the step's end is further than this share of the swing.
 _FAR = 0.7
 _SECANT_STEPS = 6
+_IMPLICIT_COST = 5
 # The relative size of a disturbance, the laps that it is followed for, and a growing multiplier.
 _NUDGE, _DISTURBED_LAPS, _GROWING = 1e-5, 16, 1.002
 
@@ -54,12 +56,13 @@ class Laps:
     def __init__(self, dynamics: OnNetwork) -> None:
         self.dynamics, self.season = dynamics, dynamics.season
         self._longest = longest_step(dynamics.formulas)
-        self.steps = 0
-        """Taken so far, in all trajectories."""
+        self.steps = self.work = 0
+        """Taken so far, in all trajectories; and the same with implicit steps at their cost."""
 
     def path(self, start: Floats, **options: float) -> Iterator[Any]:
         for solver in path_from(self.dynamics, start, longest=self._longest, **options):
             self.steps += 1
+            self.work += 1 if isinstance(solver, WideDop853) else _IMPLICIT_COST
             yield solver
 
     def sampled(self, start: Floats, times: Floats, tolerance: float = _TOLERANCE) -> Floats:

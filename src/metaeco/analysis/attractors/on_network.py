@@ -102,7 +102,7 @@ def _followed(
     most = count or max(int(_MOST_STARTS / cost), _FEWEST_STARTS)
     with doing("Following starts", most) as task:
         for k, start in enumerate(itertools.islice(starts, most)):
-            spent = not count and k >= _FEWEST_STARTS and fates.laps.steps * cost > _ALL_STARTS
+            spent = not count and k >= _FEWEST_STARTS and fates.laps.work * cost > _ALL_STARTS
             if spent or (k and not time_left()):
                 return
             yield fates.of(start, QUICK), start
@@ -120,7 +120,7 @@ class Fates:
     def of(self, start: Floats, work: float = CAREFUL) -> Attractor:
         """Undecided once the time limit is reached, or this many steps of a small network."""
         dynamics, laps, last = self.dynamics, self.laps, start
-        allowed = laps.steps + max(work / step_cost(dynamics), _LEAST_STEPS)
+        least, allowed = laps.steps + _LEAST_STEPS, laps.work + work / step_cost(dynamics)
         settling, cycling = Settling(dynamics), Cycling(laps, start)
         ceiling = _ENORMOUS * (start.max() or 1)
         try:
@@ -133,7 +133,7 @@ class Fates:
                     return _at_rest(dynamics, rest.state, _remark_on(rest))
                 if orbit := cycling(solver):
                     return self._cycle(orbit)
-                if laps.steps > allowed:
+                if laps.steps > least and laps.work > allowed:
                     break
             return self._unsettled(*cycling.resumption)
         except OutOfTime:

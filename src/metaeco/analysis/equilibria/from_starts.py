@@ -18,7 +18,7 @@ from metaeco.errors import ModelError
 from metaeco.numerics.arrays import Floats
 from metaeco.numerics.networks.rest_points import inner_point
 from metaeco.numerics.networks.steps import steps
-from metaeco.waiting.clock import OutOfTime
+from metaeco.waiting.clock import OutOfTime, share_of_time
 from metaeco.wording import counted, listed
 
 MOST_POPULATIONS = 7
@@ -28,8 +28,14 @@ _APPROACH = 30
 # An empty patch starts with this share of the fullest one. A seed can shift an equilibrium with
 # conserved totals, so there a trace is tried first.
 _SEED, _TRACE = 1e-2, 1e-10
+# The rates at an equilibrium are below this share of the fastest turnover.
+_AT_REST = 1e-11
+# The share of the time for the sets of populations.
+_FOR_SETS = 0.6
 # Scattered starts: on a small network, and on the largest.
 _MOST_STARTS, _FEWEST_STARTS = 16, 3
+# Where a step costs more than this, Newton's method is not tried again once it has failed.
+_CHEAP_STEP = 2
 # A start that Newton's method does not bring to a stable state is followed for so many steps,
 # until so many have failed to settle.
 _PATIENCE, _RESTLESS = 1500, 2
@@ -38,15 +44,21 @@ _PATIENCE, _RESTLESS = 1500, 2
 def listing(dynamics: Dynamics) -> Equilibria:
     assert isinstance(dynamics, OnNetwork)
     notes: list[str] = []
-    states = list(rest_states(dynamics, frozenset(), notes))
-    found = [judged(dynamics, state) for state in states]
-    tried = 0
+    found, states, tried = list[Equilibrium](), list[Floats](), 0
+
+    def add(state: Floats | None) -> None:
+        if state is not None and not any(alike(dynamics, state, old) for old in states):
+            states.append(state)
+            found.append(judged(dynamics, state))
+
+    with share_of_time(_FOR_SETS):
+        for each in rest_states(dynamics, frozenset(), notes):
+            add(each)
     with contextlib.suppress(OutOfTime):
+        add(_even_state(dynamics, dynamics.start))
         for state in () if dynamics.cooperative else _stable_states(dynamics, states):
             tried += 1
-            if state is not None and not any(alike(dynamics, state, old) for old in states):
-                states.append(state)
-                found.append(judged(dynamics, state))
+            add(state)
     more = f", and {counted(tried, 'scattered start')} for stable states" if tried else ""
     method = f"On a large landscape one start is tried for each set of populations{more}"
     return Equilibria(
@@ -58,6 +70,19 @@ def listing(dynamics: Dynamics) -> Equilibria:
     )
 
 
+def _even_state(dynamics: OnNetwork, start: Floats) -> Floats | None:
+    """One patch's equilibrium, if it serves in all. Where patterns grow, other starts miss it."""
+    network = dynamics.network
+    if network.constants.size or network.sums or len(dynamics.weights):
+        return None
+    apart = dynamics.with_links(np.empty(0, int))
+    start = np.tile(start.reshape(network.shape).mean(axis=0), network.nodes)
+    state = newton_from(apart, _approach(apart, start)[-1], start > 0, 10)
+    if state is None or (np.abs(network.rates(0, state)) > _AT_REST * dynamics.speed * state).any():
+        return None
+    return state
+
+
 def _held(equilibrium: Equilibrium) -> list[int]:
     return [i for i, x in enumerate(equilibrium.state.values()) if x]
 
@@ -65,17 +90,19 @@ def _held(equilibrium: Equilibrium) -> list[int]:
 def _stable_states(dynamics: OnNetwork, known: list[Floats]) -> Iterator[Floats | None]:
     """For each scattered start, a stable state that it leads to, if one is found."""
     count = max(int(_MOST_STARTS / step_cost(dynamics)), _FEWEST_STARTS)
-    everywhere, restless = np.ones(dynamics.size, bool), 0
+    everywhere, restless, converging = np.ones(dynamics.size, bool), 0, True
     for start in itertools.islice(scattered(dynamics, known, seed=0), count):
-        near = _approach(dynamics, start)[-1]
-        state = newton_from(dynamics, near, everywhere, 10)
+        state = None
+        if converging:
+            state = newton_from(dynamics, _approach(dynamics, start)[-1], everywhere, 10)
+            converging = state is not None or step_cost(dynamics) < _CHEAP_STEP
         if state is not None and stability_among(dynamics, state).stable:
             yield state
         elif restless < _RESTLESS:
             rest = Settling(dynamics).reached(start, _PATIENCE)
             restless += rest is None or not rest.stability.stable
             yield rest.state if rest and rest.stability.stable else None
-        else:
+        elif converging:
             yield None
 
 
@@ -124,6 +151,8 @@ def rest_without(dynamics: OnNetwork, lacking: Collection[int]) -> Floats | None
         state = newton_from(dynamics, path[-1], free, 10)
         if state is not None and not invaders_at(dynamics, state, lacking):
             return state
+    if state is None and (state := _even_state(dynamics, start)) is not None:
+        return state
     # After an outbreak the trough can be too deep to climb out of, so earlier states are tried.
     guesses = [] if len(dynamics.weights) else path[:: _APPROACH // 5]
     found = (inner_point(network, guess, free) for guess in guesses)

@@ -18,6 +18,8 @@ MOST_FACTORISED = 30_000
 _MOST_ITERATIONS = 400
 # The residual that the iteration keeps may drift from the true one by this factor.
 _DRIFT = 10
+# Factors with at most so many times the matrix's entries cost less than an iteration that fails.
+_SLIM = 10
 
 
 def speed(matrix: Any) -> float:
@@ -72,9 +74,14 @@ class Solver:
             self._inverse = _inverse_within_nodes(self.matrix, nodes)
 
     @property
+    def costly(self) -> bool:
+        """Whether it came to factors that are both large and far fuller than the matrix."""
+        return self._factors is not None and worth_iterating(self.matrix) and self.iterating
+
+    @property
     def iterating(self) -> bool:
-        """Not so once an iteration has failed."""
-        return self._inverse is not None
+        """Whether the next such matrix is worth iterating: not if this one had slim factors."""
+        return self._factors is None or bool(self._factors.nnz > _SLIM * self.matrix.nnz)
 
     def __call__(self, right: Floats, accuracy: float, scales: Floats | float = 1.0) -> Floats:
         """The error is about this share of the answer, measured in `scales`."""

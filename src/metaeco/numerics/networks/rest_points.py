@@ -10,7 +10,8 @@ from metaeco.numerics.arrays import Floats, Integers
 from metaeco.numerics.linear.sparse_solves import Solver, speed
 from metaeco.numerics.networks.network import Network
 
-_NEWTON_STEPS = 120
+# The most steps, and the most among them that may need costly factors.
+_NEWTON_STEPS, _COSTLY_STEPS = 120, 30
 # Shares of a component's peak: below the first a value is 0, and below the second a whole component
 # is in doubt. Its gains and losses must then agree to within the third share.
 _UNRESOLVED, _TINY, _UNBALANCED = 1e-12, 1e-6, 1e-3
@@ -37,6 +38,7 @@ def rest_point(
         return x
     nodes, steps = places // network.width, np.full(network.nodes, step)
     solve, matrix, size, iterating = None, None, np.inf, not conserving
+    costly = 0
     for _ in range(_NEWTON_STEPS):
         rates, peaks = network.rates(0, x)[places], x.reshape(network.shape).max(axis=0)
         scale = np.tile(np.maximum(peaks, _TINY * initial), network.nodes)[places]
@@ -51,7 +53,7 @@ def rest_point(
             change = solve(rates, _ROUGH if size > _NEAR else _FINE, units)
         except RuntimeError:
             return None
-        sizes, iterating = np.zeros(network.nodes), solve.iterating
+        sizes, iterating = np.zeros(network.nodes), solve.iterating and not conserving
         if not np.isfinite(change).all():
             return None
         np.maximum.at(sizes, nodes, np.abs(change) / units)
@@ -68,6 +70,8 @@ def rest_point(
             x[places] = np.where(x[places] > _UNRESOLVED * scale, x[places], 0)
             return _without_vanishing(network, x, initial)
         if not newton or size > before / 5:  # otherwise the old matrix still serves
+            if (costly := costly + solve.costly) > _COSTLY_STEPS:
+                return None
             growth = np.select([refused, sizes < _TAME], [1 / 8, 4], 1.5)
             steps = np.minimum(steps * (np.inf if size < _NEAR else growth), longest)
             solve, matrix = None, matrix if refused.all() else None

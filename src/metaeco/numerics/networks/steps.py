@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from metaeco.numerics.arrays import Floats
-from metaeco.numerics.linear.sparse_solves import speed
+from metaeco.numerics.linear.sparse_solves import Solver, speed
 from metaeco.numerics.networks.network import Network
 from metaeco.numerics.networks.wide_dop853 import WideDop853
 from metaeco.waiting.clock import check_time
@@ -19,7 +19,9 @@ _DEEPEST = 1e-120
 _STIFFNESS_CHECKS, _SINKING_CHECKS = 400, 2
 # An implicit step costs about as much as 30 explicit ones, and a run needs some hundreds.
 _TOO_MANY_STEPS = 20_000
-# An endless run takes a step for so many entries of the Jacobian before it pays for factors,
+# Of a linear solve within an implicit step, whose Newton iteration makes up for the rest.
+_ACCURACY = 1e-4
+# An endless run takes a step for so many entries of the Jacobian before it turns implicit,
 # unless the links are so many times as fast as the nodes.
 _ENTRIES_A_STEP, _FAST_LINKS = 50, 30
 
@@ -59,10 +61,7 @@ def steps(
             floor[:] = np.tile(FLOOR * peaks, network.nodes)
         due = count % _STIFFNESS_CHECKS == 0 and isinstance(solver, WideDop853)
         if due and _too_slow(network, solver, until, count if endless else None):
-            from scipy.integrate import BDF
-
-            limits = {"rtol": tolerance, "atol": floor, "jac": network.jacobian}
-            solver = BDF(network.rates, solver.t, solver.y, until, longest, **limits)
+            solver = _implicit(network, solver, longest)
 
 
 def _too_slow(network: Network, solver: WideDop853, until: float, taken: int | None) -> bool:
@@ -76,3 +75,22 @@ def _too_slow(network: Network, solver: WideDop853, until: float, taken: int | N
         return True
     within = network.with_rates(network.local, []).jacobian(solver.t, solver.y)
     return speed(matrix) > _FAST_LINKS * speed(within)
+
+
+def _implicit(network: Network, explicit: WideDop853, longest: float) -> Any:
+    """SciPy's BDF from here on, but with linear solves that suit a network."""
+    from scipy.integrate import BDF
+
+    limits = {"rtol": explicit.rtol, "atol": explicit.atol, "jac": network.jacobian}
+    solver = BDF(network.rates, explicit.t, explicit.y, explicit.until, longest, **limits)
+    nodes, last = np.arange(network.size) // network.width, list[Solver]()
+
+    def prepared(matrix: Any) -> Solver:
+        last[:] = [Solver(matrix, nodes, all(each.iterating for each in last))]
+        return last[0]
+
+    def solved(solve: Solver, right: Floats) -> Floats:
+        return solve(right, _ACCURACY, explicit.atol / explicit.rtol + np.abs(solver.y))
+
+    solver.lu, solver.solve_lu = prepared, solved
+    return solver
