@@ -64,7 +64,7 @@ class Face:
         self.family, self.present = family, present
         whole, self.places = family.whole, np.flatnonzero(present)
         self.populations, self.kinds = np.unique(self.places % len(whole.own), return_inverse=True)
-        self.pace = whole.speed
+        self.nodes, self.pace = self.places // len(whole.own), whole.speed
         others = set(range(len(whole.own))) - set(self.populations.tolist())
         self.absent = whole.staying_absent(whole.of_kinds(others))
         self._totals = whole.totals[whole.totals @ present > 0]

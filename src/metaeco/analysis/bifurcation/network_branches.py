@@ -2,7 +2,7 @@
 
 import contextlib
 import itertools
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -12,6 +12,7 @@ from metaeco.analysis.bifurcation.network_points import Departure, Sheet
 from metaeco.analysis.bifurcation.results import End, SpecialPoint
 from metaeco.analysis.bifurcation.tracing import CLOSED, FIXED, LATE, RANGE
 from metaeco.analysis.equilibria.sparse_verdicts import judged
+from metaeco.analysis.verdicts.stable import RESOLUTION
 from metaeco.numerics.arrays import Floats
 from metaeco.numerics.continuation import engine
 from metaeco.numerics.continuation.axis import LENGTH
@@ -24,10 +25,10 @@ from metaeco.wording import listed
 # The shares of the time left for following a branch one way, and for confirming one verdict.
 _FOLLOWING, _CONFIRMING = 0.4, 0.3
 _FIRST_STEP = 0.05
+# Growth rates below this share of the fastest are too near 0 for a second method to confirm.
+_CLEAR = 100 * RESOLUTION
 # A branch that stalls this near to an end of the range, in z, has reached it.
 _AT_END = 1e-4
-# The further samples that may seek a brief excursion of a growth rate, for each of the first.
-_EXTRA = 1
 
 
 class Row(NamedTuple):
@@ -52,14 +53,26 @@ class Threshold:
         return Row(value=value, state=self.state, stable=None, special=True)
 
 
+def reaching_zero(names: list[str]) -> str:
+    return f"{listed(names)} {'reach' if len(names) > 1 else 'reaches'} 0"
+
+
 class Limb:
     """A branch, followed one way from a point."""
 
-    def __init__(self, sheet: Sheet, first: Point) -> None:
-        self.sheet = sheet
+    def __init__(self, sheet: Sheet, first: Point, extra: int, others: Iterable["Limb"]) -> None:
+        """`extra` more samples may seek a brief excursion of each growth rate.
+
+        It stops where one of the `others` on its face has stopped short.
+        """
+        self.sheet, self._extra = sheet, extra
         with share_of_time(_FOLLOWING):
             self.trace = engine.follow(sheet.problem, first, _FIRST_STEP)
             self._late = not time_left()
+        self._joined = False
+        for other in (each for each in others if each.end().failed):
+            if self._stop_at(other.trace.last.u):
+                self._joined = other._joined = True
         self.course = Course(self.trace)
         self.thresholds: list[Threshold] = []
         self.doubted: list[float] = []
@@ -68,14 +81,24 @@ class Limb:
         self._points: dict[Mark, SpecialPoint] = {}
         self._unsure: set[Mark] = set()
 
+    def _stop_at(self, u: Floats) -> bool:
+        segments = self.trace.segments
+        for k, each in enumerate(segments):
+            if engine.Trace(each.base, [each]).passes(u):
+                length = max(each.base.dot(each.base.tangent, u - each.base.u), 0)
+                segments[k:] = [replace(each, length=length, end=each.at(length))]
+                self.trace.outcome = engine.STALLED
+                return True
+        return False
+
     def _special(self, mark: Mark, point: SpecialPoint) -> None:
         mark.special, self._points[mark] = True, point
 
     def find_thresholds(self) -> None:
         course, sheet = self.course, self.sheet
-        ends, extra = (course.marks[0], course.marks[-1]), _EXTRA * len(course.marks)
+        ends = course.marks[0], course.marks[-1]
         for group, growth in zip(sheet.groups, sheet.growth_rates):
-            for mark in course.zeros(growth, *ends, extra):
+            for mark in course.zeros(growth, *ends, self._extra):
                 point, departure = sheet.threshold(mark.point, group)
                 self._special(mark, point)
                 place, state = float(mark.point.u[-1]), sheet.state(mark.point)
@@ -84,7 +107,6 @@ class Limb:
     def judge(self) -> None:
         """Find the folds, and the residents' own crossings wherever nobody can invade."""
         course, sheet = self.course, self.sheet
-        extra = _EXTRA * len(course.marks)
         for mark in course.zeros(sheet.turning, course.marks[0], course.marks[-1], 0):
             if not mark.special:
                 self._special(mark, sheet.plain("fold", mark.point))
@@ -92,7 +114,7 @@ class Limb:
         for closed, run in itertools.groupby(list(course.marks), self._resists):
             first, *others = run
             if closed and others:
-                for mark in course.zeros(sheet.leading, first, others[-1], extra):
+                for mark in course.zeros(sheet.leading, first, others[-1], self._extra):
                     if not mark.special:
                         self._special(mark, sheet.crossing(mark.point))
         self._part_special_marks()
@@ -132,7 +154,7 @@ class Limb:
                 verdict = judged(sheet.face.family.at(value), sheet.state(clearest.point)).stable
             if verdict == stable:
                 self._unsure.difference_update(marks)
-            else:
+            elif self._margin(clearest, stable) > _CLEAR * sheet.face.pace:
                 self.doubted.append(value)
 
     def _margin(self, mark: Mark, stable: bool) -> float:
@@ -144,9 +166,7 @@ class Limb:
         for k, mark in enumerate(marks):
             if mark.special:
                 beside = [
-                    self._stable(each)
-                    for each in marks[max(k - 1, 0) : k + 2 : 1]
-                    if each is not mark
+                    self._stable(each) for each in marks[max(k - 1, 0) : k + 2] if each is not mark
                 ]
                 stable = True if any(beside) else None if None in beside else False
                 yield replace(self._points[mark], involves_stable=stable)
@@ -179,9 +199,10 @@ class Limb:
             engine.EXHAUSTED: ("the steps allowed for one branch were used up", True),
         }.get(trace.outcome, ("Newton's method failed, even with the shortest step", True))
         if vanishing := self.vanishing():
-            names = sheet.whole.label(vanishing[0])
-            reason, failed = f"{listed(names)} {'reach' if len(names) > 1 else 'reaches'} 0", False
+            reason, failed = reaching_zero(sheet.whole.label(vanishing[0])), False
             z = self.lands_on.z if self.lands_on else float(vanishing[1][-1])
+        elif self._joined:
+            reason, failed = "another branch takes over", False
         elif failed and self._late:
             reason = LATE
         if min(z, LENGTH - z) < _AT_END:

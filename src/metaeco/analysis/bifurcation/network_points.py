@@ -25,7 +25,7 @@ _AT_FOLD = 1e-6
 _NEGATIVE = 1e-9
 # The step in the parameter's place over which a growth rate's slope is taken.
 _NUDGE = 1e-5
-# A new branch is measured by the size that it would have after this relative change.
+# A new branch is measured by its size once the residents have changed by this share, or z by 1.
 _MARKED = 0.3
 
 
@@ -146,7 +146,7 @@ class Sheet:
             found = replace(found, direction="forward" if bend < 0 else "backward")
             slope = self._slope(point, group) * float(left @ right)
             shift = -bend / slope if slope else 0.0
-        heading = np.r_[right, shift] / max(abs(shift) / _MARKED, 1)
+        heading = np.r_[right, shift] / max(abs(shift), 1)
         return found, Departure(face=face, u=np.r_[start, point.u[-1]], heading=heading)
 
     def _null_vectors(

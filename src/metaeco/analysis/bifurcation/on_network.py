@@ -10,7 +10,7 @@ import numpy as np
 
 from metaeco.analysis.bifurcation.intervals import Span, intervals
 from metaeco.analysis.bifurcation.loose_ends import places
-from metaeco.analysis.bifurcation.network_branches import Limb, Row, Threshold
+from metaeco.analysis.bifurcation.network_branches import Limb, Row, Threshold, reaching_zero
 from metaeco.analysis.bifurcation.network_points import Sheet
 from metaeco.analysis.bifurcation.results import Branch, Diagram, End, Interval, SpecialPoint
 from metaeco.analysis.bifurcation.steady_branches import CUT_SHORT
@@ -22,6 +22,7 @@ from metaeco.dynamics.on_network import OnNetwork
 from metaeco.dynamics.prepare import prepare
 from metaeco.errors import ModelError
 from metaeco.model.model import Model
+from metaeco.numerics.algebra.scales import typical_sizes
 from metaeco.numerics.arrays import Floats
 from metaeco.numerics.continuation import engine
 from metaeco.numerics.continuation.axis import LENGTH, Axis
@@ -32,15 +33,17 @@ from metaeco.waiting.clock import OutOfTime, share_of_time, time_left
 from metaeco.waiting.progress import doing
 from metaeco.wording import figure, listed
 
-# The longest step in z, for a Jacobian of up to so many entries and for a larger one.
-_STRIDES, _SMALL = (0.1, 0.25), 20_000
+# With more entries than this in the Jacobian, the steps are coarser.
+_SMALL = 20_000
+# The further samples of a growth rate cost about this many entries in all, within these counts.
+_SAMPLING, _FEWEST_SAMPLES, _MOST_SAMPLES = 1_500_000, 3, 40
 # Two places in z that are no special values, and how near to its ends the range is seeded.
 _ORDINARY, _BESIDE_END = (1.3, 1.7), 3.7e-3
 # How far along a new branch, as a share of a marked change, its first point lies.
-_OFF_THRESHOLD = 0.02
+_OFF_THRESHOLD = 0.005
 # A branch has ended on a threshold that is this near in z, and in each population's size.
 _ON_THRESHOLD, _SAME_STATE = 5e-3, 0.05
-# A start from above has this many times the most that any patch is known to hold.
+# A start from above has this many times the most that any patch is known or expected to hold.
 _ABUNDANT = 30
 _MOST_BRANCHES, _MOST_GAPS = 40, 4
 # The shares of the time left for the special points of one limb, and for one further seed.
@@ -64,7 +67,8 @@ class _Exploration:
     def __init__(self, family: NetworkFamily, axis: Axis) -> None:
         self.family, self.axis, self.whole = family, axis, family.whole
         entries = self.whole.network.jacobian(0, self.whole.start).nnz
-        self._stride = _STRIDES[entries > _SMALL]
+        self._coarse = entries > _SMALL
+        self._extra = int(np.clip(_SAMPLING // max(entries, 1), _FEWEST_SAMPLES, _MOST_SAMPLES))
         self.paths: list[_Path] = []
         self.unfollowed: list[float] = []
         self.late = False
@@ -92,6 +96,7 @@ class _Exploration:
                 task.done += 1
         for each in [each for each in self.intervals() if not each.stable][:_MOST_GAPS]:
             self._seed((self.axis.place(each.low) + self.axis.place(each.high)) / 2, _SEEDING)
+        self.late |= not time_left()
 
     def _seed(self, z: float, share: float) -> None:
         states = self._rest_states(z)
@@ -111,9 +116,8 @@ class _Exploration:
             return
         known = [dynamics.start, *(x.sheet.state(x.trace.first) for x in self.limbs)]
         most = np.max(known, axis=0).reshape(dynamics.network.shape).max(axis=0)
-        start = np.tile(
-            _ABUNDANT * np.where(most > 0, most, most.max() or 1), dynamics.network.nodes
-        )
+        most = np.maximum(most, typical_sizes(dynamics.local.rates, dynamics.own))
+        start = np.tile(_ABUNDANT * most, dynamics.network.nodes)
         for i in range(len(dynamics.own)):
             others = frozenset(range(len(dynamics.own))) - {i}
             if dynamics.staying_kinds(others) == others:
@@ -123,7 +127,7 @@ class _Exploration:
 
     def _sheet(self, face: Face, sizes: Floats) -> Sheet:
         lengths = np.sqrt(np.bincount(face.kinds, sizes**2))
-        return Sheet(face, SparseStates(face, self.axis, lengths, self._stride))
+        return Sheet(face, SparseStates(face, self.axis, lengths, self._coarse))
 
     def _cover(self, state: Floats, z: float) -> None:
         """Make sure that a branch passes through this equilibrium."""
@@ -136,14 +140,20 @@ class _Exploration:
         if first is None:
             self.unfollowed.append(self.axis.value(z))
         elif not self._covered(face, first):
-            limbs = [Limb(sheet, first)]
+            limbs = [self._limb(sheet, first)]
             if limbs[0].trace.outcome != engine.CLOSED:
-                limbs.append(Limb(sheet, engine.reversed_at(first)))
+                limbs.append(self._limb(sheet, engine.reversed_at(first)))
             self._add(_Path(limbs, None))
 
+    def _on(self, face: Face) -> list[Limb]:
+        return [x for x in self.limbs if np.array_equal(x.sheet.face.present, face.present)]
+
     def _covered(self, face: Face, point: Point) -> bool:
-        alike = (x for x in self.limbs if np.array_equal(x.sheet.face.present, face.present))
-        return len(self.paths) >= _MOST_BRANCHES or any(x.trace.passes(point.u) for x in alike)
+        full = len(self.paths) >= _MOST_BRANCHES
+        return full or any(limb.trace.passes(point.u) for limb in self._on(face))
+
+    def _limb(self, sheet: Sheet, first: Point) -> Limb:
+        return Limb(sheet, first, self._extra, self._on(sheet.face))
 
     def _add(self, path: _Path) -> None:
         self.paths.append(path)
@@ -183,16 +193,16 @@ class _Exploration:
         if first is None:
             self.unfollowed.append(self.axis.value(threshold.z))
         elif not self._covered(face, first):
-            self._add(_Path([Limb(sheet, first)], threshold))
+            self._add(_Path([self._limb(sheet, first)], threshold))
 
     def _rows(self, path: _Path) -> tuple[list[Row], tuple[End, ...]]:
         ahead, *others = path.limbs
         rows, ends = ahead.rows(), [ahead.end()]
         if path.source:
-            names = self.whole.label(
-                np.flatnonzero(ahead.sheet.face.present & (path.source.state == 0))
+            newcomers = ahead.sheet.face.present & np.tile(
+                self.whole.sums(path.source.state) == 0, self.whole.network.nodes
             )
-            reason = f"{listed(names)} {'reach' if len(names) > 1 else 'reaches'} 0"
+            reason = reaching_zero(self.whole.label(np.flatnonzero(newcomers).tolist()))
             return [path.source.row, *rows], (End(reason, path.source.point.parameters), *ends)
         for behind in others:
             rows, ends = [*behind.rows()[:0:-1], *rows], [behind.end(), *ends]

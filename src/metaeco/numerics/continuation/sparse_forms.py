@@ -33,8 +33,11 @@ def first_lyapunov(jacobian: Slopes, state: Floats, mode: Mode) -> float | None:
     """Negative at a supercritical Hopf point. The eigenvector has length 1."""
     matrix, q, omega = jacobian(state), mode.right, mode.value.imag
     unit = 1 / (np.abs(q) / (state + _SMALL * state.max())).max()
-    resonant = factorised(2j * omega * sparse.eye_array(len(q)) - matrix)
-    steady = factorised(matrix.astype(complex))
+    try:
+        resonant = factorised(2j * omega * sparse.eye_array(len(q)) - matrix)
+        steady = factorised(matrix.astype(complex))
+    except RuntimeError:  # another eigenvalue is 0, or has twice the frequency
+        return None
 
     def estimate(nudge: float) -> Floats:
         h, first, second = nudge * unit, [], []

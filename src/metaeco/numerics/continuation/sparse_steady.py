@@ -7,6 +7,8 @@ rate per head, which has no root at 0.
 """
 
 import math
+from collections import deque
+from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any, Protocol
 
@@ -16,7 +18,7 @@ from scipy import sparse
 from metaeco.numerics.arrays import Floats, Integers
 from metaeco.numerics.continuation.axis import LENGTH, Axis
 from metaeco.numerics.continuation.problem import Point, Problem, View, reach
-from metaeco.numerics.linear.sparse_spectra import factorised
+from metaeco.numerics.linear.sparse_solves import Solver
 from metaeco.waiting.clock import OutOfTime
 
 FADING = "fading"
@@ -26,20 +28,25 @@ _TRACE = 1e-13
 _NOTHING = 1e-9
 _ITERATIONS = 30
 # Newton's method ends with a step this short, in which no variable grows by the second share.
-_CONVERGED, _STILL = 1e-8, 1e-3
+_CONVERGED, _STILL = 1e-7, 0.05
 # Beside a branch point its steps are noise, and so it also ends with rates this small.
 _ROUNDING = 1e-14
 # In one iteration, or one prediction, a variable keeps at least this share of itself.
 _KEPT = 0.01
 _NUDGE = 1e-6
-# A kind is measured against its own size, down to this share of the largest that it has had.
-_FLOOR = 0.1
+# With more entries than this in a row, factors fill in, and iterating to the second share wins.
+_FILLING, _SOLVED = 12, 1e-8
 # A step may go this share of the way to where a kind is expected to vanish. Within the second
 # distance it has arrived.
 _APPROACH, _ARRIVED = 0.85, 5e-3
 # A variable that is off its prediction by this factor may have jumped to another branch.
-_JUMP = 1.3
+# Within the second factor of where it was, it has come back. Both ignore differences below the
+# third share of the largest of its kind.
+_JUMP, _BACK, _SLIGHT = 1.3, 1.02, 1e-5
 _LONGEST = 0.7
+# The longest step in the parameter, the angle by which a step should turn, and the weight of the
+# state beside the parameter. A low weight lets long steps pass many slight corners.
+_FINE, _COARSE = (0.1, 0.35, 0.3), (0.25, 0.5, 0.15)
 # Steps that aim at an end of the range go this much further, so as to pass it.
 _BEYOND = 1.02
 
@@ -47,6 +54,8 @@ _BEYOND = 1.02
 class SparseSystem(Protocol):
     kinds: Integers
     """Variables of one kind share their units. The kinds are numbered from 0."""
+    nodes: Integers
+    """The node of each variable, in order."""
     pace: float
     """A typical rate."""
 
@@ -56,19 +65,21 @@ class SparseSystem(Protocol):
 
 
 class SparseStates(Problem):
-    """The unknowns are the state and the parameter's place. A point's frame has the kinds' floors.
+    """The unknowns are the state and the parameter's place.
 
-    It watches nothing but the range, since growth rates cost too much to have at every trial.
+    Each kind is measured by the greatest length that its vector has had, which a point's frame
+    keeps. Only the range is watched, since growth rates cost too much to have at every trial.
     """
 
-    turn = 0.2
     most_steps = 400
 
-    def __init__(self, system: SparseSystem, axis: Axis, sizes: Floats, stride: float) -> None:
+    def __init__(self, system: SparseSystem, axis: Axis, sizes: Floats, coarse: bool) -> None:
         """`sizes` has the length that the vector of each kind is expected to reach."""
-        self.system, self.axis, self.sizes, self.stride = system, axis, sizes, stride
+        self.system, self.axis, self.sizes = system, axis, sizes
+        self.stride, self.turn, self._weight = _COARSE if coarse else _FINE
         each = sizes / np.sqrt(np.bincount(system.kinds))
         self._least = _TRACE * each[system.kinds]
+        self._iterating = True
         self._last: tuple[Floats, Floats] | None = None
 
     def lengths(self, state: Floats) -> Floats:
@@ -86,7 +97,7 @@ class SparseStates(Problem):
 
     def start(self, u: Floats, heading: Floats, distance: float = 0.0) -> Point | None:
         """The point of the branch that lies this far from u."""
-        base = self.rebased(Point(u, heading, np.ones(len(u)), self.sizes * _FLOOR))
+        base = self.rebased(Point(u, heading, np.ones(len(u)), self.sizes))
         try:
             u, tangent = self._corrected(u + distance * base.tangent, base, distance)
         except np.linalg.LinAlgError:
@@ -95,11 +106,10 @@ class SparseStates(Problem):
         return point and self.rebased(point)
 
     def rebased(self, point: Point) -> Point:
-        lengths = self.lengths(point.u[:-1])
-        floors = np.maximum(point.frame, _FLOOR * lengths)
-        weights = np.r_[np.maximum(lengths, floors)[self.system.kinds] ** -2.0, 1]
+        units = np.maximum(point.frame, self.lengths(point.u[:-1]))
+        weights = np.r_[self._weight / units[self.system.kinds] ** 2, 1]
         tangent = point.tangent / math.sqrt(weights @ point.tangent**2)
-        return replace(point, tangent=tangent, weights=weights, frame=floors)
+        return replace(point, tangent=tangent, weights=weights, frame=units)
 
     def solve(self, u: Floats, base: Point, gap: float) -> tuple[Floats, Floats]:
         """The whole way to the branch, since the first steps may be tiny and then grow."""
@@ -119,27 +129,31 @@ class SparseStates(Problem):
     def _positive(guess: Floats, known: Floats) -> Floats:
         return np.append(np.maximum(guess[:-1], _KEPT * known[:-1]), guess[-1])
 
+    def _factor(self, u: Floats, other: Floats) -> float:
+        """By which a variable differs the most. Differences among the smallest do not count."""
+        slack = _SLIGHT * self._peaks(other[:-1])
+        ratios = (u[:-1] + slack) / (other[:-1] + slack)
+        return float(np.maximum(ratios, 1 / ratios).max(initial=1))
+
     def _has_jumped(
         self, found: tuple[Floats, Floats], guess: Floats, base: Point, distance: float
     ) -> bool:
         """One variable among thousands can tip unseen. Then the way back ends elsewhere."""
-        (u, tangent), slack = found, _NUDGE * self._peaks(base.u[:-1])
-
-        def factor(a: Floats, b: Floats) -> float:
-            ratios = (a[:-1] + slack) / (b[:-1] + slack)
-            return float(np.maximum(ratios, 1 / ratios).max(initial=1))
-
+        u, tangent = found
         if (self.lengths(u[:-1]) < _KEPT * self.lengths(guess[:-1])).any():
             return True
-        if factor(u, guess) < _JUMP:
+        if self._factor(u, guess) < _JUMP:
             return False
-        back = self._corrected(self._positive(u - distance * tangent, u), base, 0.0)[0]
-        return factor(back, base.u) > 1 + _STILL
+        back = self._iterates(self._positive(u - distance * tangent, u), base, 0.0)
+        return not any(self._factor(each, base.u) < _BACK for each, _ in back)
 
     def _corrected(self, u: Floats, base: Point, distance: float) -> tuple[Floats, Floats]:
         """The point on the hyperplane this far along base's tangent, and the tangent there."""
+        return deque(self._iterates(u, base, distance), maxlen=1)[0]
+
+    def _iterates(self, u: Floats, base: Point, distance: float) -> Iterator[tuple[Floats, Floats]]:
         normal, before = base.weights * base.tangent, math.inf
-        u = np.r_[np.maximum(u[:-1], self._least), u[-1]]
+        u = np.append(np.maximum(u[:-1], self._least), u[-1])
         for _ in range(_ITERATIONS):
             state, gap = u[:-1], distance - normal @ (u - base.u)
             rates, step, tangent = self._linearised(u)
@@ -148,14 +162,24 @@ class SparseStates(Problem):
             length, still = base.norm(step), bool((step[:-1] <= _STILL * state).all())
             rounding = _ROUNDING * self.system.pace * self._peaks(state)
             if still and abs(gap) < _ROUNDING and (np.abs(rates) <= rounding).all():
-                return u, tangent
+                yield u, tangent
+                return
             if not length < 2 * _LONGEST:
                 break
-            u = self._positive(u + step, u)
+            u = self._moved(u, step)
+            yield u, tangent
             if still and (length < _CONVERGED or before / 2 < length < _NUDGE):
-                return u, tangent
+                return
             before = length
         raise np.linalg.LinAlgError
+
+    def _moved(self, u: Floats, step: Floats) -> Floats:
+        """A small variable lives on arrivals, whose rate per head is linear in its reciprocal."""
+        state, moved = u[:-1], self._positive(u + step, u)
+        fed = state / np.maximum(1 - step[:-1] / state, _KEPT**0.5)
+        small = (step[:-1] > 0) & (state < _SLIGHT * self._peaks(state))
+        moved[:-1] = np.where(small, np.maximum(fed, moved[:-1]), moved[:-1])
+        return moved
 
     def _linearised(self, u: Floats) -> tuple[Floats, Floats, Floats]:
         """The rates, the Newton step at a fixed parameter, and the way the branch then goes."""
@@ -168,11 +192,14 @@ class SparseStates(Problem):
         rates = rates + system.pace * self._least
         if not np.isfinite(rates + drift).all():
             raise np.linalg.LinAlgError
+        matrix = sparse.diags_array(np.maximum(rates / state, 0)) - matrix
+        iterating = self._iterating and matrix.nnz > _FILLING * len(state)
+        solver = Solver(matrix, system.nodes, iterating)
         try:
-            factors = factorised(sparse.diags_array(np.maximum(rates / state, 0)) - matrix)
+            step, slope = (solver(right, _SOLVED, state) for right in (rates, drift))
         except (RuntimeError, OutOfTime):  # the engine sees for itself that the time is up
             raise np.linalg.LinAlgError from None
-        step, slope = factors.solve(np.column_stack([rates, drift])).T
+        self._iterating = solver.iterating
         return rates, np.r_[step, 0], np.r_[slope, 1]
 
     def observe(self, point: Point) -> View:

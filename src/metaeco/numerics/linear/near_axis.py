@@ -89,8 +89,8 @@ def _sharpened(matrix: Any, value: complex, error: float, fastest: float) -> com
 def edge(matrix: Any, slow: float) -> complex:
     """The eigenvalue with the largest real part, which is sharp only where that is near 0.
 
-    `slow` is a typical size of the eigenvalues that may cross. Raises RuntimeError if a shift
-    lands on an eigenvalue. Nothing proves that no mode was missed.
+    `slow` is a typical size of the eigenvalues that may cross. Raises RuntimeError if it
+    finds none. Nothing proves that no mode was missed.
     """
     fastest = speed(matrix)
     if matrix.shape[0] <= LARGEST_DENSE or not fastest:
@@ -110,6 +110,8 @@ def edge(matrix: Any, slow: float) -> complex:
             tried.append(k)
             found = _sharpened(matrix, complex(values[k]), float(errors[k]), fastest)
             best = max(best, found, key=lambda z: z.real)
+    if not tried:
+        raise RuntimeError("no Ritz value lies within the spectrum")
     return _upper(best, _REPEATED * fastest)
 
 

@@ -62,6 +62,10 @@ class Network:
         """The same network with other constants at the nodes. Nothing is compiled again."""
         other = self._copy()
         other.constants, other._pattern = constants, self._pattern
+        changed = self.width + np.flatnonzero((constants != self.constants).any(axis=0))
+        symbols = {side[k] for side in self.symbols[:2] for k in changed.tolist()}
+        if not self.sums and symbols.isdisjoint(walk(rate for _, rate in self.flows)):
+            other._steady_slopes = self._steady_slopes
         return other
 
     def with_links(self, kept: Any) -> "Network":
