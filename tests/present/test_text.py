@@ -44,7 +44,7 @@ SLOW_RESULTS = {
     "analysis of 30": lambda: metaeco.analyze(competitors(30), time_limit=3),
     "analysis of 40": lambda: metaeco.analyze(as_patches(20), time_limit=5),
     "analysis of 15000": lambda: metaeco.analyze(meadows(7500)),
-    "diagram of 10": lambda: metaeco.bifurcate(ring(5), vary={"K": (0.5, 6)}, time_limit=10),
+    "diagram of 10": lambda: metaeco.bifurcate(ring(5), vary={"K": (0.5, 6)}, time_limit=120),
     "diagram in a plane": lambda: metaeco.bifurcate(
         ring(2), vary={"K": (0.5, 6), "lam": (0.1, 0.4)}
     ),
@@ -164,3 +164,10 @@ def test_elasticities_of_many_patches_add_up_to_that_of_a_change_everywhere():
     told = re.search(r"K (\S+) \(K_1 ", " ".join(str(found(1)).split()))[1]
     low, high = (max(each.number for each in found(factor)) for factor in (0.999, 1.001))
     assert float(told) == pytest.approx((high - low) / (high + low) / 0.001, rel=5e-3)
+
+
+@pytest.mark.slow
+def test_waves_are_named_with_their_copies():
+    text = " ".join(str(result_of("diagram of 10")).split())
+    assert re.search(r"synchronous cycle N, P 3 .*? 1 yes", text)
+    assert re.search(r"travelling wave N, P [\d.]+ .*? 2 no", text)

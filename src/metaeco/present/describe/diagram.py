@@ -13,7 +13,7 @@ from metaeco.wording import counted, figure, listed
 _UNSEEN = "Cycles that are not connected to a Hopf point in the range may be missed."
 # A cascade of more special points than this is summarised in one row.
 _SHORT_CASCADE = 2
-_MOST_BRANCHES, _MOST_STABLE = 12, 6
+_MOST_BRANCHES, _MOST_STABLE = 16, 6
 _Row = tuple[tuple[float, ...], tuple[str, ...]]
 
 
@@ -64,12 +64,28 @@ def _points(result: Diagram, cascades: dict[float, list[SpecialPoint]]) -> Itera
 
 
 def _curves(result: Diagram, cascades: dict[float, list[SpecialPoint]]) -> Iterator[Block]:
-    branches = [b for b in result.branches if b.kind != "equilibrium" and b.cascade not in cascades]
+    """All but the equilibria, unless those are patterns. Of many, first those that are stable."""
+    branches = [
+        b
+        for b in result.branches
+        if (b.kind != "equilibrium" or b.copies > 1) and b.cascade not in cascades
+    ]
     most = len(branches) if roster_of(result.model).few else _MOST_BRANCHES
     shown = foremost(branches, lambda branch: not any(branch.stable), most)
-    if curves := Counter(_course(result, branch) for branch in shown):
-        yield Table(("branch", "present", "from", "to"), _counted(curves, 0), words=(1, 2, 3))
+    header: tuple[str, ...] = ("branch", "present", "from", "to")
+    rows = [_course(result, branch) for branch in shown]
+    if any(branch.remark for branch in shown):
+        header = (*header, "copies", "stable")
+        rows = [(*row, str(b.copies), _stability(b)) for row, b in zip(rows, shown)]
+    if rows:
+        yield Table(header, _counted(Counter(rows), 0), words=(1, 2, 3))
     yield from left_out(len(branches) - len(shown), "branch", "branches")
+
+
+def _stability(branch: Branch) -> str:
+    if any(branch.stable):
+        return "in part" if False in branch.stable else "yes"
+    return "no" if False in branch.stable else "undecided"
 
 
 def _counted(rows: Counter[tuple[str, ...]], column: int) -> list[tuple[str, ...]]:
@@ -149,4 +165,7 @@ def _course(result: Diagram, branch: Branch) -> tuple[str, ...]:
         ", ".join(figure(round(x, 12), 7) for x in end.parameters.values()) + f" ({end.reason})"
         for end in branch.ends
     )
-    return branch.kind, community(result.model, branch.present), first, "".join(others)
+    # A remark is a noun, such as "a standing wave", or else an adjective.
+    named = branch.remark.startswith("a ")
+    kind = branch.remark.removeprefix("a ") if named else f"{branch.remark} {branch.kind}".strip()
+    return kind, community(result.model, branch.present), first, "".join(others)

@@ -117,9 +117,9 @@ def _along(result: Diagram, ax: Axes, name: str, edges_of: _Edges, log: bool | N
                 ax.plot(x[part], edge[part], **look)
             if stable:
                 stable_levels.append(edges[-1][part])
-            if stable and len(edges) > 1:
+            if stable and branch.kind == "cycle" and len(edges) > 1:
                 low, high = (edge[part] for edge in edges)
-                ax.fill_between(x[part], low, high, color=look["color"], alpha=0.08, linewidth=0)
+                ax.fill_between(x[part], low, high, color=colour, alpha=0.08, linewidth=0)
     # Of a cascade only the first doubling is marked, since the others would bury the branches.
     points = [p for p in result.points if p.cascade in (None, p.parameters[varied])]
     if len(points) > _MOST_MARKS:
