@@ -135,3 +135,10 @@ def test_axes_set_names_as_the_equations_do():
     words = words_in(drawn(swept, variable="P_1_mean"))
     assert {r"$\lambda$", "initial $N$", "mean of $P_{1}$"} <= set(words)
     assert r"\lambda\,P_{1}" in metaeco.convert(model, "latex")
+
+
+def test_a_sweep_of_many_patches_draws_totals():
+    swept = metaeco.sweep(as_patches(8), vary={"K": (1, 2, 3)}, until=1)
+    data, lines = swept.to_xarray(), drawn(swept).axes[0].lines
+    assert [line.get_label() for line in lines] == ["total of $N$", "total of $P$"]
+    assert lines[0].get_ydata() == pytest.approx(8 * data["N_1"].values)

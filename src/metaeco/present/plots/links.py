@@ -67,7 +67,7 @@ def _view(chart: Chart, ax: Axes, overview: Map, arcs: Sequence[_Arc], title: st
     ends = list(dict.fromkeys(k for arc in arcs for k in arc))
     longest = max(np.linalg.norm(chart.places[a] - chart.places[b]) for a, b in arcs)
     low, high = chart.places[ends].min(axis=0), chart.places[ends].max(axis=0)
-    width = max(1.4 * (high - low).max(), _SURROUNDINGS * longest)
+    width = max(1.25 * (high - low).max(), _SURROUNDINGS * longest)
     close = 0 < width < chart.extent.max() / 2
     view = Map(chart, ax, title, chart.extent.max() / width if close else 1)
     view.faint(ends)

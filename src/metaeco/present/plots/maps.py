@@ -75,7 +75,17 @@ class Map:
         if self.chart.in_a_row:
             self.ax.axvspan(corner[0], corner[0] + width, color="0.92", zorder=0)
         else:
-            self.ax.add_patch(Rectangle(tuple(corner), width, width, fill=False, zorder=5))
+            self.ax.add_patch(
+                Rectangle(
+                    tuple(corner),
+                    width,
+                    width,
+                    fill=False,
+                    zorder=5,
+                    clip_on=False,
+                    in_layout=False,
+                )
+            )
 
     def sizes(self, values: Floats, log: bool | None = None, shares: bool = False) -> None:
         """NaN where the population does not live. Empty patches are grey."""

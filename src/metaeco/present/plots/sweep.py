@@ -48,7 +48,7 @@ def sweep(
         ax.set(xscale=_scale(data, axes[0]), yscale="log" if log else "linear")
         level = "invasion number" if "number" in data else "level"
         if variable:
-            own = variable in _variables(result, data)
+            own = result.measure != "invasion" and variable in _variables(result, data)
             level = names(variable) if own else names.among(_meaning(result, data, variable))
         finish(ax, names.of_axis(axes[0]), level)
         ax.set_title(title, fontsize="medium", loc="left")
@@ -98,7 +98,7 @@ def _with_totals(result: Sweep, data: Any) -> Any:
     suffix, totals = _suffix(result), {}
     for name, total in totals_in(data, result.model, suffix).items():
         meaning = f"{'mean ' if suffix else ''}total of {name}"
-        totals[name + suffix] = total.assign_attrs(long_name=meaning, total=True)
+        totals[name + suffix] = total.assign_attrs(long_name=meaning)
     first = [name for name in data.data_vars if name.startswith(("regime", "number"))]
     return data.assign(totals)[list(dict.fromkeys([*first, *totals, *data.data_vars]))]
 
@@ -118,7 +118,9 @@ def _variables(result: Sweep, data: Any) -> list[str]:
         for name, field in data.items()
         if field.dtype.kind == "f"
         and name.endswith(_suffix(result))
-        and name not in (_flag(data), "growth_rate")
+        and name != _flag(data)
+        and (result.measure != "invasion" or name.startswith("number"))
+        and (result.measure != "equilibria" or name != "copies")
     ]
 
 
@@ -236,7 +238,12 @@ def _diagram(result: Sweep, data: Any, axes: list[str]) -> Diagram:
 
 def _along(result: Sweep, data: Any, axis: str, variable: str | None, ax: Axes) -> None:
     x, model, names = data[axis].values, result.model, _variables(result, data)
-    totals = [name for name in names if "total" in data[name + _suffix(result)].attrs]
+    roster = roster_of(model) if model and result.measure != "invasion" else None
+    totals = (
+        [x for x in roster.populations if x in names and x not in roster.positions]
+        if roster
+        else []
+    )
     if variable and variable not in names:
         field = _field(result, data, variable)
         ax.plot(
@@ -247,8 +254,10 @@ def _along(result: Sweep, data: Any, axis: str, variable: str | None, ax: Axes) 
         )
         return
     for k, name in enumerate([variable] if variable else totals or names):
-        own = model is not None and name in (*totals, *roster_of(model).positions)
+        own = roster and (name in totals or name in roster.positions)
         label = ("total of " if name in totals else "") + Names(model)(name)
+        if result.measure == "invasion":
+            label = name.replace("_", " ")
         look = style(model, name) if model and own else {"color": PALETTE[k % len(PALETTE)]}
         dots: dict[str, Any] = {"color": look["color"], "rasterized": True}
         if result.measure == "equilibria":
@@ -257,7 +266,7 @@ def _along(result: Sweep, data: Any, axis: str, variable: str | None, ax: Axes) 
             )
             ax.plot(x, data[name].where(data[_flag(data)] == 1), ".", markersize=3, **dots)
             ax.plot([], [], "o", color=look["color"], label=f"{label} (faint if not stable)")
-        elif result.measure == "fate" and name in totals:
+        elif result.measure == "fate" and f"{name}_min" not in data:
             ax.plot(x, data[f"{name}_mean"], ".", markersize=3, label=f"mean {label}", **dots)
         elif result.measure == "fate":
             low, high = data[f"{name}_min"], data[f"{name}_max"]
@@ -265,6 +274,6 @@ def _along(result: Sweep, data: Any, axis: str, variable: str | None, ax: Axes) 
             ax.plot(x, data.get(f"{name}_peaks", high), ".", markersize=1.5, **dots)
             ax.plot([], [], "o", color=look["color"], label=f"{label}: peaks, and range")
         else:
-            ax.plot(x, data[name], label=label if name != "number" else name, **look)
+            ax.plot(x, data[name], label=label, **look)
     if result.measure == "invasion":
         ax.axhline(1, color=INK, linewidth=0.8, linestyle=":")

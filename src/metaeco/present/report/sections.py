@@ -4,6 +4,8 @@ import re
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+import numpy as np
+
 from metaeco.analysis.bifurcation.bifurcate import bifurcate
 from metaeco.analysis.corridors.corridors import corridors
 from metaeco.analysis.listing.show import show
@@ -144,12 +146,24 @@ def invasions(analysis: Analysis) -> Section:
     return Section("Invasion", [*closed, *parts], [*closed, *others])
 
 
+def _mapped_already(analysis: Analysis) -> bool:
+    """Whether the attractors are just the stable equilibria, which have their own maps."""
+    if not (mapped(analysis.model) and analysis.equilibria and analysis.attractors):
+        return False
+    roster = roster_of(analysis.model)
+    stable = [roster.row(e.state) for e in analysis.equilibria if e.stable]
+    return all(
+        a.kind == "equilibrium" and any(np.allclose(roster.row(a.state), x, atol=0) for x in stable)
+        for a in analysis.attractors
+    )
+
+
 def long_run(analysis: Analysis) -> Section:
     found, run = analysis.attractors, analysis.simulation
     parts: list[Part] = [*analysis.notes]
     if found:
         parts = [*describe(found)]
-    if found and any(a.state for a in found):
+    if found and any(a.state for a in found) and not _mapped_already(analysis):
         parts.append(_drawn(found, "attractors", "The attractors that were found."))
     parts += [*describe(run), _drawn(run, "trajectory", "The trajectory from the initial values.")]
     return Section("The long run", parts, [*findings.of_attractors(found)] if found else [])
