@@ -51,10 +51,12 @@ def sweep(result: Sweep) -> Iterator[Block]:
 
 
 def totals_in(data: Any, model: Model | None, suffix: str = "") -> dict[str, Any]:
-    """Each population's total, where the data hold the variables of many patches."""
+    """Each population's total, where its patches make too many variables to show."""
     roster = roster_of(model) if model else None
-    if not roster or not roster.by_totals or roster.names[0] + suffix not in data:
+    if not (roster and roster.spatial and (roster.by_totals or roster.size > _MOST_COLUMNS)):
         return {}
+    if roster.names[0] + suffix not in data:
+        return {x: data[x + suffix] for x in roster.populations if x + suffix in data}
     return {
         population: sum(data[name + suffix] for name in roster.members(population))
         for population in roster.populations
