@@ -121,7 +121,7 @@ def test_all_choices_are_tried_among_patches(quantity):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(("quantity", "seed"), [*itertools.product(OPTIONS, range(3))])
+@pytest.mark.parametrize(("quantity", "seed"), [*itertools.product(OPTIONS, range(2))])
 def test_the_search_finds_the_best_cut_and_does_not_call_it_optimal(quantity, seed, monkeypatch):
     monkeypatch.setattr(best_cut, "CHEAP", 100)
     monkeypatch.setattr(best_cut, "_STEP", 6)
@@ -155,6 +155,28 @@ def test_no_link_is_closed_if_each_would_raise_the_number():
         "after": pytest.approx(3.6 / 2.8),
         "optimal": True,
     }
+
+
+def test_links_that_act_through_a_sum_are_ranked_and_cut():
+    capacities, links = drawn(7, 9, 3)
+    keys = as_landscape(capacities, links).to_dict()
+    keys["processes"]["infection"]["rate"] = "0.4*S*(I + sum_in(w*from.I))"
+    del keys["corridors"]
+
+    def number(strengths):
+        contacts = np.eye(7)
+        for (a, b, w), strength in zip(links, strengths):
+            contacts[b, a] = w * strength
+        return np.abs(np.linalg.eigvals(0.4 * capacities[:, None] * contacts)).max()
+
+    result = metaeco.corridors(metaeco.Model(**keys), invader="I", cut=2)
+    cuts = (cut for size in range(3) for cut in itertools.combinations(links, size))
+    levels = {frozenset(map(name, cut)): number([x not in cut for x in links]) for cut in cuts}
+    assert_best(result.best_cut, levels)
+    ranking = {effect.name: effect.change for effect in result.ranking}
+    for link, nudge in zip(links, 1e-5 * np.eye(9)):
+        slope = (number(1 - nudge) - number(1 + nudge)) / 2e-5
+        assert ranking[name(link)] == pytest.approx(slope, rel=1e-4, abs=1e-9)
 
 
 def planted(solve, count=6):

@@ -14,7 +14,7 @@ from metaeco.numerics.linear.sparse_perron import SMALLEST_ITERATED, abscissa, e
 from metaeco.numerics.linear.sparse_solves import factorised, speed
 from metaeco.waiting.clock import check_time, time_left
 
-__all__ = ["abscissa", "exceeds", "factorised", "leading", "radius", "spectrum", "speed"]
+__all__ = ["abscissa", "exceeds", "factorised", "radius", "spectrum", "speed", "without_totals"]
 
 LARGEST_DENSE = 2500
 # Dense eigenvalues are quick for a whole matrix of this size, and for each of many blocks of the
@@ -144,9 +144,3 @@ def spectrum(matrix: Any) -> tuple[Spectrum, bool]:
             parts.append(_trusted(matrix[block][:, block], quick))
     values = sorted((complex(z) for x in parts for z in x.values), key=lambda z: (-z.real, -z.imag))
     return Spectrum(values, max(x.floor for x in parts)), all(x.values for x in parts[1:])
-
-
-def leading(matrix: Any) -> tuple[list[complex], bool]:
-    """As `spectrum`, where it does not matter whether some are missing between the values."""
-    found, confirmed = spectrum(matrix)
-    return found.values, confirmed
