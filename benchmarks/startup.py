@@ -21,6 +21,8 @@ def main() -> None:
             "metaeco equilibria": typical("-m", "metaeco", "equilibria", "venturino-sp-si"),
             "metaeco analyze, first run ever": command(*ANALYZE, METAECO_CACHE=cache),
             "metaeco analyze": typical(*ANALYZE, METAECO_CACHE=cache),
+            "analyze sil-aggregated": typical(*ANALYZE[:-1], "sil-aggregated"),
+            "analyze sil-two-patches (stiff)": typical(*ANALYZE[:-1], "sil-two-patches"),
         }
     peer = next(iter(rows.values()))[0]
     for name, (seconds, megabytes) in rows.items():

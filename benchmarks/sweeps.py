@@ -217,6 +217,15 @@ def equilibria() -> None:
         print(f"{name:24}{costs}   ratio {theirs / ours:.0f}")
 
 
+def stiff_cores() -> None:
+    case = CASES[-1]
+    vary = {case.parameter: (*case.ends, 8192)}
+    run = partial(metaeco.sweep, case.model, vary=vary, until=case.until, progress=False)
+    run(vary={case.parameter: list(case.ends)})
+    one, two = in_turns([partial(run, threads=k) for k in (1, 2)], 3)
+    print(f"{case.label}: two cores {one / two:.2f} times one")
+
+
 def scaling() -> None:
     """Cores are compared within one process; sizes and memory by whole commands."""
     model, vary = (
@@ -244,6 +253,6 @@ def scaling() -> None:
 
 if __name__ == "__main__":
     roadrunner.Logger.disableLogging()
-    for part in (trajectories, fate_map, equilibria, scaling):
+    for part in (trajectories, fate_map, equilibria, stiff_cores, scaling):
         if part.__name__ in sys.argv or len(sys.argv) == 1:
             part()

@@ -175,3 +175,16 @@ def test_an_epidemic_is_judged_among_the_susceptible_and_not_the_immune():
         initial={"S": 1, "I": 0, "R": 0},
     )
     assert swept(model, vary={"b": [2, 3]}, invader="I").number.tolist() == pytest.approx([2, 3])
+
+
+def test_under_seasons_the_number_is_the_mean_over_the_year():
+    model = Model(
+        landscape={"populations": ["I"], "shape": "ring", "size": 13},
+        processes={
+            "infection": {"to": "I", "rate": "b*(1 + 0.5*cos(t))*I*(1 - I)"},
+            "recovery": {"from": "I", "rate": "0.5*I"},
+        },
+        corridors={"walk": {"moves": "I", "rate": "0.1*I"}},
+        parameters={"b": 1},
+    )
+    assert swept(model, vary={"b": [1, 2]}, invader="I").number.tolist() == pytest.approx([2, 4])

@@ -68,7 +68,7 @@ class Ode:
 
     def coordinates(self, levels: Floats, plain: Collection[int] = ()) -> "Coordinates":
         """The coordinates for a state. The variables in `plain` are not to be logarithms."""
-        key = (frozenset(np.flatnonzero(levels == -np.inf).tolist()), frozenset(plain))
+        key = (frozenset((levels == -np.inf).nonzero()[0].tolist()), frozenset(plain))
         if key not in self._compiled:
             absent = self.staying_zero(key[0])
             self._compiled[key] = Coordinates(self, absent, (key[0] | key[1]) - absent)
@@ -79,6 +79,7 @@ class Coordinates:
     def __init__(self, ode: Ode, absent: frozenset[int], plain: frozenset[int]) -> None:
         self.ode = ode
         self.active = [i for i in range(len(ode.variables)) if i not in absent]
+        self._places = np.array(self.active, int)
         self.waiting = np.array([i in plain and i not in ode.signed for i in self.active], bool)
         self.any_waiting = bool(self.waiting.any())
         self.filling = self.waiting.sum() > _FEW
@@ -130,8 +131,9 @@ class Coordinates:
         return self.active.index(variable) if variable in self.active else -1
 
     def from_levels(self, levels: Floats) -> Floats:
-        state = levels[self.active]
-        state[self.waiting] = np.exp(state[self.waiting])
+        state: Floats = levels[self._places]
+        if self.any_waiting:
+            state[self.waiting] = np.exp(state[self.waiting])
         return state
 
     def to_levels(self, states: Floats) -> Floats:
@@ -139,7 +141,9 @@ class Coordinates:
         if len(self.active) == len(self.ode.variables) and not self.any_waiting:
             return states.copy()
         levels = np.full((*states.shape[:-1], len(self.ode.variables)), -np.inf)
-        with np.errstate(all="ignore"):
-            # Between two steps that end at or above 0, the interpolant may dip by its error.
-            levels[..., self.active] = np.where(self.waiting, np.log(np.abs(states)), states)
+        if self.any_waiting:
+            with np.errstate(all="ignore"):
+                # Between two steps that end at or above 0, the interpolant may dip by its error.
+                states = np.where(self.waiting, np.log(np.abs(states)), states)
+        levels[..., self._places] = states
         return levels

@@ -18,6 +18,7 @@ from metaeco.numerics.integration.records import (
     STEP,
     STEPS,
     TIME,
+    Field,
     Progress,
     Record,
 )
@@ -27,7 +28,7 @@ from metaeco.waiting.clock import OutOfTime, check_time, time_left
 TOLERANCE = 1e-11
 # Explicit steps that cost about as much as starting the stiff solver.
 # Each one that is held back by stability uses up some of this patience, but for the last few.
-_PATIENCE, _LEAST_PATIENCE = 30_000.0, 100.0
+PATIENCE, _LEAST_PATIENCE = 30_000.0, 100.0
 # Steps between two looks at how the run is going.
 _BURST = 200_000
 # Steps times the instructions of the rates, between two looks at the clock and for Ctrl-C.
@@ -35,6 +36,8 @@ _SLICE = 10_000_000
 # The stiff solver is judged whenever it has cost this many explicit steps, and made as many
 # attempts as it needs to lengthen its own. It returns about as often.
 _STIFF_TRIAL, _FEWEST_ATTEMPTS = 5_000, 30
+# It may cross a whole stretch in a step or two. Then the return to Python is most of the cost.
+_RETURN_COST = 200
 _FILLING = 100
 _CLEAR = 1e3
 MOST_CROSSINGS = 4000
@@ -98,7 +101,7 @@ class Run:
         tolerance: float = TOLERANCE,
         longest_step: float = np.inf,
         most_steps: int = _MOST_STEPS,
-        patience: float = _PATIENCE,
+        patience: float = PATIENCE,
         stops_when_late: bool = False,
     ) -> None:
         """At the time limit it raises OutOfTime, unless it `stops_when_late`."""
@@ -114,11 +117,13 @@ class Run:
             float(min(longest_step, ode.longest_step)),
             np.array(parameters, float),
         )
-        self._allowance, self._usual_patience = most_steps, float(patience)
-        self._most_steps = most_steps
+        self.patience = float(patience)
+        """What is left of it. Many short runs of one system can pass it on."""
+        self._allowance = self._most_steps = most_steps
         self._step = self._explicit_step = 0.0
         """The next step, and the last that the explicit method proposed."""
         self._stiff_stretch: _StiffStretch | None = None
+        self._fields: dict[Coordinates, Field] = {}
         self._plain: set[int] = set()
         self._stalls, self._stalled_at = 0, -np.inf
         self._setbacks, self._retry_at = 0, most_steps
@@ -179,7 +184,8 @@ class Run:
         """Runs on several threads may share a system. Only their steps go on at the same time."""
         with EXCLUSIVE:
             chart = self.ode.coordinates(self.levels, self._plain)
-            chart.field(*self._settings)
+            if chart not in self._fields:
+                self._fields[chart] = chart.field(*self._settings)
         return chart
 
     def _pass_burst(self, seen: Stretch, until: float) -> None:
@@ -213,21 +219,21 @@ class Run:
     def _step_explicitly(
         self, chart: Coordinates, progress: Progress, record: Record, until: float
     ) -> int:
-        field = chart.field(*self._settings)
+        field = self._fields[chart]
         burst = min(_FILLING + self.steps, _BURST) if chart.filling else _BURST
         each = _SLICE // (chart.function.cost + 1) + 1
         for done in range(0, burst, each):
             attempts = min(each, burst - done)
-            outcome = dop853.advance(field, progress, record, until, attempts, self._patience)
+            outcome = dop853.advance(field, progress, record, until, attempts, self._patience_now)
             if outcome != records.PAUSED or not time_left():
                 break
         self._allowance -= burst if outcome == records.PAUSED else int(progress.counts[STEPS])
         if dop853.held_back(progress):
-            left = self._usual_patience - int(progress.counts[STEPS])
-            self._usual_patience = max(left, _LEAST_PATIENCE)
+            left = self.patience - int(progress.counts[STEPS])
+            self.patience = max(left, _LEAST_PATIENCE)
         self._explicit_step, self._stiff_stretch = float(progress.clock[STEP]), None
         # At rest the signs of stiffness vanish, so a long haul is reason enough to try.
-        reach = self._explicit_step * self._patience
+        reach = self._explicit_step * self._patience_now
         long_haul = (
             outcome == records.PAUSED and burst == _BURST and reach < until - progress.clock[TIME]
         )
@@ -241,12 +247,12 @@ class Run:
             with EXCLUSIVE:
                 room = chart.implicit.room()
             stretch = self._stiff_stretch = _StiffStretch(chart, room, self.time)
-        field, tally, before = chart.field(*self._settings), stretch.room.tally, stretch.cost()
+        field, tally, before = self._fields[chart], stretch.room.tally, stretch.cost()
         attempts = max(_FEWEST_ATTEMPTS, int(_STIFF_TRIAL / chart.implicit.usual_cost))
         attempts = _FEWEST_ATTEMPTS if chart.filling else attempts
         outcome = radau.advance(field, progress, record, until, attempts, stretch.room)
         cost, now = stretch.cost(), float(progress.clock[TIME])
-        self._allowance -= max(cost - before, 1)
+        self._allowance -= cost - before + _RETURN_COST
         if cost >= _STIFF_TRIAL and tally[radau.ATTEMPTS] >= _FEWEST_ATTEMPTS:
             if now - stretch.judged_at < cost * self._explicit_step:
                 # Explicit steps would have gone further. Wait longer each time before a retry.
@@ -261,8 +267,8 @@ class Run:
         return self._most_steps - self._allowance
 
     @property
-    def _patience(self) -> float:
-        return self._usual_patience if self._allowance <= self._retry_at else np.inf
+    def _patience_now(self) -> float:
+        return self.patience if self._allowance <= self._retry_at else np.inf
 
     def _collect(
         self, seen: Stretch, chart: Coordinates, progress: Progress, record: Record
@@ -282,7 +288,7 @@ class Run:
     def _react(self, outcome: int, chart: Coordinates, state: Floats) -> None:
         if chart.filling and outcome != records.STALLED:
             # Those that are still within their error of 0 go on waiting.
-            faint = chart.waiting & (state < _CLEAR * chart.field(*self._settings).absolute)
+            faint = chart.waiting & (state < _CLEAR * self._fields[chart].absolute)
             self._plain = set(np.compress(faint, chart.active).tolist())
         troubled = outcome in (records.STIFF, records.PAUSED, records.STALLED)
         place = chart, state, self._settings[2], self.time

@@ -12,7 +12,7 @@ from metaeco.numerics.algebra.calculus import gradients
 from metaeco.numerics.algebra.expression import ZERO, Expr, kink_tests, symbol, total
 from metaeco.numerics.arrays import Floats
 from metaeco.numerics.integration.coordinates import Coordinates, Ode
-from metaeco.numerics.integration.run import TOLERANCE, Run
+from metaeco.numerics.integration.run import PATIENCE, TOLERANCE, Run
 from metaeco.numerics.linear.perron import abscissa
 
 # The size against which an entry of a matrix of order 1 counts as small.
@@ -46,6 +46,9 @@ def end_of(chart: Coordinates, state: Floats, span: float, parameters: ArrayLike
 class _Carried:
     """The system of a chart, with more variables that do not act on it."""
 
+    _sparse = False
+    """Whether its Jacobian is. Then implicit steps are cheap, and its runs share one patience."""
+
     def __init__(
         self,
         chart: Coordinates,
@@ -56,7 +59,7 @@ class _Carried:
         tests: Sequence[Expr] = (),
     ) -> None:
         """`more` are further parameters, and `tests` those of kinks that the chart lacks."""
-        self.chart = chart
+        self.chart, self._patience = chart, PATIENCE
         self._ode = Ode(
             [*chart.rates, *rates],
             [*chart.variables, *names],
@@ -79,8 +82,11 @@ class _Carried:
             tolerance=tolerance,
             longest_step=span / 8,
             most_steps=_MOST_STEPS,
+            patience=self._patience,
         )
         run.advance(start + span)
+        if self._sparse:
+            self._patience = run.patience
         if run.stop:
             raise Lost
         return run.levels
@@ -116,6 +122,8 @@ class Passage(NamedTuple):
 
 
 class Variational(_Carried):
+    _sparse = True
+
     def __init__(self, chart: Coordinates, columns: int) -> None:
         """It carries so many disturbances at a time."""
         n, self.columns = len(chart.active), columns

@@ -76,12 +76,13 @@ def _final(
 def _invasion(
     model: Model, points: Points, on_network: bool, writable: bool, invader: list[str] | None
 ) -> Measure:
-    if not on_network:
+    # Under seasons there is no equilibrium to judge by.
+    if not on_network or (writable and not prepare(model).autonomous):
         return InvasionMeasure(_family(model, points), invader)
     if not invader:
         raise ModelError("on a landscape this large, name the invader, with --invader.")
     at_fate = None
-    if writable and not (family := _family(model, points)).dynamics.why_no_long_run:
+    if writable:
         with contextlib.suppress(ModelError):  # each point then says why it has no number
-            at_fate = InvasionMeasure(family, invader)
+            at_fate = InvasionMeasure(_family(model, points), invader)
     return InvasionOnNetwork(model, list(points.typical), invader, at_fate)
