@@ -84,6 +84,22 @@ def test_a_patch_whose_total_is_0_drops_out(build, crowd):
     assert dict(endemic.state) == pytest.approx(dict(metaeco.simulate(model, until=400).final))
 
 
+def test_many_patches_that_can_each_be_empty_are_all_judged():
+    model = metaeco.Model(
+        landscape={"shape": "ring", "size": 7, "populations": ["S", "I"]},
+        processes={
+            "growth": {"to": "S", "rate": "S*(r - S - I)"},
+            "infection": INFECTION,
+            "death": {"from": "I", "rate": "I"},
+        },
+        corridors={"travel": {"moves": "I", "rate": "0.1*I"}},
+        parameters={"beta": 0.5, "r": -1, "r_1": 1, "r_4": 1},
+    )
+    verdicts = {each.present: each.stable for each in metaeco.equilibria(model, time_limit=4)}
+    assert verdicts.pop(("S_1", "S_4")) is True
+    assert set(verdicts.values()) == {False}
+
+
 def test_a_patch_that_all_have_left_does_not_unsettle_the_others(build):
     model = build(
         {"infection": INFECTION, "recovery": {"from": "I", "to": "S", "rate": "0.7*I"}},

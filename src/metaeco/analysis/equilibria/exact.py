@@ -9,7 +9,7 @@ import numpy as np
 from metaeco.analysis.equilibria.in_space import alike_in, merges
 from metaeco.analysis.equilibria.results import Equilibria, Equilibrium
 from metaeco.analysis.result import by_name
-from metaeco.analysis.verdicts.stable import NO_DERIVATIVE, UNJUDGED, Judge
+from metaeco.analysis.verdicts.stable import NO_DERIVATIVE, UNJUDGED, Judge, Stability
 from metaeco.dynamics.patchwork import Patchwork
 from metaeco.dynamics.totals import Total
 from metaeco.dynamics.written_out import WrittenOut
@@ -28,6 +28,8 @@ from metaeco.wording import listed, power_of_ten
 _FINDING = 0.9
 # In seconds. A search that overran must not leave what it found without verdicts.
 _JUDGING = 0.5
+# In variables.
+_QUICKLY_JUDGED = 12
 _HINT_RUNS, _HINT_STEPS = 12, 200_000
 # Even guesses on each face. Some are rippled by this share, and then followed.
 _EVEN_STATES, _RIPPLE = 8, 0.01
@@ -52,8 +54,10 @@ def listing(dynamics: WrittenOut, proving: float) -> Equilibria:
         note = "The time limit is too short to list the equilibria of so large a system."
         return Equilibria(dynamics.model, (), complete=False, totals=by_name((), ()), notes=(note,))
     judge = Judge(system, list(fixed))
+    # The stable ones are mostly among the fullest, and the time may not last for all.
+    fullest_first = sorted(found.roots, key=lambda root: -np.count_nonzero(root.face))
     with at_least(_JUDGING):
-        judged = [_equilibrium(dynamics, root, judge) for root in found.roots]
+        judged = [_equilibrium(dynamics, root, judge) for root in fullest_first]
     judged.sort(
         key=lambda e: (len(e.present), [not x for x in e.state.values()], [*e.state.values()])
     )
@@ -73,15 +77,24 @@ def _without_the_frozen(system: System, totals: Iterable[Total]) -> list[Expr]:
     return substitute(system.rates, zeros) if zeros and not system.signed else system.rates
 
 
+def _stability(dynamics: WrittenOut, root: Root, judge: Judge) -> Stability:
+    """Beside an empty patch, bounds on the slopes come before exact algebra where that is slow."""
+    if root.dimension or len(set(dynamics.system.patches.values())) == 1:
+        return judge(root)
+    exact = judge(root) if dynamics.size <= _QUICKLY_JUDGED else None
+    if exact and exact != NO_DERIVATIVE:
+        return exact
+    from metaeco.analysis.verdicts.beside_empty import of_formulas  # loads SciPy
+
+    bounded = of_formulas(dynamics, np.array(root.point, float))
+    return bounded if exact or bounded.stable is not None else judge(root)
+
+
 def _equilibrium(dynamics: WrittenOut, root: Root, judge: Judge) -> Equilibrium:
     system = dynamics.system
     try:
         check_time()
-        stability = judge(root)
-        if stability == NO_DERIVATIVE and len(set(system.patches.values())) > 1:
-            from metaeco.analysis.verdicts.beside_empty import of_formulas  # loads SciPy
-
-            stability = of_formulas(dynamics, np.array(root.point, float))
+        stability = _stability(dynamics, root, judge)
     except OutOfTime:
         stability = UNJUDGED
     return Equilibrium(

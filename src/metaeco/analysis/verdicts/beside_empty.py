@@ -89,7 +89,7 @@ def beside_empty_patches(dynamics: Dynamics, empty: EmptyPatches, totals: Any) -
 
 
 def of_formulas(dynamics: WrittenOut, state: Floats) -> Stability:
-    """For a model that is written out, and has some patches that are not empty."""
+    """For a model that is written out. It is undecided if no patch has a 0/0."""
     system = dynamics.system
     divisors = divisors_in(system.rates)
     zeros = {system.variables[i]: ZERO for i in dynamics.zeros(state)}
@@ -100,7 +100,7 @@ def of_formulas(dynamics: WrittenOut, state: Floats) -> Stability:
         for each in (system.patches, system.populations)
     )
     empty = np.bincount(patches, [x in held for x in system.variables]) > 0
-    if empty.all() or not empty.any() or system.signed:
+    if not empty.any() or system.signed:
         return NO_DERIVATIVE
     found = EmptyPatches(dynamics.rates, dynamics.jacobian, state, (patches, kinds), empty)
     return beside_empty_patches(dynamics, found, sparse.csr_array(dynamics.weights))
