@@ -99,17 +99,25 @@ class Relabellings:
     def _painted(self, patterns: Sequence[Floats], gap: float, timed: bool) -> list[Graph]:
         if not timed:
             return [self.graph.painted(colours, None) for colours in self.colours(patterns, gap)]
-        # Means do not show which way a wave runs, but how a patch's past meets the next one does.
+        # Means do not show which way a wave runs, but how one patch's past meets another's does.
         spreads = [np.array([each.mean(axis=0), each.std(axis=0)]) for each in patterns]
         arcs = levels_of(np.array([self._lagged(each) for each in patterns]), gap)
-        return [self.graph.painted(*each) for each in zip(self.colours(spreads, gap), arcs)]
+        return [self._all_pairs.painted(*each) for each in zip(self.colours(spreads, gap), arcs)]
+
+    @cached_property
+    def _all_pairs(self) -> Graph:
+        """The graph with an arc, of no colour, wherever it has none."""
+        graph, count = self.graph, len(self.graph.nodes)
+        arcs = np.zeros((count, count), np.uint64)
+        arcs[graph.sources, graph.targets] = graph.arcs
+        return Graph(graph.nodes, *np.divmod(np.arange(count**2), count), arcs.ravel())
 
     def _lagged(self, lap: Floats) -> Floats:
         swings = self.patchwork.by_patch(lap - lap.mean(axis=0))
         weights = 1 / np.arange(1, swings.shape[2] + 1)
         now = swings @ weights / (np.abs(swings).max() or 1)
         later = np.fft.irfft(_delayed(np.fft.rfft(now, axis=0)), len(now), axis=0)
-        return np.asarray((now.T @ later)[self.graph.sources, self.graph.targets] / len(lap))
+        return np.asarray((now.T @ later).ravel() / len(lap))
 
     def keeping(self, pattern: Floats, gap: float, timed: bool = False) -> Group:
         """Those that leave it as it is. `timed` rows are one lap of a cycle, in equal steps."""

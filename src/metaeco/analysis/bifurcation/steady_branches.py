@@ -9,7 +9,13 @@ import numpy as np
 
 from metaeco.analysis.bifurcation import steady_starts
 from metaeco.analysis.bifurcation.collapse import collapse, limit_of, rejudged
-from metaeco.analysis.bifurcation.mirrors import copies_of, holds_relabelled, is_uniform, shape_of
+from metaeco.analysis.bifurcation.mirrors import (
+    copies_of,
+    holds_relabelled,
+    is_uniform,
+    shape_of,
+    signature,
+)
 from metaeco.analysis.bifurcation.results import Branch, End, SpecialPoint
 from metaeco.analysis.bifurcation.sheets import Atlas, Sheet
 from metaeco.analysis.bifurcation.steady_points import classified
@@ -46,6 +52,7 @@ _LISTING, _LISTING_SHARE = 7.0, 0.3
 # In seconds. After one slow failure to prove a list, the later ones get a quick proof and search.
 _SLOW_FAILURE, _QUICK_PROOF, _QUICK_SEARCH = 1.0, 0.25, 0.75
 CUT_SHORT = "The time limit cut the diagram short, so branches may be missing. Raise it for more."
+_INCOMPLETE = "Some lists of equilibria are not proved complete, so a branch may be missing."
 _AUDIT_ROUNDS = 3
 _MOST_AUDITS = 40
 _BESIDE_END = 3.7e-3
@@ -68,7 +75,8 @@ _ALL_WORK = 8000
 # In units of the rates that count as 0.
 _FAINT = 1e3
 _TOGETHER = 1e-12
-_ON_PARTING = 1e-7
+# In e-folds.
+_ON_PARENT = 3e-3
 
 
 def _telling(equilibrium: Equilibrium, listing: Equilibria) -> bool:
@@ -156,7 +164,6 @@ class SteadyBranches:
         with doing("Following the equilibria", len(places)) as task:
             for z in places[: 2 if self.family.dynamics.weight > _HEAVY else None]:
                 self._seed(z, _BESIDE_END / 50)
-                self._branch_off(patterns=False)
                 task.done += 1
         self._finish()
 
@@ -167,7 +174,7 @@ class SteadyBranches:
 
     def _branch_off(self, patterns: bool) -> None:
         """From the special points, the stable first. Complete lists would have shown the rest."""
-        while waiting := [each for each in self._origins if patterns or each.point.invaders]:
+        while waiting := [each for each in self._waiting if patterns or each.point.invaders]:
             found = max(waiting, key=lambda each: bool(each.point.involves_stable))
             if not time_left() or (self._work > _ALL_WORK and not found.point.involves_stable):
                 break
@@ -176,9 +183,13 @@ class SteadyBranches:
                 self.cover(state, z)
 
     @property
+    def _waiting(self) -> list[Found]:
+        return self._origins if _INCOMPLETE in self.notes else []
+
+    @property
     def skipped(self) -> list[float]:
         """Where branches start that are not followed."""
-        return [value for each in self._origins for value in each.point.parameters.values()]
+        return [value for each in self._waiting for value in each.point.parameters.values()]
 
     @property
     def meets_singular_states(self) -> bool:
@@ -228,12 +239,10 @@ class SteadyBranches:
             return  # a rate is undefined at this very value
         sound = listing.complete
         if not sound:
-            self._note(
-                "Some lists of equilibria are not proved complete, so a branch may be missing."
-            )
-        # The stable ones come first if the time may not last for all.
+            self._note(_INCOMPLETE)
+        # The uniform ones come first, and then the stable if the time may not last for all.
         hurried = not self._provable or self.family.crowded
-        for equilibrium in sorted(listing, key=lambda each: hurried and not each.stable):
+        for equilibrium in sorted(listing, key=lambda e: (not e.modes, hurried and not e.stable)):
             if not time_left():
                 self._note(CUT_SHORT)
                 return
@@ -250,6 +259,7 @@ class SteadyBranches:
                 if equilibrium.stable is not None:
                     self._note(f"An equilibrium at {where} could not be followed.")
         self.audited += sound
+        self._branch_off(patterns=False)
 
     def _listing(self, values: Sequence[float]) -> Equilibria:
         seconds, began = min(_LISTING, _LISTING_SHARE * time_left()), now()
@@ -360,6 +370,7 @@ class SteadyBranches:
             return
         for other in [other for other in self.found if self._same_parting(found, other)]:
             self.found = [each for each in self.found if each is not other]
+            self._origins = [each for each in self._origins if each is not other]
             self.points.remove(other.point)
         if not add_new(self.points, point, self.family):
             return
@@ -367,17 +378,17 @@ class SteadyBranches:
         if found.parts:
             if stable or is_uniform(sheet) or not self.family.crowded:
                 self._origins.append(found)
-        elif point.invaders and self.family.crowded:
+        elif point.invaders:
             self._origins.append(found)
 
     def _same_parting(self, parent: Found, other: Found) -> bool:
-        """Whether the other is only a pattern's turn or crossing, at the point where it starts."""
-        return (
-            parent.parts
-            and not other.event.group
-            and other.point.kind in ("fold", "branch")
-            and abs(self._place(parent.point) - self._place(other.point)) < _ON_PARTING
-        )
+        """Whether the other is only a pattern's passage through the point where it starts."""
+        if not parent.parts or len(parent.sheet.active) >= len(other.sheet.active):
+            return False
+        if abs(self._place(parent.point) - self._place(other.point)) > _ON_THRESHOLD:
+            return False
+        one, two = (signature(each.sheet, each.event.point.u) for each in (parent, other))
+        return bool(np.abs(one - two).max() < _ON_PARENT)
 
     def _beyond(self, sheet: Sheet, u: Floats, border: int) -> Point | None:
         """The point just inside a regime, on the branch that enters it at u."""

@@ -163,7 +163,7 @@ def _resting_places(dynamics: WrittenOut, widely: bool) -> Iterator[Floats]:
     for population in dict.fromkeys(system.populations.values()) if widely else ():
         lacking = np.isin(range(len(system.names)), system.positions(population))
         starts.append(dynamics.levels(np.where(lacking, 0, dynamics.sizes)))
-    if dynamics.patchwork and dynamics.size > MOST_UNKNOWNS:
+    if dynamics.patchwork:
         even = np.reshape([*_even_states(dynamics, dynamics.patchwork, draw)], (-1, dynamics.size))
         yield from even
         ripples = np.exp(draw.normal(0, _RIPPLE, (len(even), dynamics.size)))
