@@ -212,7 +212,7 @@ def test_identical_patches_break_their_symmetry(count, remark):
     [point] = [p for p in result.points if np.ptp([*p.state.values()]) < 1e-6]
     assert point.parameters["m"] == pytest.approx(2 / count, rel=1e-9)
     assert remark in point.remark
-    assert not result.notes
+    assert all("relabellings" in note for note in result.notes)
 
 
 def test_a_branch_turns_back_at_a_kink():

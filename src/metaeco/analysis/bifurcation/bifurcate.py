@@ -161,6 +161,8 @@ def _diagram(
     notes: list[str],
 ) -> Diagram:
     ranges = MappingProxyType({name: (a.low, a.high) for name, a in zip(family.names, family.axes)})
+    if any(branch.copies > 1 for branch in branches):
+        notes = [*notes, "Each branch and point stands for all relabellings of the patches."]
     return Diagram(
         model=family.model,
         ranges=ranges,
@@ -222,8 +224,6 @@ def _line(family: Atlas, usual: float, follow_cycles: bool) -> Diagram:
         notes.append(f"The further equilibria that branch off at {where} are not followed.")
     if steady.passed_over or cycles.passed_over:
         notes.append("Where a branch is unstable already, not every further crossing is listed.")
-    if family.folding:
-        notes.append("Each branch and special point stands for all relabellings of the patches.")
     if audit.neutral:
         where = loose_ends.places(audit.neutral)
         notes.append(f"At {where} there is a family of neutral cycles, none of which attracts.")

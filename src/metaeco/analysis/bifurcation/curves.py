@@ -3,11 +3,14 @@
 import math
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
+from metaeco.analysis.bifurcation import parting
+from metaeco.analysis.bifurcation.mirrors import copies_of, holds_relabelled, is_uniform
 from metaeco.analysis.bifurcation.results import Branch, End, SpecialPoint
-from metaeco.analysis.bifurcation.sheets import Atlas, Sheet
+from metaeco.analysis.bifurcation.sheets import Atlas, FoldedSheet, Sheet
 from metaeco.analysis.bifurcation.steady_branches import SteadyBranches
 from metaeco.analysis.bifurcation.steady_points import lyapunov
 from metaeco.analysis.bifurcation.steady_starts import Found
@@ -20,6 +23,7 @@ from metaeco.analysis.bifurcation.tracing import (
     stops_of,
     usual_end,
 )
+from metaeco.analysis.equilibria.in_space import mode_in_words
 from metaeco.numerics.arrays import Floats
 from metaeco.numerics.continuation import engine
 from metaeco.numerics.continuation.axis import LENGTH
@@ -43,6 +47,10 @@ _SPECK = 1e-4
 # The first walls are the four edges of the plane.
 _EDGES = 4
 _UNCROSSED = "the branches cease to cross"
+_NOT_FOLLOWED = (
+    "Points at which several eigenvalues cross together are not followed.",
+    "Points at which a pattern loses more of its symmetry are not followed.",
+)
 
 
 class Curves:
@@ -61,6 +69,7 @@ class Curves:
         for varied in (0, 1):
             other = self.family.axes[1 - varied]
             levels = [float(f"{other.value(LENGTH * share):.3g}") for share in _SLICES]
+            levels = levels[1::2] if self.family.crowded else levels
             for level in dict.fromkeys([usual[1 - varied], *levels]):
                 if other.low < level < other.high:
                     slices.append((varied, level))
@@ -72,7 +81,13 @@ class Curves:
                 self.audited += line.audited
                 self.notes += line.notes
                 for found in line.found:
-                    if time_left():
+                    # Patterns on many patches have countless points that no one would meet.
+                    telling = found.point.involves_stable or is_uniform(found.sheet)
+                    if self.family.crowded and not telling:
+                        self.notes.append(
+                            "Of the points on unstable branches, only some are followed."
+                        )
+                    elif time_left():
                         self._start(found, varied)
                 task.done += 1
         for sheet, u in self._double_zeros:
@@ -87,33 +102,52 @@ class Curves:
 
     def _start(self, found: Found, varied: int) -> None:
         point, sheet, event = found
-        if event.multiplicity > 1 + (point.kind == "hopf"):
-            self.notes.append(
-                "Points at which several eigenvalues cross together are not followed."
-            )
+        if (locus := self._through(found, varied)) is None:
+            self.notes.append(_NOT_FOLLOWED[bool(event.group)])
             return
-        kinds: dict[str, Kind] = {
-            "fold": "fold",
-            "hopf": "hopf",
-            "branch": "invasion" if event.group else "crossing",
-        }
-        locus = self._locus(sheet, kinds[point.kind], event.group - 1 if event.group else varied)
         places = [
             axis.place(value) for axis, value in zip(self.family.axes, point.parameters.values())
         ]
         u = np.r_[event.point.u[:-1], [0] if locus.kind == "crossing" else [], places]
         if not self._covered(sheet, locus, u):
-            if first := locus.start(u, locus.borders(u)):
-                self._add(sheet, locus, first)
+            pair = 1j * (point.frequency or 0) * np.array([1, -1])
+            if first := locus.start(u, locus.borders(u, pair)):
+                self._add(sheet, locus, first, point)
             else:
                 self.notes.append(f"A curve of {point.kind} points could not be started.")
 
+    def _through(self, found: Found, varied: int) -> Locus | None:
+        point, sheet, event = found
+        if event.group and point.invaders:
+            return self._locus(sheet, "invasion", event.group - 1)
+        if not event.group:
+            kinds: dict[str, Kind] = {"fold": "fold", "hopf": "hopf", "branch": "crossing"}
+            simple = event.multiplicity <= 1 + (point.kind == "hopf")
+            return self._locus(sheet, kinds[point.kind], varied) if simple else None
+        if point.mode is None or not isinstance(sheet, FoldedSheet):
+            return None
+        jacobian = sheet.jacobian(event.point.u, [*point.parameters.values()])
+        if (place := parting.place_of_mode(sheet, jacobian, point.mode)) is None:
+            return None
+        locus = self._locus(sheet, "mode", 2 * place + (point.kind == "hopf"))
+        locus.measure = partial(parting.critical_in_mode, sheet, place, point.kind == "hopf")
+        return locus
+
     def _key(self, sheet: Sheet, locus: Locus) -> tuple[Sheet, Kind, int]:
-        return sheet, locus.kind, locus.which if locus.kind == "invasion" else 0
+        return sheet, locus.kind, locus.which if locus.kind in ("invasion", "mode") else 0
 
     def _covered(self, sheet: Sheet, locus: Locus, u: Floats) -> bool:
-        known = self._traces.get(self._key(sheet, locus), ())
-        return len(self.branches) >= _MOST_CURVES or any(trace.passes(u) for trace in known)
+        key = self._key(sheet, locus)
+        if len(self.branches) >= _MOST_CURVES or any(
+            t.passes(u) for t in self._traces.get(key, ())
+        ):
+            return True
+        return locus.kind in ("fold", "hopf") and any(
+            holds_relabelled(other[0], trace, sheet, u)
+            for other, traces in self._traces.items()
+            for trace in traces
+            if other[1] == locus.kind and not is_uniform(sheet)
+        )
 
     def _leave_double_zero(self, sheet: Sheet, u: Floats) -> None:
         locus = self._locus(sheet, "hopf")
@@ -123,14 +157,17 @@ class Curves:
                 if point and point.view.detail > 0 and not self._covered(sheet, locus, point.u):
                     self._add(sheet, locus, point)
 
-    def _add(self, sheet: Sheet, locus: Locus, first: Point) -> None:
+    def _add(
+        self, sheet: Sheet, locus: Locus, first: Point, met: SpecialPoint | None = None
+    ) -> None:
         stops, ends = both_ways(first, lambda point: self._go(sheet, locus, point))
         unknowns = np.array([stop.point.u for stop in stops])
         speck = np.ptp(unknowns[:, -2:], axis=0).max() < _SPECK
         if speck and all(end.reason == _UNCROSSED for end in ends):
             return
         inputs = locus.inputs(unknowns)
-        kind = locus.kind if locus.kind in ("fold", "hopf") else "branch"
+        kind: str = locus.kind if locus.kind in ("fold", "hopf") else "branch"
+        kind, mode = (met.kind, met.mode) if met and locus.kind == "mode" else (kind, None)
         with np.errstate(all="ignore"):
             periods = (
                 2 * np.pi / np.sqrt([stop.point.view.detail for stop in stops])
@@ -148,6 +185,8 @@ class Curves:
                 stable=(None,) * len(stops),
                 ends=ends,
                 period=periods,
+                copies=copies_of(sheet, sheet.levels(first.u)[None]),
+                remark="" if mode is None else f"in {mode_in_words(mode)}",
             )
         )
 

@@ -10,7 +10,6 @@ from metaeco.analysis.bifurcation.results import SpecialPoint
 from metaeco.analysis.bifurcation.sheets import FoldedSheet, Sheet
 from metaeco.analysis.equilibria.in_space import mode_in_words
 from metaeco.dynamics.folding import travels
-from metaeco.dynamics.modes import graph_of
 from metaeco.numerics.arrays import Complexes, Floats
 from metaeco.numerics.continuation.periodic import Orbits
 from metaeco.numerics.continuation.problem import Point
@@ -75,9 +74,25 @@ def with_mode(
 ) -> SpecialPoint:
     """The point, with what parts the patches there. `u` is a state of the sheet at the point."""
     mode, [*values] = None, point.parameters.values()
-    if sheet.patchwork and (found := graph_of(sheet.patchwork, sheet.jacobian(u, values))):
+    if sheet.patchwork and (found := sheet.modes(sheet.jacobian(u, values))):
         profiles = basis[:, 0][sheet.patchwork.cells]
         mode = found[0].eigenvalue_of(profiles[:, np.ptp(profiles.real, axis=0).argmax()])
     if mode is None:
         return replace(point, remark=f"{event}, as a symmetry of the patches breaks")
     return replace(point, mode=mode, remark=f"{event} in {mode_in_words(mode)}")
+
+
+def place_of_mode(sheet: FoldedSheet, jacobian: Floats, mode: complex) -> int | None:
+    """Among the graph's distinct eigenvalues, whose values may change with the parameters."""
+    found = sheet.modes(jacobian)
+    spectrum = found[0].spectrum if found else None
+    return None if spectrum is None else int(np.abs(spectrum[0] - mode).argmin())
+
+
+def critical_in_mode(sheet: FoldedSheet, place: int, turning: bool, jacobian: Floats) -> complex:
+    """The eigenvalue of that mode which is nearest to the imaginary axis, or to 0. NaN if none."""
+    found = sheet.modes(jacobian)
+    if found is None or (spectrum := found[0].spectrum) is None or place >= len(spectrum[0]):
+        return complex("nan")
+    values = np.linalg.eigvals(found[1].matrices(spectrum[0][place]))
+    return complex(values[np.abs(values.real if turning else values).argmin()])

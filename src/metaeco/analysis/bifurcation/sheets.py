@@ -10,7 +10,7 @@ from flint import arb
 from metaeco.analysis.result import by_name
 from metaeco.dynamics.family import Family
 from metaeco.dynamics.folding import Folding, Kin
-from metaeco.dynamics.modes import PatchGraph, graph_of
+from metaeco.dynamics.modes import Coupling, PatchGraph, graph_of
 from metaeco.dynamics.patchwork import Patchwork
 from metaeco.dynamics.rare_groups import Absent, rare_blocks
 from metaeco.dynamics.relabelling import Relabellings
@@ -62,11 +62,12 @@ class Atlas(Family):
     @cached_property
     def folding(self) -> Folding | None:
         """Where it is not None, a branch stands for all its relabellings."""
-        if (patchwork := self.dynamics.patchwork) is None or len(self.axes) > 1:
+        if (patchwork := self.dynamics.patchwork) is None:
             return None
         variables, start = self.system.variables, self.dynamics.start
+        values = [axis.value(1.9 - k / 7) for k, axis in enumerate(self.axes)]
         # A start that follows the parameter may part the conserved totals of identical patches.
-        start = self.starts(np.array([[self.axes[0].value(1.9)]]))[0] if self.totals else start
+        start = self.starts(np.array([values]))[0] if self.totals else start
         folding = Folding(Relabellings(patchwork, self.rates, variables, self.weights, start))
         return folding if folding.possible else None
 
@@ -279,11 +280,17 @@ class FoldedSheet(Sheet):
     def field(self) -> Folded:
         return Folded(self.whole.field, self._classes, self._by_modes)
 
+    def modes(self, jacobian: Floats) -> tuple[PatchGraph, Coupling] | None:
+        """The graph is kept for as long as it fits, since its eigenvalues are slow to find."""
+        if self._graph and (coupling := self._graph.coupling(jacobian)):
+            return self._graph, coupling
+        found = graph_of(self.patchwork, jacobian) if self.patchwork else None
+        self._graph = found[0] if found else self._graph
+        return found
+
     def _by_modes(self, jacobian: Floats) -> Complexes | None:
-        coupling = self._graph and self._graph.coupling(jacobian)
-        if coupling is None and self.patchwork:
-            self._graph, coupling = graph_of(self.patchwork, jacobian) or (None, None)
-        return self._graph.eigenvalues_across(coupling) if self._graph and coupling else None
+        found = self.modes(jacobian)
+        return found[0].eigenvalues_across(found[1]) if found else None
 
     def unfolded(self, coordinates: Floats) -> Floats:
         return coordinates[..., self._classes]

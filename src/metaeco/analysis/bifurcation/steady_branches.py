@@ -162,13 +162,15 @@ class SteadyBranches:
             *(LENGTH * share for share in _SAMPLED if abs(LENGTH * share - own) > _APART),
         ]
         with doing("Following the equilibria", len(places)) as task:
-            for z in places[: 2 if self.family.dynamics.weight > _HEAVY else None]:
+            for z in places[
+                : 2 if self.family.dynamics.weight > _HEAVY or len(self.fixed) > 1 else None
+            ]:
                 self._seed(z, _BESIDE_END / 50)
                 task.done += 1
         self._finish()
 
     def _finish(self) -> None:
-        self._branch_off(patterns=True)
+        self._branch_off(patterns=len(self.family.axes) == 1 or not self.family.crowded)
         self._add_collapses()
         self.branches = [self._judged(branch) for branch in self.branches]
 

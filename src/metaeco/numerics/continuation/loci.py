@@ -1,28 +1,32 @@
 """Curves of folds, branch points and Hopf points in a plane of two parameters.
 
 Each is the equilibrium equations and one more: that a matrix made from the Jacobian is singular.
-That is measured by bordering the matrix with its last known null vectors.
+That is measured by bordering the matrix with its last known null vectors. With many variables, a
+Hopf point is where the last known pair of eigenvalues adds up to 0.
 """
 
 import itertools
 from collections.abc import Callable, Sequence
 from dataclasses import replace
-from typing import Literal, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
-from metaeco.numerics.arrays import Floats
+from metaeco.numerics.arrays import Complexes, Floats
 from metaeco.numerics.continuation.axis import LENGTH, Axis
 from metaeco.numerics.continuation.field import Field, Values
 from metaeco.numerics.continuation.problem import DenseProblem, Point, View, seen
 from metaeco.numerics.continuation.steady import balanced, by_real_part, leading
+from metaeco.numerics.linear.patterns import Sparse
 
 # Finite differences only steer Newton's method; the residuals use exact derivatives.
 _DIFFERENCE = 1e-5
 # A crossing of two branches persists only if the push that keeps it stays below this.
 _BROKEN = 1e-7
+# The bialternate product of more variables takes too much memory.
+_MOST_PAIRED = 14
 
-Kind = Literal["fold", "hopf", "invasion", "crossing"]
+Kind = Literal["fold", "hopf", "invasion", "crossing", "mode"]
 
 
 class _Borders(NamedTuple):
@@ -34,7 +38,8 @@ class _Borders(NamedTuple):
 class Locus(DenseProblem):
     """The unknowns are the state, for a crossing an artificial push, and both places.
 
-    An invasion is that of block number `which`; a crossing was met along parameter `which`.
+    An invasion is that of block number `which`; a crossing was met along parameter `which`. For a
+    mode, `measure` gives the critical eigenvalue from the whole Jacobian.
     """
 
     parameters = 2
@@ -49,7 +54,9 @@ class Locus(DenseProblem):
     ) -> None:
         self.field, self.axes, self.kind, self.which = field, axes, kind, which
         self.lyapunov, n = lyapunov, field.size
-        if kind == "hopf":
+        self.measure: Callable[[Floats], complex] | None = None
+        self.tracking = kind == "hopf" and n > _MOST_PAIRED
+        if kind == "hopf" and not self.tracking:
             # The bialternate product, whose eigenvalues are the sums of two of the Jacobian's.
             pairs = np.zeros((n * (n - 1) // 2, n, n))
             for k, (i, j) in enumerate(itertools.combinations(range(n), 2)):
@@ -65,9 +72,14 @@ class Locus(DenseProblem):
         slopes = values.slopes[..., : self.field.size]
         return np.tensordot(slopes, self._pairing, 2) if self.kind == "hopf" else slopes
 
-    def borders(self, u: Floats) -> _Borders | None:
-        if self.kind == "invasion":
+    def borders(self, u: Floats, before: Any = None) -> _Borders | Complexes | None:
+        """The frame at u. A tracked pair of eigenvalues is the nearest to the pair `before`."""
+        if self.kind in ("invasion", "mode"):
             return None
+        if self.tracking:
+            matrix = self.field(self.inputs(u[None])[0]).slopes[:, : self.field.size]
+            eigenvalues = np.linalg.eigvals(matrix).astype(complex)
+            return eigenvalues[_pair(eigenvalues, before)]
         left, sizes, right = np.linalg.svd(self._matrices(self.field(self.inputs(u[None])))[0])
         return _Borders(left[:, -1], right[-1], float(sizes[0]) if len(sizes) > 1 else 1.0)
 
@@ -81,8 +93,12 @@ class Locus(DenseProblem):
         )
         return np.linalg.solve(bordered.mT if transposed else bordered, last)
 
-    def _residuals(self, u: Floats, borders: _Borders) -> Floats:
+    def _residuals(self, u: Floats, borders: Any) -> Floats:
         values = self.field(self.inputs(u))
+        if self.tracking:
+            return np.column_stack([values.rates, _sums_of_pair(values, borders)])
+        if self.kind == "mode":
+            return np.column_stack([values.rates, self._critical(values).real])
         if self.kind == "invasion":
             rates = [leading(block)[0].real for block in values.blocks[self.which]]
             return np.column_stack([values.rates, rates])
@@ -95,6 +111,12 @@ class Locus(DenseProblem):
             [values.rates + u[:, [-3]] * borders.size * borders.left, left[:, -1], blind]
         )
 
+    def _critical(self, values: Values) -> Complexes:
+        assert self.measure and values.whole
+        size = self.field.whole_size
+        matrices = values.whole.dense()[..., :size].reshape(-1, size, size)
+        return np.array([self.measure(matrix) for matrix in matrices], complex)
+
     def linearised(self, u: Floats, base: Point) -> tuple[Floats, Floats]:
         shifts = _DIFFERENCE * np.eye(len(u))
         residuals = self._residuals(np.vstack([u, u + shifts, u - shifts]), base.frame)
@@ -106,7 +128,7 @@ class Locus(DenseProblem):
         return self.kind == "crossing" or balanced(self.field(self.inputs(u[None])[0]), axes)
 
     def rebased(self, point: Point) -> Point:
-        return seen(self, replace(point, frame=self.borders(point.u)))
+        return seen(self, replace(point, frame=self.borders(point.u, point.frame)))
 
     def observe(self, point: Point) -> View:
         """A fold's tests are for a cusp and a double zero; a Hopf point's is its criticality."""
@@ -123,12 +145,35 @@ class Locus(DenseProblem):
             ahead, behind = self.field(np.array([inputs + shift, inputs - shift])).slopes[..., :n]
             tests = [left @ (ahead - behind) @ right / _DIFFERENCE, left @ right]
         elif self.kind == "hopf":
-            a, b = min(
-                itertools.combinations(eigenvalues.tolist(), 2), key=lambda pair: abs(sum(pair))
-            )
+            a, b = eigenvalues[_pair(eigenvalues, point.frame if self.tracking else None)].tolist()
             squared = (a * b).real
             walls.append(squared)
             tests = [self.lyapunov(inputs, squared**0.5) if squared > 0 else np.nan]
+        elif self.kind == "mode":
+            squared = float(self._critical(values)[0].imag ** 2)
         elif self.kind == "crossing":
             walls.append(_BROKEN - abs(point.u[-3]))
         return View([], np.array(tests), np.array(walls), detail=squared)
+
+
+def _pair(eigenvalues: Complexes, near: Complexes | None) -> list[int]:
+    """The places of the two that are nearest to these, or else nearest to adding up to 0."""
+    if near is None:
+        sums = np.abs(eigenvalues[:, None] + eigenvalues) + np.diag(
+            np.full(len(eigenvalues), np.inf)
+        )
+        return list(divmod(int(sums.argmin()), len(sums)))
+    first = int(np.abs(eigenvalues - near[0]).argmin())
+    others = np.where(np.arange(len(eigenvalues)) == first, np.inf, np.abs(eigenvalues - near[1]))
+    return [first, int(others.argmin())]
+
+
+def _sums_of_pair(values: Values, near: Complexes) -> Floats:
+    """Exactly for the first Jacobian, and to first order for the others, which lie beside it."""
+    pattern, entries = values.jacobian
+    size = pattern.shape[0]
+    eigenvalues, right = np.linalg.eig(Sparse(pattern, entries[0]).dense()[:, :size])
+    places = _pair(eigenvalues.astype(complex), near)
+    projector = (right[:, places] @ np.linalg.inv(right)[places]).real
+    square = pattern.columns < size
+    return np.asarray(entries[:, square] @ projector[pattern.columns[square], pattern.rows[square]])
