@@ -12,8 +12,9 @@ from metaeco.analysis.bifurcation.audit import Audit
 from metaeco.analysis.bifurcation.curves import Curves
 from metaeco.analysis.bifurcation.cycle_branches import CycleBranches
 from metaeco.analysis.bifurcation.results import Branch, Diagram, Interval, SpecialPoint
+from metaeco.analysis.bifurcation.seeding import CUT_SHORT, Seeding
 from metaeco.analysis.bifurcation.sheets import Atlas
-from metaeco.analysis.bifurcation.steady_branches import CUT_SHORT, SteadyBranches
+from metaeco.analysis.bifurcation.steady_branches import SteadyBranches
 from metaeco.analysis.options import LEAST_TIME, seconds_for, step
 from metaeco.dynamics.totals import conserved_totals, parameters_of_totals, with_fixed_totals
 from metaeco.dynamics.written_out import MOST_VARIABLES, WrittenOut
@@ -185,7 +186,7 @@ def _equilibria(family: Atlas, usual: float) -> SteadyBranches:
 
     def explored() -> SteadyBranches:
         steady = SteadyBranches(family, 0, [0.0])
-        steady.explore(_SEEDS[len(family.signed) > _SMALL], usual)
+        Seeding(steady).explore(_SEEDS[len(family.signed) > _SMALL], usual)
         return steady
 
     began = now()

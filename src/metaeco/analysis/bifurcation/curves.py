@@ -10,6 +10,7 @@ import numpy as np
 from metaeco.analysis.bifurcation import parting
 from metaeco.analysis.bifurcation.mirrors import copies_of, holds_relabelled, is_uniform
 from metaeco.analysis.bifurcation.results import Branch, End, SpecialPoint
+from metaeco.analysis.bifurcation.seeding import Seeding
 from metaeco.analysis.bifurcation.sheets import Atlas, FoldedSheet, Sheet
 from metaeco.analysis.bifurcation.steady_branches import SteadyBranches
 from metaeco.analysis.bifurcation.steady_points import lyapunov
@@ -77,7 +78,7 @@ class Curves:
             for varied, level in slices:
                 line = SteadyBranches(self.family, varied, [level, level])
                 with share_of_time(_SLICE_SHARE):
-                    line.explore(_SEEDS, usual[varied])
+                    Seeding(line).explore(_SEEDS, usual[varied])
                 self.audited += line.audited
                 self.notes += line.notes
                 for found in line.found:

@@ -3,50 +3,36 @@
 import itertools
 import math
 from collections import Counter
-from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
-from typing import NamedTuple
 
 import numpy as np
 
-from metaeco.analysis.bifurcation import cycle_starts, parting
+from metaeco.analysis.bifurcation import cycle_starts
 from metaeco.analysis.bifurcation.cycle_ends import (
     ARRIVED,
     HALVED,
     Course,
-    at_period,
     cut_at_known,
     cut_at_start,
     end_of,
     joined,
-    passage,
 )
+from metaeco.analysis.bifurcation.cycle_origins import Lineage, Origin, at_cycle_point, at_hopf
 from metaeco.analysis.bifurcation.cycle_points import (
     STILL,
-    critical_multiplier,
-    multipliers,
     special_points,
 )
 from metaeco.analysis.bifurcation.cycle_starts import Guess
-from metaeco.analysis.bifurcation.mirrors import (
-    comparable,
-    copies_of,
-    is_uniform,
-    same_extremes,
-    shape_of,
-    signature,
-)
+from metaeco.analysis.bifurcation.known_cycles import KnownCycles, branch_of
 from metaeco.analysis.bifurcation.results import Branch, End, SpecialPoint
-from metaeco.analysis.bifurcation.sheets import Atlas, FoldedSheet, Sheet
+from metaeco.analysis.bifurcation.sheets import Atlas, Sheet
 from metaeco.analysis.bifurcation.steady_starts import Found
 from metaeco.analysis.bifurcation.tracing import CLOSED, Stop, add_new, both_ways, stops_of
-from metaeco.analysis.verdicts.cycle import same_cycle
 from metaeco.numerics.arrays import Floats
-from metaeco.numerics.continuation import engine, periodic, radau
+from metaeco.numerics.continuation import engine, periodic
 from metaeco.numerics.continuation.engine import Trace
-from metaeco.numerics.continuation.events import Event, Segment, Unresolved
-from metaeco.numerics.continuation.normal_forms import eigenvectors
+from metaeco.numerics.continuation.events import Event
 from metaeco.numerics.continuation.periodic import Orbits
 from metaeco.numerics.continuation.problem import Point
 from metaeco.waiting.clock import check_time
@@ -62,52 +48,8 @@ _ALL_WORK = {"branching": 150_000, "doubling": 130_000, "simulation": 130_000, "
 _LANDED = 0.02
 # Mirror images are located to within this of each other, in z and in the logarithm of the period.
 _TWINS = 2e-6
-_LAP = np.arange(512) / 512
 # A Newton step costs about the same up to this many variables, and then grows as their square.
 _LIGHT = 8
-
-
-class _Lineage(NamedTuple):
-    """How a branch descends from a main one."""
-
-    doublings: int = 0
-    cascade: float | None = None
-    """Where the first of the doublings is."""
-
-
-class _Origin(NamedTuple):
-    point: SpecialPoint
-    sheet: Sheet
-    """Of the new branch."""
-    lineage: _Lineage
-    leave: Callable[[Orbits], Point | None]
-    remark: str = ""
-    growing: int = 0
-    """How many disturbances grow where it starts."""
-
-    @property
-    def born(self) -> End:
-        point = self.point
-        laps = 2 if point.kind == "period-doubling" else 1
-        return End(f"born at a {point.kind} point", point.parameters, laps * (point.period or 0))
-
-    @property
-    def source(self) -> str:
-        if self.lineage.doublings:
-            return "doubling"
-        if self.point.kind != "hopf":
-            return "branching"
-        family = self.sheet.family
-        one_of_many = not self.point.involves_stable and (family.crowded or family.folding)
-        return "waves" if one_of_many and not is_uniform(self.sheet) else "hopf"
-
-    @property
-    def rank(self) -> tuple[int, ...]:
-        """The likeliest to attract comes first."""
-        stage = ("hopf", "branching", "waves", "doubling").index(self.source)
-        if self.source != "waves":
-            return stage, self.lineage.doublings
-        return stage, self.remark == parting.STANDING, self.growing
 
 
 class CycleBranches:
@@ -120,16 +62,14 @@ class CycleBranches:
         """Where a multiplier crosses the unit circle, at no point that could be pinned down."""
         self.passed_over = False
         """Whether crossings on unstable stretches were left without a point."""
-        self._skipped: list[_Origin] = []
+        self._skipped: list[Origin] = []
         self._multiple: list[SpecialPoint] = []
         self._work = Counter[str]()
         self._courses: list[Course] = []
-        self._origins: list[_Origin] = []
+        self._origins: list[Origin] = []
         self._guesses: list[Guess] = []
         self._followed: list[SpecialPoint] = []
-        self._orbits: dict[int, Floats] = {}
-        """Points round the cycle of each special point, by the identity of that point."""
-        self._segments: dict[Sheet, list[Segment]] = {}
+        self._known = KnownCycles(family)
         self._ends: list[tuple[Sheet, Point, End]] = []
 
     @property
@@ -140,26 +80,10 @@ class CycleBranches:
         return [value for point in points for value in point.parameters.values()]
 
     def add_hopf(self, found: Found) -> None:
-        point, sheet, event = found
-        u, frequency, ways = event.point.u, point.frequency or 0.0, []
-        z, values = float(u[-1]), [self.axis.value(u[-1])]
-        if event.group and isinstance(sheet, FoldedSheet):
-            basis = parting.at_equilibrium(sheet, u, values, frequency)
-            ways = parting.ways_off(sheet, basis, turning=True, kinked=True)
-        elif event.multiplicity <= 2:
-            slopes = sheet.field(np.r_[u[:-1], values]).slopes[:, :-1]
-            kinked = self.family.sheet(sheet.absent, None, sheet.kin)
-            ways = [parting.Way(kinked, eigenvectors(slopes, 1j * frequency)[1], "")]
-        if not ways:
-            self.notes.append(
-                f"Cycles are not followed from the multiple Hopf point at {self._where(point)}."
-            )
-        for new, vector, remark in ways:
-            state = new.from_levels(sheet.levels(u))
-            leave = partial(Orbits.from_hopf, state=state, z=z, frequency=frequency, vector=vector)
-            self._origins.append(
-                _Origin(point, new, _Lineage(), leave, remark, event.point.view.growing)
-            )
+        self._origins += (origins := at_hopf(found))
+        if not origins:
+            where = self._where(found.point)
+            self.notes.append(f"Cycles are not followed from the multiple Hopf point at {where}.")
 
     def explore(self, cascades: bool) -> None:
         """Simple cycles first, so that a cap on the work cuts only the far end of a cascade."""
@@ -182,10 +106,7 @@ class CycleBranches:
 
     def shows(self, orbit: Floats, period: float, value: float) -> bool:
         """Whether a branch holds the cycle that a simulation has found at this value."""
-        sheet = self._sheet_of(orbit[0])
-        points = sheet.from_levels(orbit)
-        extremes = np.array([points.min(axis=0), points.max(axis=0)])
-        return self._known(sheet, points, extremes, period, self.axis.place(value))
+        return self._known.shows(self._sheet_of(orbit[0]), orbit, period, self.axis.place(value))
 
     def add_simulated(self, levels: Floats, period: float, value: float, image: bool) -> bool:
         """Follow a cycle that a simulation has found; False if that cannot be done.
@@ -212,7 +133,7 @@ class CycleBranches:
         crowded = len(self.branches) >= _MOST_BRANCHES and source != "hopf"
         return crowded or self._work[source] > _ALL_WORK.get(source, math.inf)
 
-    def _leave(self, origin: _Origin) -> None:
+    def _leave(self, origin: Origin) -> None:
         point, sheet, lineage, leave, remark, _ = origin
         doubled = point.kind == "period-doubling"
         # The mirror image of a branch is followed whatever it costs, or the two would count apart.
@@ -233,7 +154,7 @@ class CycleBranches:
             return
         trace, end = self._traced(sheet, orbits, first)
         self._work[origin.source] += _cost(orbits)
-        if not self._retraces(sheet, orbits, trace):
+        if not self._known.retraces(sheet, trace):
             stops, end = self._record(sheet, orbits, trace, end, lineage)
             self._keep(Course(sheet, stops, (origin.born, end), lineage.cascade, remark))
 
@@ -243,17 +164,15 @@ class CycleBranches:
         slower = math.log((one.period or 1) / (other.period or 1))
         return max(abs(self.axis.place(a) - self.axis.place(b)), abs(slower)) < reach
 
-    def _reached(self, origin: _Origin) -> bool:
+    def _reached(self, origin: Origin) -> bool:
         """Whether a known branch has ended on this point, coming from where a new one would go."""
         point, sheet = origin.point, origin.sheet
         if point.kind == "cycle-branch" and not point.invaders:
             return False  # it has two sides, and only following each tells which is known
         orbits = Orbits(sheet.field, self.axis)
         state = np.array(list(point.state.values()))
-        start, present = (
-            sheet.coordinates(state),
-            np.isin([self.family.system.names[i] for i in sheet.active], point.present),
-        )
+        start = sheet.coordinates(state)
+        present = np.isin([self.family.system.names[i] for i in sheet.active], point.present)
         for other, last, end in self._ends:
             if other is sheet and self._near(end, origin.born, ARRIVED):
                 outline = orbits.outline(last)[:, present]
@@ -270,7 +189,7 @@ class CycleBranches:
         # Newton's method may have found an equilibrium, or two laps of a shorter cycle.
         if first is None or orbits.clearance(first) < periodic.FIRST_SIZE:
             return False
-        if self._holds(sheet, orbits, first):
+        if self._known.holds(sheet, first):
             return True
         if self._spent(source):
             return False
@@ -286,44 +205,13 @@ class CycleBranches:
             if halves and (parent := cycle_starts.landing(sheet, way, trace, end)):
                 self._add(parent, source)
                 self.explore(cascades=True)
-                if self._holds(sheet, orbits, first):
+                if self._known.holds(sheet, first):
                     return True
             if end.reason == CLOSED:
                 break
-        recorded = (self._record(sheet, *way, _Lineage()) for way in ways)
+        recorded = (self._record(sheet, *way, Lineage()) for way in ways)
         self._keep(Course(sheet, *both_ways(first, lambda _: next(recorded))))
         return True
-
-    def _retraces(self, sheet: Sheet, orbits: Orbits, trace: Trace) -> bool:
-        """Judged well inside it, since at its ends a branch touches others."""
-        count = len(trace.segments)
-        inner = [trace.segments[k * count // 3].end for k in (1, 2)] if count else []
-        return bool(inner) and all(self._holds(sheet, orbits, point) for point in inner)
-
-    def _holds(self, sheet: Sheet, orbits: Orbits, point: Point) -> bool:
-        orbit, period = orbits.orbit(point.u), math.exp(point.u[-2])
-        extremes = np.array(radau.extremes(orbit))
-        return self._known(sheet, orbit[:, -1], extremes, period, point.u[-1])
-
-    def _known(
-        self, sheet: Sheet, points: Floats, extremes: Floats, period: float, z: float
-    ) -> bool:
-        orbits = Orbits(sheet.field, self.axis)
-        try:
-            if self.family.folding is None:
-                segments = self._segments.get(sheet, ())
-                return any(passage(orbits, segment, points, period, z) for segment in segments)
-            wanted = signature(sheet, extremes)
-            return any(
-                same_extremes(wanted, _signature(other, found[1]))
-                for other, segments in self._segments.items()
-                if comparable(sheet, other)
-                for segment in segments
-                if (found := at_period(segment, period, z))
-            )
-        except Unresolved:
-            # A branch has this period here, and is too sharp to be compared more closely.
-            return True
 
     def _where(self, point: SpecialPoint) -> str:
         return ", ".join(f"{name} = {figure(value, 7)}" for name, value in point.parameters.items())
@@ -335,7 +223,7 @@ class CycleBranches:
         return trace, cut_at_known(orbits, trace, known) or end_of(sheet, orbits, trace)
 
     def _record(
-        self, sheet: Sheet, orbits: Orbits, trace: Trace, end: End, lineage: _Lineage
+        self, sheet: Sheet, orbits: Orbits, trace: Trace, end: End, lineage: Lineage
     ) -> tuple[list[Stop], End]:
         """Note the special points of a trace, and the cycles to which it leads."""
         for event, point in special_points(sheet, orbits, trace, end):
@@ -346,7 +234,7 @@ class CycleBranches:
         stops = list(stops_of(sheet, trace))
         self._note_vague(stops)
         self.passed_over |= any(stop.point.view.growing > orbits.most_growing for stop in stops)
-        self._segments.setdefault(sheet, []).extend(s for s in trace.segments if s.length)
+        self._known.add_trace(sheet, trace)
         self._ends.append((sheet, trace.last, end))
         if not lineage.doublings:
             if guess := cycle_starts.landing(sheet, orbits, trace, end):
@@ -365,7 +253,7 @@ class CycleBranches:
             )
 
     def _special(
-        self, sheet: Sheet, orbits: Orbits, event: Event, point: SpecialPoint, lineage: _Lineage
+        self, sheet: Sheet, orbits: Orbits, event: Event, point: SpecialPoint, lineage: Lineage
     ) -> None:
         at = event.point
         twin = next((other for other in self.points if self._twins(other, point)), point)
@@ -373,43 +261,16 @@ class CycleBranches:
         [value] = point.parameters.values()
         if point.kind == "period-doubling":
             first = value if lineage.cascade is None else lineage.cascade
-            lineage = _Lineage(lineage.doublings + 1, first)
+            lineage = Lineage(lineage.doublings + 1, first)
         point = replace(point, cascade=lineage.cascade)
 
-        def on_orbit(other: SpecialPoint) -> bool:
-            points = self._orbits[id(other)]
-            if self.family.folding:
-                return same_extremes(points, _signature(sheet, at))
-            return same_cycle(orbits.outline(at), point.period or 0, points, other.period or 0)
-
+        on_orbit = partial(self._known.share_a_cycle, sheet, at, point)
         if not add_new(self.points, point, self.family, on_orbit):
             return
-        folding = self.family.folding
-        self._orbits[id(point)] = _signature(sheet, at) if folding else orbits.orbit(at.u)[:, -1]
-        if group := sheet.invaders(event):
-            wider = self.family.beside(sheet, self.family.staying_absent(sheet.absent - set(group)))
-            leave = partial(cycle_starts.invaded, sheet, wider, group, at)
-            self._origins.append(_Origin(point, wider, lineage, leave))
-        elif point.kind in ("period-doubling", "cycle-branch"):
-            self._branch_off(sheet, orbits, event, point, lineage)
-
-    def _branch_off(
-        self, sheet: Sheet, orbits: Orbits, event: Event, point: SpecialPoint, lineage: _Lineage
-    ) -> None:
-        at, sheets = event.point, [sheet] if event.multiplicity == 1 else []
-        if event.group and isinstance(sheet, FoldedSheet):
-            basis = parting.on_cycle(sheet, orbits, at, critical_multiplier(event))
-            sheets = [
-                way.sheet for way in parting.ways_off(sheet, basis, turning=False, kinked=True)
-            ]
-        if not sheets:
+        self._known.add_point(sheet, at, point)
+        self._origins += (origins := at_cycle_point(sheet, orbits, event, point, lineage))
+        if not origins and point.kind in ("period-doubling", "cycle-branch"):
             self._multiple.append(point)
-        # The two sides of a doubling are one cycle, half a period apart.
-        for new, side in itertools.product(
-            sheets, (1,) if point.kind == "period-doubling" else (1, -1)
-        ):
-            leave = partial(cycle_starts.parted, sheet, new, at, side)
-            self._origins.append(_Origin(point, new, lineage, leave))
 
     def _twins(self, one: SpecialPoint, other: SpecialPoint) -> bool:
         """Mirror images, which are at one value of the parameter to within their accuracy."""
@@ -419,40 +280,11 @@ class CycleBranches:
         course = joined(course, self._courses)
         self._courses.append(course)
         left = {id(each.ends) for each in self._courses}
-        self.branches = [*(b for b in self.branches if id(b.ends) in left), self._branch(course)]
-
-    def _branch(self, course: Course) -> Branch:
-        sheet, stops, ends, cascade, remark = course
-        names, points = self.family.system.names, [stop.point for stop in stops]
-        orbits = Orbits(sheet.field, self.axis)
-        lowest, highest = np.moveaxis(
-            sheet.state(np.array([radau.extremes(orbits.orbit(p.u)) for p in points])), 0, -1
-        )
-        means = np.array([orbits.mean(p.frame, sheet.state(orbits.orbit(p.u))) for p in points])
-        return Branch(
-            kind="cycle",
-            present=sheet.present,
-            parameters={self.family.names[0]: np.array([self.axis.value(p.u[-1]) for p in points])},
-            states=dict(zip(names, means.T)),
-            stable=tuple(stop.stable for stop in stops),
-            ends=ends,
-            period=np.exp([p.u[-2] for p in points]),
-            minimum=dict(zip(names, lowest)),
-            maximum=dict(zip(names, highest)),
-            multipliers=tuple(multipliers(sheet, point) for point in points),
-            cascade=cascade,
-            copies=copies_of(sheet, sheet.levels(orbits.sampler(points[len(points) // 2])(_LAP))),
-            remark=shape_of(sheet, "synchronous", remark or "a wave"),
-        )
+        self.branches = [*(b for b in self.branches if id(b.ends) in left), branch_of(course)]
 
 
 def _cost(orbits: Orbits) -> int:
     return int(orbits.work * max(orbits.field.whole_size / _LIGHT, 1) ** 2)
-
-
-def _signature(sheet: Sheet, point: Point) -> Floats:
-    orbit = point.u[:-2].reshape(-1, radau.STAGES, len(sheet.active))
-    return signature(sheet, np.array(radau.extremes(orbit)))
 
 
 def _turns(before: Point, after: Point) -> bool:

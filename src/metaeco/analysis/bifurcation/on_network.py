@@ -13,7 +13,7 @@ from metaeco.analysis.bifurcation.loose_ends import places
 from metaeco.analysis.bifurcation.network_branches import Limb, Row, Threshold, reaching_zero
 from metaeco.analysis.bifurcation.network_points import Sheet
 from metaeco.analysis.bifurcation.results import Branch, Diagram, End, Interval, SpecialPoint
-from metaeco.analysis.bifurcation.steady_branches import CUT_SHORT
+from metaeco.analysis.bifurcation.seeding import CUT_SHORT
 from metaeco.analysis.bifurcation.tracing import RANGE
 from metaeco.analysis.equilibria.from_starts import rest_states
 from metaeco.analysis.options import step

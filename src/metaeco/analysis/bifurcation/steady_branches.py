@@ -1,14 +1,12 @@
-"""Every branch of equilibria along one parameter, seeded from and audited against full lists."""
+"""Branches of equilibria along one parameter: following each, and those that start from it."""
 
-import itertools
-import math
 from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 
 from metaeco.analysis.bifurcation import steady_starts
-from metaeco.analysis.bifurcation.collapse import collapse, limit_of, rejudged
+from metaeco.analysis.bifurcation.collapse import collapse, limit_of
 from metaeco.analysis.bifurcation.mirrors import (
     copies_of,
     holds_relabelled,
@@ -32,57 +30,31 @@ from metaeco.analysis.bifurcation.tracing import (
     stops_of,
     usual_end,
 )
-from metaeco.analysis.equilibria.equilibria import PROVING, list_equilibria
-from metaeco.analysis.equilibria.results import Equilibria, Equilibrium
-from metaeco.dynamics.written_out import WrittenOut
-from metaeco.errors import ModelError
 from metaeco.numerics.arrays import Floats
 from metaeco.numerics.continuation import engine
-from metaeco.numerics.continuation.axis import LENGTH
 from metaeco.numerics.continuation.engine import Trace
 from metaeco.numerics.continuation.events import Event
 from metaeco.numerics.continuation.problem import Point, reach
 from metaeco.numerics.continuation.steady import SteadyStates
-from metaeco.waiting.clock import limited, now, time_left
-from metaeco.waiting.progress import doing
-from metaeco.wording import figure
+from metaeco.waiting.clock import time_left
 
-# One list of equilibria may take this many seconds, and this share of the time that is left.
-_LISTING, _LISTING_SHARE = 7.0, 0.3
-# In seconds. After one slow failure to prove a list, the later ones get a quick proof and search.
-_SLOW_FAILURE, _QUICK_PROOF, _QUICK_SEARCH = 1.0, 0.25, 0.75
-CUT_SHORT = "The time limit cut the diagram short, so branches may be missing. Raise it for more."
-_INCOMPLETE = "Some lists of equilibria are not proved complete, so a branch may be missing."
-_AUDIT_ROUNDS = 3
-_MOST_AUDITS = 40
-_BESIDE_END = 3.7e-3
 _MOST_BORDERS = 30
 _MOST_BRANCHES = 300
-# Gaps between special points that are narrower than this are not audited.
-_NARROW = 1e-4
 # How far beyond a kink a branch is taken up again.
 _INSIDE = 3e-5
 # A branch that ends this near to a threshold, in z, has ended on it.
 _ON_THRESHOLD = 1e-5
-# A crowded diagram is seeded at the model's value, and at those of these shares of the range that
-# lie this far from it. Above the last weight, one of them must do.
-_SAMPLED, _APART, _HEAVY = (0.97, 0.03, 0.49), LENGTH / 10, 6
-# There, unstable equilibria are followed if so few have the same populations. Crossings are located
-# while so many disturbances grow, and a branch has so many steps.
-_FEW_RIVALS, _MOST_GROWING, _CROWDED_STEPS = 4, 4, 600
+# In a crowded diagram, crossings are located while so many disturbances grow, and a branch has so
+# many steps.
+_MOST_GROWING, _CROWDED_STEPS = 4, 600
 # Branches that start from unstable ones are followed until this much work is done.
 _ALL_WORK = 8000
-# In units of the rates that count as 0.
+# A rate is faint below this many times what counts as 0.
 _FAINT = 1e3
+# Kinks whose tests differ by less than this are crossed together.
 _TOGETHER = 1e-12
-# In e-folds.
+# A pattern passes through the point where it starts if it comes within so many e-folds.
 _ON_PARENT = 3e-3
-
-
-def _telling(equilibrium: Equilibrium, listing: Equilibria) -> bool:
-    """Of the countless unstable patterns on many patches, a sample would tell nothing."""
-    rivals = sum(len(other.present) == len(equilibrium.present) for other in listing)
-    return equilibrium.stable is not False or bool(equilibrium.modes) or rivals <= _FEW_RIVALS
 
 
 def _faint(trace: Trace, event: Event) -> bool:
@@ -92,89 +64,30 @@ def _faint(trace: Trace, event: Event) -> bool:
     return bool(max(rates) < _FAINT)
 
 
-def _distance(branch: Branch, name: str, value: float, equilibrium: Equilibrium) -> float:
-    """How far the branch passes from an equilibrium, as a share of each variable's level."""
-    values, gaps = branch.parameters[name], [math.inf]
-    states, state = np.array([*branch.states.values()]).T, np.array([*equilibrium.state.values()])
-    for k in np.flatnonzero((values[:-1] - value) * (values[1:] - value) <= 0).tolist():
-        middle = states[k : k + 2].mean(axis=0)
-        sizes = np.abs(middle) + np.abs(state)
-        gaps.append((np.abs(middle - state) / np.where(sizes > 0, sizes, 1)).max())
-    return min(gaps)
-
-
 class SteadyBranches:
     def __init__(self, family: Atlas, varied: int, fixed: Sequence[float]) -> None:
         self.family, self.varied, self.fixed = family, varied, fixed
-        self._provable = True
         self.axis = family.axes[varied]
         self.branches: list[Branch] = []
         self.points: list[SpecialPoint] = []
         self.found: list[Found] = []
         self.notes: list[str] = []
         self.audited = 0
+        self.meets_singular_states = False
+        self.sampled = False
+        """Whether a list of equilibria from which it was seeded is not proved complete."""
         self.passed_over = False
         """Whether crossings on unstable stretches were left without a point."""
-        self._places: list[float] = []
         self._origins: list[Found] = []
         self._work = 0.0
         """Steps, each weighted by the size of the model."""
         self._traces: dict[Sheet, list[Trace]] = {}
         self._collapses: list[SpecialPoint] = []
-        self._singular: list[tuple[float, Equilibrium]] = []
-        """The listed equilibria at which a rate is 0/0, each with the parameter's value."""
 
     def values(self, z: float) -> list[float]:
         return [self.axis.value(z) if k == self.varied else v for k, v in enumerate(self.fixed)]
 
-    def explore(self, seeds: int, usual: float) -> None:
-        """Seed evenly, beside both ends, and near the model's own value.
-
-        Then audit between each two special points, where any branch that they shed must lie.
-        """
-        if self.family.crowded:
-            self._sample(usual)
-            return
-        with doing("Following the equilibria", seeds) as task:
-            for k in range(seeds):
-                self._seed(LENGTH * (k + 0.4781) / seeds, LENGTH / seeds / 20)
-                task.done += 1
-        for z in (_BESIDE_END, LENGTH - _BESIDE_END, self.axis.place(usual) + _BESIDE_END / 7):
-            if 0 < z < LENGTH:
-                self._seed(z, _BESIDE_END / 50)
-        for _ in range(_AUDIT_ROUNDS):
-            self._add_collapses()
-            marks = sorted({0, LENGTH, *map(self._place, self.points)})
-            gaps = [
-                (a, b)
-                for a, b in itertools.pairwise(marks)
-                if b - a > _NARROW and not any(a < z < b for z in self._places)
-            ]
-            for a, b in gaps[: max(seeds + _MOST_AUDITS - len(self._places), 0)]:
-                self._seed((a + b) / 2, (b - a) / 10)
-        self._finish()
-
-    def _sample(self, usual: float) -> None:
-        """No list will be complete, and each is slow. So the branches lead to one another."""
-        own = min(max(self.axis.place(usual) + _BESIDE_END / 7, _BESIDE_END), LENGTH - _BESIDE_END)
-        places = [
-            own,
-            *(LENGTH * share for share in _SAMPLED if abs(LENGTH * share - own) > _APART),
-        ]
-        with doing("Following the equilibria", len(places)) as task:
-            for z in places[
-                : 2 if self.family.dynamics.weight > _HEAVY or len(self.fixed) > 1 else None
-            ]:
-                self._seed(z, _BESIDE_END / 50)
-                task.done += 1
-        self._finish()
-
-    def _finish(self) -> None:
-        self._branch_off(patterns=len(self.family.axes) == 1 or not self.family.crowded)
-        self._add_collapses()
-        self.branches = [self._judged(branch) for branch in self.branches]
-
-    def _branch_off(self, patterns: bool) -> None:
+    def branch_off(self, patterns: bool) -> None:
         """From the special points, the stable first. Complete lists would have shown the rest."""
         while waiting := [each for each in self._waiting if patterns or each.point.invaders]:
             found = max(waiting, key=lambda each: bool(each.point.involves_stable))
@@ -186,95 +99,28 @@ class SteadyBranches:
 
     @property
     def _waiting(self) -> list[Found]:
-        return self._origins if _INCOMPLETE in self.notes else []
+        return self._origins if self.sampled else []
 
     @property
     def skipped(self) -> list[float]:
         """Where branches start that are not followed."""
         return [value for each in self._waiting for value in each.point.parameters.values()]
 
-    @property
-    def meets_singular_states(self) -> bool:
-        return bool(self._singular)
-
-    def _place(self, point: SpecialPoint) -> float:
+    def place(self, point: SpecialPoint) -> float:
         return self.axis.place(point.parameters[self.family.names[self.varied]])
 
-    def _add_collapses(self) -> None:
+    def add_collapses(self) -> None:
         """Those that are no ordinary thresholds, which the branch below has shown already."""
         for point in self._collapses:
             if not any(
                 other.present == point.present
-                and abs(self._place(other) - self._place(point)) < _ON_THRESHOLD
+                and abs(self.place(other) - self.place(point)) < _ON_THRESHOLD
                 and set(other.invaders) & set(point.invaders)
                 for other in self.points
             ):
                 add_new(self.points, point, self.family)
 
-    def _judged(self, branch: Branch) -> Branch:
-        name = self.family.names[self.varied]
-        listed = [(value, each) for value, each in self._singular if each.present == branch.present]
-        if not listed:
-            return branch
-        others = [b for b in self.branches if b.present == branch.present and b is not branch]
-        verdicts = [
-            (value, each.stable)
-            for value, each in listed
-            if _distance(branch, name, value, each)
-            < min((_distance(other, name, value, each) for other in others), default=math.inf)
-        ]
-        marks = [point.parameters[name] for point in self.points]
-        return rejudged(branch, name, self.axis, marks, verdicts)
-
-    def _seed(self, z: float, slack: float) -> None:
-        """List the equilibria at a short decimal near this place, and follow any that is new."""
-        if not time_left():
-            self._note(CUT_SHORT)
-            return
-        value = round(self.axis.value(z), -math.floor(math.log10(slack * self.axis.rate(z))))
-        z = self.axis.place(value)
-        self._places.append(z)
-        values = [value if k == self.varied else v for k, v in enumerate(self.fixed)]
-        try:
-            listing = self._listing(values)
-        except ModelError:
-            return  # a rate is undefined at this very value
-        sound = listing.complete
-        if not sound:
-            self._note(_INCOMPLETE)
-        # The uniform ones come first, and then the stable if the time may not last for all.
-        hurried = not self._provable or self.family.crowded
-        for equilibrium in sorted(listing, key=lambda e: (not e.modes, hurried and not e.stable)):
-            if not time_left():
-                self._note(CUT_SHORT)
-                return
-            state = np.array(list(equilibrium.state.values()))
-            if self.family.singular(self.family.dynamics.zeros(state)):
-                self._singular.append((value, equilibrium))
-            if equilibrium.dimension:
-                self._note("Lines of equilibria are not followed.")
-            elif self.family.crowded and not _telling(equilibrium, listing):
-                sound = False
-            elif not self.cover(state, z):
-                sound = False
-                where = f"{self.family.names[self.varied]} = {figure(value, 6)}"
-                if equilibrium.stable is not None:
-                    self._note(f"An equilibrium at {where} could not be followed.")
-        self.audited += sound
-        self._branch_off(patterns=False)
-
-    def _listing(self, values: Sequence[float]) -> Equilibria:
-        seconds, began = min(_LISTING, _LISTING_SHARE * time_left()), now()
-        if not self._provable:
-            seconds = min(seconds, _QUICK_PROOF + _QUICK_SEARCH)
-        with limited(seconds):
-            proving = PROVING * seconds if self._provable else min(_QUICK_PROOF, seconds / 2)
-            listing = list_equilibria(WrittenOut(self.family.at(values)), proving)
-        slow = now() - began > _SLOW_FAILURE and not self.family.crowded
-        self._provable &= listing.complete or not slow
-        return listing
-
-    def _note(self, text: str) -> None:
+    def note(self, text: str) -> None:
         if text not in self.notes:
             self.notes.append(text)
 
@@ -387,7 +233,7 @@ class SteadyBranches:
         """Whether the other is only a pattern's passage through the point where it starts."""
         if not parent.parts or len(parent.sheet.active) >= len(other.sheet.active):
             return False
-        if abs(self._place(parent.point) - self._place(other.point)) > _ON_THRESHOLD:
+        if abs(self.place(parent.point) - self.place(other.point)) > _ON_THRESHOLD:
             return False
         one, two = (signature(each.sheet, each.event.point.u) for each in (parent, other))
         return bool(np.abs(one - two).max() < _ON_PARENT)
