@@ -26,8 +26,8 @@ _REAL = 1e-4
 _MOST_PATCHES, _SECONDS_A_CUBE = 3000, 2e-10
 # Those of a graph with one-way links must be this well conditioned.
 _WORST_CONDITION = 1e6
-# Where the growing modes are sought, as shares of the largest eigenvalue that the graph can have.
-_SCAN = np.r_[0, np.geomspace(1e-8, 1, 400)]
+# Where growing modes are sought, as multiples of the largest eigenvalue that the graph can have.
+_SCAN = np.r_[0, np.geomspace(1e-8, 1e4, 600)]
 
 
 class Coupling(NamedTuple):

@@ -15,13 +15,13 @@ from metaeco.analysis.attractors.in_lanes import Crowd
 from metaeco.analysis.attractors.rest import CONTINUUM
 from metaeco.analysis.attractors.results import Attractor, Attractors, Synchronous, UltimateBound
 from metaeco.analysis.attractors.starts import rippled, spread
-from metaeco.analysis.attractors.synchronous import InStep, in_words
+from metaeco.analysis.attractors.synchronous import in_step, in_words
 from metaeco.analysis.options import checked_seed, seconds_for, step, whole
 from metaeco.dynamics.prepare import formulas_of, prepare
 from metaeco.errors import ModelError
 from metaeco.model.model import Model, system_of
 from metaeco.numerics.arrays import Floats
-from metaeco.waiting.clock import OutOfTime, at_least, share_of_time, time_left
+from metaeco.waiting.clock import OutOfTime, at_least, time_left
 from metaeco.waiting.progress import doing
 
 # Unless the user names a number, the starts stop early: after so many, at this much work.
@@ -30,8 +30,8 @@ _WORK = {32: 900_000, 12: 4_000_000, 6: 8_000_000}
 _MOST_STARTS = 100_000
 # With more variables, compiling the lanes takes longer than they save.
 _MOST_IN_LANES = 12
-# The share of the time for identical patches in step, and the seconds that merging always has.
-_IN_STEP, _MERGING = 0.3, 1.0
+# The seconds that merging has, even after the time limit.
+_MERGING = 1.0
 _OWN_POINT = f"{CONTINUUM}, and the initial values lead to this one"
 SEARCHING = "Searching for attractors"
 
@@ -91,14 +91,10 @@ def survey(
         reached[follower.fate(start, CAREFUL)] = [start]
         notes += dynamics.notes_on_start
     else:
-        in_step = []
-        with share_of_time(_IN_STEP), contextlib.suppress(OutOfTime):
-            if together := InStep.of(dynamics):
-                in_step = together.levels()
-                synchronous += together.cycles()
+        uniform, synchronous = in_step(dynamics)
         notes += map(in_words, synchronous)
         scattered = spread(dynamics, follower.equilibria, frozenset(), count or STARTS, seed)
-        starts = np.array([*rippled(dynamics, in_step, seed), *scattered])
+        starts = np.array([*rippled(dynamics, uniform, seed), *scattered])
         in_lanes &= len(starts) > 0 and dynamics.size <= _MOST_IN_LANES
         settled = crowd.fates(starts) if in_lanes else [None] * len(starts)
         with doing("Following starts", len(starts)) as task:

@@ -15,7 +15,9 @@ from metaeco.analysis.attractors.results import (
     UNSETTLED,
     Attractor,
     Attractors,
+    Synchronous,
 )
+from metaeco.analysis.attractors.synchronous import in_step, in_words
 from metaeco.analysis.attractors.synchrony import synchrony
 from metaeco.analysis.equilibria.equilibria import equilibria_of
 from metaeco.analysis.equilibria.from_starts import MOST_POPULATIONS
@@ -64,13 +66,14 @@ def survey(
 ) -> Attractors:
     """Without a seed, only the model's own start is followed. `known` are some equilibria."""
     assert isinstance(dynamics, OnNetwork)
-    fates, notes = Fates(dynamics), [*dynamics.notes]
+    fates, notes, synchronous = Fates(dynamics), [*dynamics.notes], list[Synchronous]()
     if seed is None:
         reached = [(fates.of(dynamics.start, CAREFUL), dynamics.start)]
         notes = [*dynamics.notes_on_start]
     else:
+        synchronous = in_step(dynamics)[1]
         reached = list(_followed(fates, known, count, seed))
-        notes.insert(0, _NOT_ALL)
+        notes = [_NOT_ALL, *map(in_words, synchronous), *notes]
     if not time_left():
         notes.append("The time limit cut the search short. Raise it to follow more starts.")
     found = [
@@ -89,6 +92,7 @@ def survey(
         bound=None,
         basins=None,
         _equilibria=known,
+        synchronous=tuple(synchronous),
     )
 
 

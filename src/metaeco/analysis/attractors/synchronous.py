@@ -2,6 +2,7 @@
 the others with it (the master stability function of Pecora and Carroll 1998).
 """
 
+import contextlib
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
@@ -21,10 +22,12 @@ from metaeco.numerics.arrays import Floats
 from metaeco.numerics.continuation import radau
 from metaeco.numerics.continuation.multipliers import largest_exponent
 from metaeco.numerics.integration.run import Run
-from metaeco.waiting.clock import check_time, time_left
+from metaeco.waiting.clock import OutOfTime, check_time, share_of_time, time_left
 from metaeco.wording import figure
 
 _STARTS, _WORK = 12, 300_000
+# Of the time that is left.
+_SHARE = 0.3
 # In seconds, for the equilibria of one patch.
 _LISTING = 1.0
 # In e-folds a lap: the uniform mode must come out this near to what the patch alone gives, and
@@ -32,7 +35,22 @@ _LISTING = 1.0
 _AGREED, _CLEAR, _ROUNDING = 1e-4, 10, 1e-9
 
 
-class InStep:
+def in_step(dynamics: Dynamics) -> tuple[list[Floats], list[Synchronous]]:
+    """The levels of each attractor of one patch, in all patches; and the verdict on each cycle.
+
+    There are none unless patches that start alike stay alike.
+    """
+    levels, cycles = list[Floats](), list[Synchronous]()
+    with share_of_time(_SHARE), contextlib.suppress(OutOfTime):
+        alone, patchwork = one_patch(dynamics), dynamics.patchwork
+        if alone and patchwork and not alone.why_no_long_run:
+            together = _InStep(dynamics, patchwork, alone)
+            levels += together.levels()
+            cycles += together.cycles()
+    return levels, cycles
+
+
+class _InStep:
     def __init__(self, dynamics: Dynamics, patchwork: Patchwork, alone: WrittenOut) -> None:
         self.dynamics, self.patchwork, self.alone = dynamics, patchwork, alone
         follower = follower_of(alone, min(_LISTING, time_left()))
@@ -47,14 +65,6 @@ class InStep:
             and fate.remark != SPECIAL_START
         ]
         """Of one patch."""
-
-    @staticmethod
-    def of(dynamics: Dynamics) -> "InStep | None":
-        """None unless patches that start alike stay alike."""
-        alone = one_patch(dynamics)
-        if alone is None or alone.why_no_long_run or dynamics.patchwork is None:
-            return None
-        return InStep(dynamics, dynamics.patchwork, alone)
 
     def levels(self) -> list[Floats]:
         """A point of each of those attractors, in all patches."""
@@ -116,7 +126,7 @@ class InStep:
         error = abs(exponents[0] - (max(alone, 0) if trivial else alone))
         if spectrum[0][0] != 0 or not error < _AGREED:
             return None
-        rates = [alone / period, *(x / period for x in exponents[1:])]
+        rates = [float(alone) / period, *(x / period for x in exponents[1:])]
         modes = tuple(map(Mode, spectrum[0].tolist(), spectrum[1].tolist(), rates))
         worst, blur = max(rates) * period, _CLEAR * error + _ROUNDING
         # Pieces of the graph that no link joins may drift apart in phase.

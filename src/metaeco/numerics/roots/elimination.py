@@ -27,6 +27,8 @@ from metaeco.waiting.clock import check_time
 
 # An inverse of this many bits in a number field takes as long as one unit of `_cost`.
 _BITS_PER_EFFORT = 10
+# So does isolating the roots of a polynomial whose bits times its degree squared come to this.
+_ISOLATION_PER_EFFORT = 20
 
 
 class _Step(NamedTuple):
@@ -137,6 +139,7 @@ class _Elimination:
 
     def lift(self, branch: _Branch, points: Conjugates, level: int) -> Iterator[Solution]:
         check_time()
+        points.require_affordable(_ISOLATION_PER_EFFORT * self.effort)
         if not points.positive:
             return
         if level == 0:

@@ -16,6 +16,8 @@ _THETA = fmpq_poly([0, 1])
 _PLANE = fmpq_mpoly_ctx.get(("theta", "z"), "lex")
 # The measured pace of FLINT's extended gcd, and the seconds that one may take under any limit.
 _SECONDS_A_PRODUCT, _LONGEST_INVERSE = 1e-8, 0.7
+# For each bit of a polynomial times its degree squared, where its roots cluster.
+_SECONDS_AN_ISOLATION = 4e-7
 
 
 def real_roots(p: fmpq_poly, bits: int = PRECISION) -> list[arb]:
@@ -39,6 +41,12 @@ class Conjugates:
     @staticmethod
     def rational(values: Mapping[int, fmpq]) -> Conjugates:
         return Conjugates(_THETA, {i: fmpq_poly([value]) for i, value in values.items()})
+
+    def require_affordable(self, most: float) -> None:
+        """Before the roots are isolated, which the library cannot interrupt."""
+        size = self.modulus.degree() ** 2 * self.modulus.numer().height_bits()
+        if size > most or _SECONDS_AN_ISOLATION * size > max(time_left(), _LONGEST_INVERSE):
+            raise OutOfReach("the polynomials grow too large")
 
     @cached_property
     def _roots(self) -> dict[int, list[arb]]:
