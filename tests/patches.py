@@ -30,6 +30,8 @@ GRAPHS = {
     "grid": nx.convert_node_labels_to_integers(nx.grid_2d_graph(3, 4)),
     "random": nx.connected_watts_strogatz_graph(9, 4, 0.4, seed=1),
 }
+# Slow prey that disperse, and predators that do not, fall out of step.
+RESTLESS = {"K": 15, "r": 0.3, "d": 0.33, "dp": 0}
 MOVES = {"N": "dn*N", "P": "dp*P"}
 
 
@@ -77,13 +79,13 @@ def growth(slopes, mode, dn, dp):
     return np.linalg.eigvals(slopes - mode * np.diag([dn, dp])).real.max()
 
 
-def cycling_rates(n, p, K):
-    return np.array([n * (1 - n / K) - n * p / (1 + n), 0.5 * n * p / (1 + n) - 0.25 * p])
+def cycling_rates(n, p, K, r=1, d=0.25):
+    return np.array([r * n * (1 - n / K) - n * p / (1 + n), 0.5 * n * p / (1 + n) - d * p])
 
 
-def cycling_slopes(n, p, K):
-    eaten = p / (1 + n) ** 2
-    return np.array([[1 - 2 * n / K - eaten, -n / (1 + n)], [eaten / 2, n / (2 + 2 * n) - 0.25]])
+def cycling_slopes(n, p, K, r=1, d=0.25):
+    eaten, caught = p / (1 + n) ** 2, n / (1 + n)
+    return np.array([[r * (1 - 2 * n / K) - eaten, -caught], [eaten / 2, caught / 2 - d]])
 
 
 def hopf_of_mode(mode, dn=0.01, dp=0.05):
@@ -93,21 +95,25 @@ def hopf_of_mode(mode, dn=0.01, dp=0.05):
     return brentq(rate, 2, 50, xtol=1e-13)
 
 
-def synchronous(K, graph_modes, dn, dp):
-    """The period of one patch's cycle, and the Floquet exponent of each mode."""
-    options = {"rtol": 1e-11, "atol": 1e-13, "method": "DOP853"}
+def synchronous(graph_modes, dn, dp, **local):
+    """The period of one patch's cycle, and the Floquet exponent of each mode. In logarithms."""
+    options = {"rtol": 1e-11, "atol": 1e-11, "method": "DOP853"}
 
-    def rising(_, x):
-        return x[0] - 1
+    def change(_, u):
+        return cycling_rates(*np.exp(u), **local) / np.exp(u)
+
+    def rising(_, u):
+        return u[0]
 
     rising.direction = 1
-    run = solve_ivp(lambda _, x: cycling_rates(*x, K), (0, 900), [1, 1], events=rising, **options)
+    run = solve_ivp(change, (0, 1500), [0, 0], events=rising, max_step=2, **options)
     period, start = np.diff(run.t_events[0])[-1], run.y_events[0][-1]
 
     def exponent(mode):
-        def rates(_, x):
-            slopes = cycling_slopes(*x[:2], K) - mode * np.diag([dn, dp])
-            return [*cycling_rates(*x[:2], K), *(slopes @ x[2:].reshape(2, 2)).ravel()]
+        def rates(_, y):
+            x, own = np.exp(y[:2]), change(0, y[:2])
+            slopes = cycling_slopes(*x, **local) * x / x[:, None] - np.diag(own)
+            return [*own, *((slopes - mode * np.diag([dn, dp])) @ y[2:].reshape(2, 2)).ravel()]
 
         end = solve_ivp(rates, (0, period), [*start, 1, 0, 0, 1], **options).y[2:, -1]
         return np.log(np.abs(np.linalg.eigvals(end.reshape(2, 2))).max()) / period

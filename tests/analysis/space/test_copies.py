@@ -26,7 +26,7 @@ def test_a_turing_pattern_stands_for_its_ten_rotations(form):
 @pytest.mark.parametrize("form", FORMS)
 def test_the_ring_of_ten_cycles_in_step_in_every_form(form):
     result = metaeco.attractors(form(CYCLING, nx.cycle_graph(10)), starts=4)
-    [cycle], (period, [slowest]) = result, patches.synchronous(4, [0.381966011], 0.01, 0.05)
+    [cycle], (period, [slowest]) = result, patches.synchronous([0.381966011], 0.01, 0.05, K=4)
     assert (cycle.kind, cycle.copies, cycle.share) == ("cycle", 1, 1)
     assert (cycle.period, cycle.synchrony) == pytest.approx((period, 1), rel=1e-7)
     assert abs(cycle.multipliers[0]) == pytest.approx(np.exp(slowest * period), rel=1e-6)

@@ -48,6 +48,7 @@ def test_each_mode_of_a_ring_starts_its_waves(form, count):
         ]
 
 
+@pytest.mark.slow
 def test_a_stable_wave_and_its_multipliers_are_those_that_simulation_finds():
     ring = nx.cycle_graph(7, nx.DiGraph)
     model = landscape(CYCLING, ring)
@@ -64,15 +65,18 @@ def test_a_stable_wave_and_its_multipliers_are_those_that_simulation_finds():
     assert np.abs(wave.multipliers[-1][:6]) == pytest.approx(found, rel=1e-4)
 
 
+@pytest.mark.slow
 def test_where_the_synchronous_cycle_loses_its_step():
     ring = nx.cycle_graph(7)
-    model = landscape(CYCLING, ring, K=9, dn=0)
-    diagram = metaeco.bifurcate(model, vary={"dp": (0.001, 0.12)}, time_limit=120)
+    model = landscape(CYCLING, ring, **patches.RESTLESS)
+    diagram = metaeco.bifurcate(model, vary={"dn": (0.01, 0.021)}, time_limit=120)
     point = next(each for each in diagram.points if "synchrony" in each.remark)
     mode = patches.modes(ring)[0][-1]
     assert point.mode == pytest.approx(mode, rel=1e-4)
     [value] = point.parameters.values()
-    below, above = (patches.synchronous(9, [mode], 0, value * x)[1][0] for x in (0.9999, 1.0001))
+    below, above = (
+        patches.synchronous([mode], value * x, **patches.RESTLESS)[1][0] for x in (0.9999, 1.0001)
+    )
     assert below < 0 < above
 
 
@@ -120,8 +124,9 @@ def test_unequal_patches_lose_their_stability_where_numpy_says():
     def leading(state, K, d):
         matrix = -spread
         for k, (n, p) in enumerate(np.reshape(state, (-1, 2))):
-            own = np.diag([(rates[k] - 1) * (1 - 2 * n / K), 0.25 - d])
-            matrix[2 * k : 2 * k + 2, 2 * k : 2 * k + 2] += patches.cycling_slopes(n, p, K) + own
+            matrix[2 * k : 2 * k + 2, 2 * k : 2 * k + 2] += patches.cycling_slopes(
+                n, p, K, rates[k], d
+            )
         return np.linalg.eigvals(matrix).real.max()
 
     [hopf] = [p for p in line.points if p.kind == "hopf" and p.involves_stable]

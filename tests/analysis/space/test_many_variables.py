@@ -43,6 +43,7 @@ def test_a_disease_on_a_synchronous_cycle_is_as_in_one_patch(count):
     assert dict(many.elasticities) == pytest.approx({**one.elasticities, "m": 0}, abs=1e-4)
 
 
+@pytest.mark.slow
 def test_a_hot_spot_on_a_cycle_against_scipy():
     count, hot = 10, 0.9
     found = on_the_cycle(sick_prey(count, beta_3=hot))

@@ -55,14 +55,13 @@ def test_the_threshold_and_mode_of_a_turing_instability(name):
     ("graph", "values", "stable"),
     [
         (GRAPHS["random"], {"K": 4, "dn": 0.01, "dp": 0.05}, True),
-        # Jansen's case: mobile predators break the step of a large cycle.
-        (nx.path_graph(3), {"K": 9, "dn": 0, "dp": 0.4}, False),
+        (nx.path_graph(3), patches.RESTLESS | {"dn": 0.03}, False),
     ],
 )
 def test_the_synchronous_cycle_is_judged_mode_by_mode(graph, values, stable):
     result = metaeco.attractors(landscape(CYCLING, graph, **values), starts=2)
     modes = patches.modes(graph)[0][1:]
-    period, exponents = patches.synchronous(values["K"], modes, values["dn"], values["dp"])
+    period, exponents = patches.synchronous(modes, **values)
     [cycle] = result.synchronous
     assert cycle.period == pytest.approx(period, rel=1e-7)
     assert [mode.growth_rate for mode in cycle.modes[1:]] == pytest.approx(exponents, abs=1e-6)
