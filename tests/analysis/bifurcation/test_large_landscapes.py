@@ -163,6 +163,16 @@ def test_the_fold_of_one_poor_patch_among_hundreds_is_not_stepped_over():
     )
 
 
+@pytest.mark.slow
+def test_a_population_lives_on_beyond_the_fold_of_its_poorest_patches():
+    links = {"from": np.r_[1:150, 151:300], "to": np.r_[2:151, 152:301]}
+    spec = {"patches": {"K": np.repeat([4, 8], 150)}, "links": links}
+    model = one_population(spec, "h*N", "N*N*(1 - N/K)", parameters={"h": 0.5})
+    diagram = metaeco.bifurcate(model, vary={"h": (0.2, 4)}, time_limit=60)
+    last = max(each.high for each in diagram.intervals if any(who for _, who in each.stable))
+    assert (min(values(diagram, "fold")), last) == pytest.approx((1, 2), rel=1e-8)
+
+
 def test_a_branch_that_stalls_is_taken_up_again_and_counted_once(monkeypatch):
     monkeypatch.setattr(SparseStates, "most_steps", 20)
     model = one_population({"shape": "ring", "size": 300}, "h*N", parameters={"h": 0.11, "K": 2})

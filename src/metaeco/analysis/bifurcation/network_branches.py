@@ -18,13 +18,12 @@ from metaeco.numerics.continuation import engine
 from metaeco.numerics.continuation.axis import LENGTH
 from metaeco.numerics.continuation.course import Course, Mark
 from metaeco.numerics.continuation.problem import Point
-from metaeco.numerics.continuation.sparse_steady import FADING
+from metaeco.numerics.continuation.sparse_steady import FADING, SNAKING
 from metaeco.waiting.clock import OutOfTime, share_of_time, time_left
 from metaeco.wording import listed
 
 # The shares of the time left for following a branch one way, and for confirming one verdict.
 _FOLLOWING, _CONFIRMING = 0.4, 0.3
-_FIRST_STEP = 0.05
 # Growth rates below this share of the fastest are too near 0 for a second method to confirm.
 _CLEAR = 100 * RESOLUTION
 # A branch that stalls this near to an end of the range, in z, has reached it.
@@ -67,7 +66,7 @@ class Limb:
         """
         self.sheet, self._extra = sheet, extra
         with share_of_time(_FOLLOWING):
-            self.trace = engine.follow(sheet.problem, first, _FIRST_STEP)
+            self.trace = sheet.problem.follow(first)
             self._late = not time_left()
         self._joined = False
         for other in (each for each in others if each.end().failed):
@@ -196,6 +195,7 @@ class Limb:
         reason, failed = {
             engine.CLOSED: (CLOSED, False),
             engine.ASYMPTOTE: (FIXED, False),
+            SNAKING: ("it turns back again and again, as patches tip one by one", True),
             engine.EXHAUSTED: ("the steps allowed for one branch were used up", True),
         }.get(trace.outcome, ("Newton's method failed, even with the shortest step", True))
         if vanishing := self.vanishing():

@@ -27,7 +27,7 @@ from metaeco.numerics.arrays import Floats
 from metaeco.numerics.continuation import engine
 from metaeco.numerics.continuation.axis import LENGTH, Axis
 from metaeco.numerics.continuation.problem import Point
-from metaeco.numerics.continuation.sparse_steady import SparseStates
+from metaeco.numerics.continuation.sparse_steady import SNAKING, SparseStates
 from metaeco.numerics.networks.rest_points import rest_point
 from metaeco.waiting.clock import OutOfTime, share_of_time, time_left
 from metaeco.waiting.progress import doing
@@ -45,7 +45,9 @@ _OFF_THRESHOLD = 0.005
 _ON_THRESHOLD, _SAME_STATE = 5e-3, 0.05
 # A start from above has this many times the most that any patch is known or expected to hold.
 _ABUNDANT = 30
-_MOST_BRANCHES, _MOST_GAPS = 40, 4
+_MOST_BRANCHES, _MOST_SEEDS = 40, 16
+# Seeds lie at these shares of the way across the interval beyond a fold.
+_BEYOND_FOLD = (1 / 2, 1 / 8, 1 / 64)
 # The shares of the time left for the special points of one limb, and for one further seed.
 _JUDGING, _SEEDING = 0.6, 0.4
 _SCOPE = (
@@ -71,7 +73,7 @@ class _Exploration:
         self._extra = int(np.clip(_SAMPLING // max(entries, 1), _FEWEST_SAMPLES, _MOST_SAMPLES))
         self.paths: list[_Path] = []
         self.unfollowed: list[float] = []
-        self.late = False
+        self.late = self.unexplored = False
 
     @property
     def limbs(self) -> list[Limb]:
@@ -94,9 +96,29 @@ class _Exploration:
             for z in seeds:
                 self._seed(z, 1 if z == first else _SEEDING)
                 task.done += 1
-        for each in [each for each in self.intervals() if not each.stable][:_MOST_GAPS]:
-            self._seed((self.axis.place(each.low) + self.axis.place(each.high)) / 2, _SEEDING)
+        for _ in range(_MOST_SEEDS):
+            fresh = (z for z in self._gaps() if all(abs(z - old) > _BESIDE_END for old in seeds))
+            if (place := next(fresh, None)) is None:
+                break
+            seeds[place] = None
+            self._seed(place, _SEEDING)
+        else:
+            self.unexplored = True
         self.late |= not time_left()
+
+    def _gaps(self) -> Iterator[float]:
+        """Places beyond each fold at which a community is lost, and where nothing is stable.
+
+        A fold may tip only some patches, and the same populations then live on in the others.
+        """
+        table, place = self.intervals(), self.axis.place
+        folds = [p.parameters[self.family.name] for p in self.points() if p.kind == "fold"]
+        for low, high in itertools.pairwise(table):
+            for own, other, far in ((low, high, high.high), (high, low, low.low)):
+                if low.high in folds and set(own.stable) - set(other.stable):
+                    z = place(low.high)
+                    yield from (z + share * (place(far) - z) for share in _BEYOND_FOLD)
+        yield from ((place(x.low) + place(x.high)) / 2 for x in table if not x.stable)
 
     def _seed(self, z: float, share: float) -> None:
         states = self._rest_states(z)
@@ -264,6 +286,11 @@ class _Exploration:
             )
         if len(self.paths) >= _MOST_BRANCHES:
             yield f"No more than {_MOST_BRANCHES} branches are followed."
+        if self.unexplored or any(x.trace.outcome == SNAKING for x in self.limbs):
+            yield (
+                "Patches tip one by one here, so there are more folds and stable states than are "
+                "shown, and a population may persist beyond the last fold."
+            )
         if self.late:
             yield CUT_SHORT
 

@@ -16,12 +16,16 @@ import numpy as np
 from scipy import sparse
 
 from metaeco.numerics.arrays import Floats, Integers
+from metaeco.numerics.continuation import engine
 from metaeco.numerics.continuation.axis import LENGTH, Axis
+from metaeco.numerics.continuation.engine import Trace
 from metaeco.numerics.continuation.problem import Point, Problem, View, reach
 from metaeco.numerics.linear.sparse_solves import Solver
 from metaeco.waiting.clock import OutOfTime
 
-FADING = "fading"
+FADING, SNAKING = "fading", "snaking"
+# Unequal patches that tip one by one make a branch turn back without end.
+_MOST_TURNS = 6
 # The trace that each variable gains, as a share of its kind's size in a unit of its pace.
 _TRACE = 1e-13
 # Below this share of the largest of its kind, a variable holds nothing but that trace.
@@ -43,7 +47,7 @@ _APPROACH, _ARRIVED = 0.85, 5e-3
 # Within the second factor of where it was, it has come back. Both ignore differences below the
 # third share of the largest of its kind.
 _JUMP, _BACK, _SLIGHT = 1.3, 1.02, 1e-5
-_LONGEST = 0.7
+_FIRST_STEP, _LONGEST = 0.05, 0.7
 # The longest step in the parameter, the angle by which a step should turn, and the weight of the
 # state beside the parameter. A low weight lets long steps pass many slight corners.
 _FINE, _COARSE = (0.1, 0.35, 0.3), (0.25, 0.5, 0.15)
@@ -79,7 +83,7 @@ class SparseStates(Problem):
         self.stride, self.turn, self._weight = _COARSE if coarse else _FINE
         each = sizes / np.sqrt(np.bincount(system.kinds))
         self._least = _TRACE * each[system.kinds]
-        self._iterating = True
+        self._iterating, self._headings = True, list[bool]()
         self._last: tuple[Floats, Floats] | None = None
 
     def lengths(self, state: Floats) -> Floats:
@@ -104,6 +108,10 @@ class SparseStates(Problem):
             return None
         point = reach(self, self.rebased(Point(u, tangent, base.weights, base.frame)), 0.0)
         return point and self.rebased(point)
+
+    def follow(self, first: Point) -> Trace:
+        self._headings = [bool(first.tangent[-1] > 0)]
+        return engine.follow(self, first, _FIRST_STEP)
 
     def rebased(self, point: Point) -> Point:
         units = np.maximum(point.frame, self.lengths(point.u[:-1]))
@@ -221,4 +229,8 @@ class SparseStates(Problem):
         return distance > 10 * _LONGEST
 
     def finished(self, point: Point) -> str | None:
+        if (heading := bool(point.tangent[-1] > 0)) != self._headings[-1]:
+            self._headings.append(heading)
+        if len(self._headings) > _MOST_TURNS:
+            return SNAKING
         return FADING if self.to_zero(self.rebased(point)).min(initial=np.inf) < _ARRIVED else None
