@@ -25,6 +25,21 @@ e = 0.5
 b = 0.2
 m = 1e6
 """
+RING = """
+[landscape]
+populations = ["N", "P"]
+shape = "ring"
+size = 8
+[processes]
+growth = { to = "N", rate = "N*(1 - N/K)" }
+eating = { from = "N", to = "P", rate = "N*P/(1 + N)", yield = 0.5 }
+death = { from = "P", rate = "0.25*P" }
+[corridors]
+prey = { moves = "N", rate = "0.01*N" }
+predators = { moves = "P", rate = "0.05*P" }
+[parameters]
+K = 4
+"""
 SWEEP = "sweep bulai-reduced-contacts --vary lam=0.1:12:12,q=0:1:5"
 commands_run: set[str] = set()
 
@@ -74,6 +89,13 @@ def stiff() -> None:
     metaeco("sweep stiff.toml --vary K=5:6:16 --until 200 --threads 4 --chunk 2 --out stiff.csv")
     with Path("stiff.csv").open(encoding="utf-8") as file:
         assert [float(row["P"]) > 0 for row in csv.DictReader(file)] == [True] * 16
+
+
+def many_patches() -> None:
+    Path("ring.toml").write_text(RING)
+    found = answer("attractors ring.toml --starts 4 --plot waves.png --time-limit 300")
+    assert [round(each["period"], 2) for each in found["synchronous"]] == [27.11], found["notes"]
+    assert answer("invasion ring.toml --invader P --plot map.svg --time-limit 300")["invasions"]
 
 
 def netcdf() -> None:
@@ -134,6 +156,7 @@ CHECKS = [
     report,
     cycles,
     stiff,
+    many_patches,
     netcdf,
     cluster,
     formats,

@@ -62,9 +62,14 @@ class Telling:
         for kind in map(set, reversed(kinds)):
             infecting = {j for i, j in births if i in kind}
             infected = {i for i, j in births if j in kind}
-            if infecting and infected and not (infecting | infected) & (kind | vectors):
+            hosts = infecting | infected
+            apart = not hosts & vectors and not self._populations(hosts) & self._populations(kind)
+            if infecting and infected and apart:
                 vectors |= kind
         return vectors
+
+    def _populations(self, rows: Iterable[int]) -> set[str]:
+        return {self.system.populations[self.system.names[self.group[row]]] for row in rows}
 
     def _names(self, rows: Iterable[int]) -> str:
         return listed(self.system.label(self.system.names[self.group[row]] for row in rows))

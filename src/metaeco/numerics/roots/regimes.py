@@ -36,6 +36,8 @@ _ROUNDED_BITS = 80
 _REGIME_PROBES, _FACE_PROBES = 4, 4
 # With many unknowns, no proof comes of an equation that has more terms.
 _MOST_TERMS, _PROBES = 1000, 30
+# Nor of more irrational terms than this, each of which is a generator that slows all the algebra.
+_MOST_OPAQUE = 60
 
 
 @dataclass(frozen=True)
@@ -151,6 +153,8 @@ class _Regime:
     def _ratios(self, expressions: list[Expr]) -> list[Ratio]:
         if len(self.system.variables) <= MOST_UNKNOWNS:
             return self.ring.ratios(expressions)
+        if len(self.ring.opaque) > _MOST_OPAQUE:
+            raise OutOfReach("the rates hold many irrational terms")
         # The smaller parts of the first show cheaply whether the whole is worth the trouble.
         sums = [node for node in walk(expressions[:1]) if node.op in ("add", "sub")]
         probes = sorted(sums, key=lambda node: node.size)[:: max(len(sums) // _PROBES, 1)]

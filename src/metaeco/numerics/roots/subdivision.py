@@ -142,7 +142,8 @@ def _scaled_terms(problem: Problem, combinations: list[Poly]) -> tuple[Terms, li
     for p, powers, size in zip(polynomials, exponents, sizes):
         shifts = powers @ scales
         shifts -= int((size + shifts).max())
-        coefficients += [float(c * fmpq(2) ** int(shift)) for c, shift in zip(p.coeffs(), shifts)]
+        scaled = (c * fmpq(2) ** int(shift) for c, shift in zip(p.coeffs(), shifts))
+        coefficients += [int(c.p) / int(c.q) for c in scaled]
     if min(map(abs, coefficients)) < 1e-200:
         raise OutOfReach("the coefficients span too many orders of magnitude")
     operations = max(map(len, polynomials)) + 3 * boxes.LARGEST_EXPONENT * len(unknowns)

@@ -1,6 +1,7 @@
 """Invasions in words."""
 
 import math
+import textwrap
 from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
@@ -16,6 +17,8 @@ from metaeco.present.roster import Roster, community, roster_of, who
 from metaeco.wording import figure, listed
 
 _MOST_ELASTICITIES, _MOST_TERMS, _MOST_PATCHES = 6, 4, 3
+# In characters. A sum over many patches can fill a page.
+_LONGEST_TERM = 70
 # Shares that differ by less than this part of the largest are even.
 _EVEN = 1e-3
 
@@ -104,11 +107,16 @@ def _details(roster: Roster, each: Invasion) -> Iterator[str]:
     if elasticities := _elasticities(roster, each.elasticities):
         yield f"largest elasticities {elasticities}"
     if each.new_terms and each.elasticities:
-        most = len(each.new_terms) if roster.few else _MOST_TERMS
-        terms = each.new_terms
-        yield "counted as new: " + (listed(terms, most) if len(terms) > most else ", ".join(terms))
+        yield f"counted as new: {_terms(roster, each.new_terms)}"
     if each.remark:
         yield roster.shortened(each.remark)
+
+
+def _terms(roster: Roster, terms: Sequence[str]) -> str:
+    if roster.few:
+        return ", ".join(terms)
+    terms = [textwrap.shorten(term, _LONGEST_TERM, placeholder=" ...") for term in terms]
+    return listed(terms, _MOST_TERMS) if len(terms) > _MOST_TERMS else ", ".join(terms)
 
 
 def _elasticities(roster: Roster, values: Mapping[str, float]) -> str:
