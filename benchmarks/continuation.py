@@ -86,9 +86,7 @@ def compare(task: Task) -> None:
         return metaeco.bifurcate(task.model(), vary={task.varied: (task.low, task.high)})
 
     whole, count = median_seconds(diagram, 3), len(diagram().branches)
-    print(
-        f"  {'metaeco, whole diagram':26}{whole:6.3f} s  ratio {whole / peer:4.2f}  {count} branches"
-    )
+    print(f"  metaeco, a diagram of {count} branches {whole:6.3f} s  ratio {whole / peer:4.2f}")
 
 
 if __name__ == "__main__":
