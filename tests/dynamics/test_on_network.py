@@ -52,6 +52,9 @@ def scattered(count, populations="SIP", processes=SIP):
 
 @pytest.fixture
 def as_large(monkeypatch):
+    writable = property(lambda landscape: not getattr(landscape, "on_network", False))
+    monkeypatch.setattr(landscape_model.Landscape, "writable", writable)
+
     def build(*args, **options):
         with monkeypatch.context() as patch:
             patch.setattr(landscape_model, "MOST_SHOWN", 0)
@@ -150,7 +153,7 @@ def test_the_guarantee_for_one_population_holds_at_any_size(growth, proved):
 
 
 def test_results_are_summarised_drawn_and_written_as_json():
-    model = scattered(60)
+    model = scattered(100)
     for result in (metaeco.analyze(model), metaeco.corridors(model), metaeco.show(model)):
         assert "S_17" not in str(result)
         assert json.dumps(result.to_dict(), allow_nan=False)

@@ -154,4 +154,6 @@ def without_implied(facts):
 
 
 def missing(pinned, facts):
-    return sorted(set(pinned) - facts - {fact.rpartition(": ")[0] for fact in facts})
+    """A list of notes may become empty, once its caveats no longer hold."""
+    notes = {fact.replace(": list", "[]: text") for fact in facts if fact.endswith("notes: list")}
+    return sorted(set(pinned) - facts - notes - {fact.rpartition(": ")[0] for fact in facts})

@@ -42,8 +42,8 @@ def said(result):
 
 
 @pytest.mark.parametrize("tick", TICKS)
-@pytest.mark.parametrize("description", [HUNTING, RING])
-def test_analyze_gives_a_true_part_of_its_answer(watch, description, tick):
+@pytest.mark.parametrize(("description", "fate"), [(HUNTING, "cycle"), (RING, "equilibrium")])
+def test_analyze_gives_a_true_part_of_its_answer(watch, description, fate, tick):
     model = Model(**description)
     whole = metaeco.equilibria(model)
     watch.tick = tick
@@ -53,7 +53,7 @@ def test_analyze_gives_a_true_part_of_its_answer(watch, description, tick):
     for each in result.equilibria:
         [same] = [e for e in whole if dict(e.state) == pytest.approx(dict(each.state), rel=1e-6)]
         assert each.stable in (None, same.stable)
-    assert {a.kind for a in result.attractors or ()} <= {"cycle", "undecided"}
+    assert {a.kind for a in result.attractors or ()} <= {fate, "undecided"}
     for each in result.invasions:
         if not each.present and each.invader[0].startswith("N"):
             assert each.growth_rate == pytest.approx(1)

@@ -3,6 +3,7 @@
 Orbits are followed in *levels*: the logarithm of each population, and the value of what is signed.
 """
 
+import contextlib
 import warnings
 from collections.abc import Collection, Iterable, Sequence
 from fractions import Fraction
@@ -28,6 +29,7 @@ from metaeco.numerics.compiling.codegen import Function
 from metaeco.numerics.integration.coordinates import Coordinates, Ode
 from metaeco.numerics.orbits.forcing import forcing_period
 from metaeco.numerics.roots.ultimate_bound import Bound, ultimate_bound
+from metaeco.waiting.clock import OutOfTime, at_least
 
 MOST_VARIABLES = 256
 MOST_FACES = 40
@@ -39,6 +41,8 @@ _DEPENDENT = 1e-12
 _BALANCED = 1e-13
 # A step of the solver costs about the same up to this many variables.
 _LIGHT = 10
+# The seconds that the search for relabellings has, even after the time limit.
+_RELABELLING = 1.0
 
 
 class WrittenOut(Dynamics):
@@ -152,12 +156,14 @@ class WrittenOut(Dynamics):
 
     @cached_property
     def relabellings(self) -> Relabellings | None:
-        """None unless there is one that moves a patch."""
+        """None unless one that moves a patch is found in time."""
         if (patchwork := self.patchwork) is None:
             return None
-        system = self.system
-        found = Relabellings(patchwork, system.rates, system.variables, self.weights, self.start)
-        return found if found.group.order > 1 else None
+        rates, variables = self.system.rates, self.system.variables
+        with at_least(_RELABELLING), contextlib.suppress(OutOfTime):
+            found = Relabellings(patchwork, rates, variables, self.weights, self.start)
+            return found if found.group.order > 1 else None
+        return None
 
     @cached_property
     def totals(self) -> list[Total]:

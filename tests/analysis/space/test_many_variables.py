@@ -118,3 +118,30 @@ def test_chaos_on_a_ring_of_food_chains():
     assert (one.kind, many.kind, many.copies) == ("chaos", "chaos", 1)
     assert many.synchrony == pytest.approx(1, abs=1e-6)
     assert abs(many.lyapunov - one.lyapunov) < 4 * np.hypot(many.lyapunov_error, one.lyapunov_error)
+
+
+def test_patches_that_all_colonise_one_another_have_hanskis_equilibrium_and_capacity():
+    x, y, area = np.random.default_rng(1).uniform(0.5, 5, (3, 30))
+    colonising = "c*sum_in(exp(-distance)*from.A*from.p)*(1 - p)"
+    model = metaeco.Model(
+        landscape={
+            "populations": ["p"],
+            "patches": {"x": x, "y": y, "A": area},
+            "coordinates": ["x", "y"],
+            "within": 20,
+        },
+        processes={"in": {"to": "p", "rate": colonising}, "out": {"from": "p", "rate": "e*p/A"}},
+        parameters={"c": 0.02, "e": 0.2},
+        initial={"p": 0.3},
+    )
+    reach = np.exp(-np.hypot(x - x[:, None], y - y[:, None])) - np.eye(30)
+    matrix, share = 0.1 * area[:, None] * reach * area, np.ones(30)
+    for _ in range(500):
+        share = matrix @ share / (1 + matrix @ share)
+    _, full = metaeco.equilibria(model)
+    assert full.stable
+    assert list(full.state.values()) == pytest.approx(share, rel=1e-9)
+    [invasion] = result = metaeco.invasion(model)
+    assert invasion.number == pytest.approx(np.linalg.eigvalsh(matrix)[-1])
+    assert not invasion.convention
+    assert len(str(result).splitlines()) < 15

@@ -54,7 +54,9 @@ def test_no_mode_hides_among_faster_ones(monkeypatch, growth, largest_dense):
     monkeypatch.setattr(sparse_spectra, "LARGEST_DENSE", largest_dense)
     matrix = oscillators(growth)
     leading = np.linalg.eigvals(matrix.toarray()).real.max()
-    stable, eigenvalues = by_leading_eigenvalues(matrix, neutral=0)
+    size = matrix.shape[0]
+    found = by_leading_eigenvalues(matrix, sparse.csr_array((0, size)), np.ones(size))
+    stable, eigenvalues = found.stable, found.eigenvalues
     assert stable is bool(leading < 0)
     assert (leading > 0) == (growth > 0)
     if not stable:

@@ -42,12 +42,25 @@ def in_step(dynamics: Dynamics) -> tuple[list[Floats], list[Synchronous]]:
     """
     levels, cycles = list[Floats](), list[Synchronous]()
     with share_of_time(_SHARE), contextlib.suppress(OutOfTime):
-        alone, patchwork = one_patch(dynamics), dynamics.patchwork
-        if alone and patchwork and not alone.why_no_long_run:
-            together = _InStep(dynamics, patchwork, alone)
-            levels += together.levels()
+        if together := _together(dynamics):
+            levels += map(together.levels, together.attractors)
             cycles += together.cycles()
     return levels, cycles
+
+
+def cycles_in_step(dynamics: Dynamics) -> Iterator[tuple[Floats, float]]:
+    """A point and the period of each cycle of one patch, in all patches, stable there or not."""
+    if together := _together(dynamics):
+        for each in together.attractors:
+            if each.kind == "cycle" and each.period:
+                yield together.levels(each), each.period
+
+
+def _together(dynamics: Dynamics) -> "_InStep | None":
+    alone, patchwork = one_patch(dynamics), dynamics.patchwork
+    if alone and patchwork and not alone.why_no_long_run:
+        return _InStep(dynamics, patchwork, alone)
+    return None
 
 
 class _InStep:
@@ -66,9 +79,9 @@ class _InStep:
         ]
         """Of one patch."""
 
-    def levels(self) -> list[Floats]:
-        """A point of each of those attractors, in all patches."""
-        return [self.patchwork.by_variable(each._orbit[-1]) for each in self.attractors]
+    def levels(self, attractor: Attractor) -> Floats:
+        """A point of it, in all patches."""
+        return self.patchwork.by_variable(attractor._orbit[-1])
 
     def cycles(self) -> Iterator[Synchronous]:
         for cycle in (each for each in self.attractors if each.kind == "cycle"):

@@ -1,5 +1,6 @@
 """Checking each interval against simulations, which also name what no branch can show."""
 
+import contextlib
 import itertools
 import math
 from collections.abc import Iterator, Sequence
@@ -11,6 +12,7 @@ from metaeco.analysis.attractors.follower import Follower, follower_of
 from metaeco.analysis.attractors.rest import CONTINUUM
 from metaeco.analysis.attractors.results import Attractor
 from metaeco.analysis.attractors.starts import SEED_SIZE, spread
+from metaeco.analysis.attractors.synchronous import cycles_in_step
 from metaeco.analysis.bifurcation.cycle_branches import CycleBranches
 from metaeco.analysis.bifurcation.intervals import (
     Span,
@@ -62,6 +64,8 @@ _NUDGE = 1e-3
 _MIDDLE = 0.487
 # Beyond these points of a stable cycle, what attracts may have too small a basin to be hit.
 _HANDING_OVER = ("period-doubling", "torus")
+# Shares of the range at which one patch alone is searched for cycles.
+_IN_STEP = (0.13, 0.87)
 
 
 class _Sample(NamedTuple):
@@ -96,6 +100,14 @@ class Audit:
                 self._sample(*gap, windows, _EDGE_STARTS)
             else:
                 return
+
+    def seek_cycles_in_step(self) -> None:
+        """Their basins may be tiny, and their Hopf point may lie outside the range."""
+        for z in _IN_STEP if self.family.folding else ():
+            value = self._rounded(0, LENGTH, z)
+            with contextlib.suppress(ModelError):  # a rate is undefined at this very value
+                for levels, period in cycles_in_step(WrittenOut(self.family.at([value]))):
+                    self.cycles.add_simulated(levels, period, value, image=False)
 
     def intervals(self) -> list[Interval]:
         stretches, windows = self._stretches()

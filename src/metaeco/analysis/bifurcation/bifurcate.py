@@ -211,6 +211,8 @@ def _line(family: Atlas, usual: float, follow_cycles: bool) -> Diagram:
         for share, cascades in ((_MAIN_SHARE, False), (_CASCADE_SHARE, True)):
             with doing("Following the cycles"), share_of_time(share), suppress(OutOfTime):
                 cycles.explore(cascades)
+                if not cascades:
+                    audit.seek_cycles_in_step()
         cycles.give_up_waves()
     if follow_cycles or steady.meets_singular_states:
         with doing("Checking against simulations"), suppress(OutOfTime):

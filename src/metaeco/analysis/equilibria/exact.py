@@ -185,10 +185,11 @@ def _even_states(
     dynamics: WrittenOut, patchwork: Patchwork, draw: np.random.Generator
 ) -> Iterator[Floats]:
     """With each population at one level in all patches, which chance would never give."""
+    kinds = range(len(patchwork.populations))
+    sizes = np.array([np.median(dynamics.sizes[patchwork.members(k)]) for k in kinds])
     for face in sorted(dynamics.even_faces, key=len):
         present = ~np.isin(range(dynamics.size), list(face))
         for _ in range(_EVEN_STATES if present.any() else 0):
-            factors = np.exp(draw.normal(0, 1.5, len(patchwork.populations)))
-            state = present * dynamics.sizes * patchwork.by_variable(factors)
+            state = present * patchwork.by_variable(sizes * np.exp(draw.normal(0, 1.5, len(sizes))))
             if (levels := dynamics.with_totals(dynamics.levels(state))) is not None:
                 yield dynamics.values(levels)

@@ -15,6 +15,8 @@ from metaeco.wording import figure
 
 # Levels of two computations of one equilibrium differ by less than this.
 _SAME = 1e-6
+# An equilibrium at which a mode is exactly at its threshold is known only to this share.
+_BLURRED = 1e-5
 # An eigenvalue below this share of the largest is the 0 of a conserved total.
 _CONSERVED = 1e-9
 
@@ -66,7 +68,12 @@ def with_copies(
 def with_modes(dynamics: Dynamics, equilibrium: Equilibrium) -> Equilibrium:
     """If it is the same in all patches. The verdict stands as it is, and the modes explain it."""
     state, patchwork = np.array(list(equilibrium.state.values())), dynamics.patchwork
-    if patchwork is None or equilibrium.dimension or not is_uniform(patchwork, state):
+    if patchwork is None or equilibrium.dimension or not patchwork.full:
+        return equilibrium
+    even = patchwork.by_variable(state[patchwork.cells].mean(axis=0))
+    if not equilibrium.proved and np.allclose(state, even, _BLURRED, 0):
+        state = even
+    if not is_uniform(patchwork, state):
         return equilibrium
     if not equilibrium.eigenvalues or not (found := graph_of(patchwork, dynamics.jacobian(state))):
         return equilibrium
