@@ -24,7 +24,8 @@ from metaeco.wording import counted, listed
 MOST_POPULATIONS = 7
 LATE = "The time limit was reached before all sets of populations were tried."
 # Explicit steps before Newton's method, which bring a start near to where it is going.
-_APPROACH = 30
+# Where a step costs more than the last figure, the fewer are tried first.
+_APPROACH, _SHORT_APPROACH, _DEAR_STEP = 30, 5, 15
 # An empty patch starts with this share of the fullest one. A seed can shift an equilibrium with
 # conserved totals, so there a trace is tried first.
 _SEED, _TRACE = 1e-2, 1e-10
@@ -106,9 +107,9 @@ def _stable_states(dynamics: OnNetwork, known: list[Floats]) -> Iterator[Floats 
             yield None
 
 
-def _approach(dynamics: OnNetwork, start: Floats) -> list[Floats]:
+def _approach(dynamics: OnNetwork, start: Floats, count: int = _APPROACH) -> list[Floats]:
     path = steps(dynamics.network, start, 1e6 / dynamics.speed, tolerance=1e-4)
-    return [np.abs(solver.y) for solver in itertools.islice(path, _APPROACH)]
+    return [np.abs(solver.y) for solver in itertools.islice(path, count)]
 
 
 def rest_states(dynamics: Dynamics, lacking: Absent, notes: list[str]) -> Iterator[Floats]:
@@ -144,10 +145,15 @@ def rest_without(dynamics: OnNetwork, lacking: Collection[int]) -> Floats | None
         return None
     if not free.any():
         return np.zeros(len(free))
-    for share in (_TRACE, _SEED) if len(dynamics.weights) else (_SEED,):
+    tries = [(_SEED, _APPROACH)]
+    if len(dynamics.weights):
+        tries.insert(0, (_TRACE, _APPROACH))
+    elif step_cost(dynamics) > _DEAR_STEP:
+        tries.insert(0, (_SEED, _SHORT_APPROACH))
+    for share, count in tries:
         seeds = share * np.where(given.any(axis=0), given.max(axis=0), given.max() or 1 / _SEED)
         start = with_totals(dynamics, np.where(given > 0, given, seeds) * free.reshape(given.shape))
-        path = _approach(dynamics, start)
+        path = _approach(dynamics, start, count)
         state = newton_from(dynamics, path[-1], free, 10)
         if state is not None and not invaders_at(dynamics, state, lacking):
             return state

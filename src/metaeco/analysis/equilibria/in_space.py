@@ -2,13 +2,18 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
+from flint import arb
 
 from metaeco.analysis.equilibria.results import Equilibrium, Mode
 from metaeco.dynamics.interface import Dynamics
 from metaeco.dynamics.modes import Coupling, PatchGraph, graph_of, is_uniform
+from metaeco.dynamics.prepare import formulas_of
+from metaeco.dynamics.slopes import values_at
 from metaeco.dynamics.written_out import WrittenOut
+from metaeco.numerics.algebra.calculus import jacobian
 from metaeco.numerics.arrays import Floats
 from metaeco.numerics.roots.root import Alike
 from metaeco.wording import figure
@@ -19,6 +24,8 @@ _SAME = 1e-6
 _BLURRED = 1e-5
 # An eigenvalue below this share of the largest is the 0 of a conserved total.
 _CONSERVED = 1e-9
+# In variables.
+_FEW = 12
 
 
 def merges(dynamics: WrittenOut) -> bool:
@@ -75,7 +82,9 @@ def with_modes(dynamics: Dynamics, equilibrium: Equilibrium) -> Equilibrium:
         state = even
     if not is_uniform(patchwork, state):
         return equilibrium
-    if not equilibrium.eigenvalues or not (found := graph_of(patchwork, dynamics.jacobian(state))):
+    if not equilibrium.eigenvalues or not (
+        found := graph_of(patchwork, _jacobian(dynamics, state))
+    ):
         return equilibrium
     graph, coupling = found
     conserving = len(dynamics.weights) > 0
@@ -87,6 +96,15 @@ def with_modes(dynamics: Dynamics, equilibrium: Equilibrium) -> Equilibrium:
     if equilibrium.stable is False and _leading(coupling, 0, conserving).real < 0:
         reason = _driven_by_dispersal(graph, coupling, modes)
     return replace(equilibrium, modes=modes, reason=reason)
+
+
+def _jacobian(dynamics: Dynamics, state: Floats) -> Any:
+    """For a small model, compiling it would take longer than the list of equilibria did."""
+    if dynamics.size > _FEW or (written := formulas_of(dynamics)) is None:
+        return dynamics.jacobian(state)
+    system = written.system
+    point = dict(zip(system.variables, map(arb, state.tolist())))
+    return np.reshape(values_at(jacobian(system.rates, system.variables), point), (len(state), -1))
 
 
 def _leading(coupling: Coupling, eigenvalue: complex, conserving: bool) -> complex:
