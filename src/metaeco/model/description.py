@@ -98,6 +98,20 @@ def _reach(value: object) -> Fraction:
     return exact(value)
 
 
+def _range(value: object) -> list[Fraction | str]:
+    """An open end is kept as the text inf or -inf."""
+    if not isinstance(value, list | tuple) or len(value) != 2:
+        raise _wrong_type("two numbers, such as [0, 1]", value)
+    ends: list[Fraction | str] = []
+    for end, infinite in zip(value, ("-inf", "inf")):
+        is_open = str(end).strip().lstrip("+").lower() in (infinite, f"{infinite}inity")
+        ends.append(infinite if is_open else exact(end))
+    low, high = ends
+    if isinstance(low, Fraction) and isinstance(high, Fraction) and low >= high:
+        raise ModelError("the first number must be below the second.")
+    return ends
+
+
 def _shape(value: object) -> str:
     if value not in spec.SHAPES:
         raise unknown("shape", value, spec.SHAPES)
@@ -207,6 +221,7 @@ _TABLES: dict[str, _Check] = {
     ),
     "corridors": _table_of("corridor", _text, _record(_CORRIDOR, ("moves", "rate"))),
     "parameters": checked_parameters,
+    "ranges": _table_of("range", _name, _range),
     "initial": checked_initial,
     "scenarios": _table_of("scenario", _text, _record(_SCENARIO)),
 }

@@ -99,6 +99,8 @@ def to_toml(model: Model, folder: Path = Path()) -> str:
             return tomlkit.value(
                 decimal + (".0" if decimal.lstrip("-").isdigit() and len(decimal) > 18 else "")
             )
+        if isinstance(item, list):
+            return list(map(value, item))
         return table(item, tomlkit.inline_table()) if isinstance(item, Mapping) else item
 
     def table(entries: Mapping[str, Any], container: Any) -> Any:

@@ -36,6 +36,8 @@ class Resolved:
             listed = self.description.get("signed", ())
             self._signed = frozenset(full for name in listed for full in variables.expand(name))
         self._values = self.names.parameters.spread(self.description.get("parameters", {}))
+        with located("[ranges]"):
+            self._ranges = self.names.parameters.spread(self.description.get("ranges", {}))
         with located("[initial]"):
             self._given = variables.spread(self.description.get("initial", {}))
             self._formulas = self._read_formulas(self._given)
@@ -135,6 +137,7 @@ class Resolved:
             start_formulas=self._formulas,
             new_terms=self._new_terms,
             coupled=self._coupled,
+            ranges={name: (_end(low), _end(high)) for name, (low, high) in self._ranges.items()},
         )
 
     def _read_formulas(self, given: Mapping[str, Fraction | str]) -> dict[str, Expr]:
@@ -163,3 +166,7 @@ class Resolved:
                     f'be negative.\nGive 0 or more, or declare signed = ["{name}"].'
                 )
         return start
+
+
+def _end(end: Fraction | str) -> Fraction | None:
+    return end if isinstance(end, Fraction) else None

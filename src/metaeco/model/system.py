@@ -53,6 +53,8 @@ class System:
     new_terms: NewTerms = field(default_factory=NewTerms)
     coupled: bool = False
     """Whether rates hold sums over links. A corridor then matters even if nobody moves along it."""
+    ranges: Mapping[str, tuple[Fraction | None, Fraction | None]] = field(default_factory=dict)
+    """Where parameters can lie. None is an open end."""
 
     @cached_property
     def symbolic_start(self) -> tuple[Expr, ...]:

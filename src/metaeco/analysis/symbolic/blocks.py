@@ -6,21 +6,21 @@ form of Routh and Hurwitz's. Conditions that always hold are dropped.
 """
 
 import itertools
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterator, Sequence
 from dataclasses import dataclass, field
-from functools import partial, reduce
+from functools import partial
 from operator import pos
 from typing import Any
 
 from flint import fmpq_mpoly_ctx
 
+from metaeco.analysis.symbolic import naming
 from metaeco.analysis.symbolic.community import Community
 from metaeco.dynamics.totals import eliminations
 from metaeco.model.model import system_of
-from metaeco.numerics.algebra.balls import as_fmpq
-from metaeco.numerics.algebra.expression import ONE, Expr, substitute, symbol, symbols_in
+from metaeco.numerics.algebra.expression import ONE, Expr, symbols_in
 from metaeco.numerics.algebra.inequalities import Inequality, determinant, split_by_sign
-from metaeco.numerics.algebra.polynomials import Poly
+from metaeco.numerics.algebra.polynomials import Poly, least_multiple
 from metaeco.numerics.algebra.rational import Ratio, to_expression
 from metaeco.numerics.linear.graphs import components
 from metaeco.wording import listed
@@ -28,6 +28,8 @@ from metaeco.wording import listed
 LARGEST_BLOCK = 6
 # A condition of at most this many terms is written out, and a longer one uses names.
 _SHORT = 14
+# The conditions of a block of up to this size are multiplied out.
+_SMALL = 3
 
 
 @dataclass
@@ -50,9 +52,7 @@ class Block:
     """False if it is too large to give conditions for."""
 
     def expanded(self, expression: Expr) -> Expr:
-        for name, value in reversed(self.definitions.items()):
-            [expression] = substitute([expression], {name: value})
-        return expression
+        return naming.expanded(expression, self.definitions)
 
 
 def reasons(parts: Sequence[Block]) -> list[str]:
@@ -66,8 +66,11 @@ def reasons(parts: Sequence[Block]) -> list[str]:
     return [*(line for block in parts for line in block.reasons), *([always] if met else [])]
 
 
-def blocks(community: Community) -> Iterator[list[Block]]:
-    """Ever better versions of the list, so that one is at hand when time runs out."""
+def blocks(community: Community, numbered: Collection[Sequence[int]] = ()) -> Iterator[list[Block]]:
+    """Ever better versions of the list, so that one is at hand when time runs out.
+
+    A larger block is left unsettled if it is `numbered`: a reproduction number decides it.
+    """
     matrix, kept = _jacobian(community)
     found, labours = [], []
     for group in components(len(kept), lambda i, j: bool(matrix[kept[i]][kept[j]].top)):
@@ -75,7 +78,15 @@ def blocks(community: Community) -> Iterator[list[Block]]:
         block = Block(members, not any(community.face[i] for i in members))
         entries = [[matrix[i][j] for j in members] for i in members]
         found.append(block)
-        labours += _Examiner(community, block, entries, len(found)).examine()
+        harmful = any(
+            community.algebra.sign_of(entries[i][j]) == -1
+            for i, j in itertools.permutations(range(len(members)), 2)
+        )
+        too_large = harmful and len(members) > LARGEST_BLOCK
+        if too_large or (members in numbered and len(members) > _SMALL):
+            block.settled = False
+        else:
+            labours += _Examiner(community, block, entries, len(found)).examine()
     yield found
     for labour in labours:
         labour()
@@ -90,11 +101,17 @@ def _jacobian(community: Community) -> tuple[list[list[Ratio]], list[int]]:
         if community.face[i]:
             slopes[i * n + i] -= community.rates[i] / x
     ratios = community.algebra.ratios(slopes)
-    matrix, kept = [ratios[i * n : (i + 1) * n] for i in range(n)], list(range(n))
-    for pivot, shares in eliminations((weights for weights, _ in general.totals), community.face):
-        kept.remove(pivot)
-        for row, (j, share) in itertools.product(matrix, shares.items()):
-            row[j] = row[j].plus(row[pivot].scaled(as_fmpq(share)))
+    matrix = [ratios[i * n : (i + 1) * n] for i in range(n)]
+    pivots = [i for i, _ in eliminations((w for w, _ in general.totals_at()), community.face)]
+    kept = [i for i in range(n) if i not in pivots]
+    totals = [
+        community.algebra.ratios([each.weights[i] for i in pivots + kept])
+        for each in general.totals
+    ]
+    community.algebra.eliminate(totals)
+    for row, (pivot, shares) in itertools.product(matrix, zip(pivots, totals)):
+        for j, share in zip(kept, shares[len(pivots) :]):
+            row[j] = row[j].minus(row[pivot].times(share))
     return matrix, kept
 
 
@@ -116,12 +133,12 @@ class _Examiner:
         self.balanced = [self.balance(entry) for row in entries for entry in row]
         system = system_of(community.general.model)
         self.who = listed(system.label(system.names[i] for i in block.members))
-        self.taken = {*system.names, *system.values}
         # Polynomials in the entries of -J are found first, and filled in only if need be.
         ring = fmpq_mpoly_ctx.get(("j", self.size**2), "lex")
         self.one = ring.constant(1)
         cells = [-j * bool(e.top) for j, e in zip(ring.gens(), self.balanced)]
         self.minus = [cells[i * self.size : (i + 1) * self.size] for i in range(self.size)]
+        self._signs: dict[str, int | None] = {}
         self.labours: list[Callable[[], None]] = []
 
     def examine(self) -> list[Callable[[], None]]:
@@ -142,9 +159,6 @@ class _Examiner:
             self._routh()
         return self.labours
 
-    def _sum(self, ratios: Iterator[Ratio]) -> Ratio:
-        return reduce(Ratio.plus, ratios)
-
     def _dominant(self) -> bool:
         """The leading eigenvalue lies between the least and the greatest of any weighted sums."""
         block, size = self.block, range(self.size)
@@ -154,9 +168,11 @@ class _Examiner:
             if all(self.community.face[i] for i in block.members) or block.invading
             else [self.algebra.one] * self.size
         )
-        columns = {self.balance.sign(self._sum(row[j] for row in self.entries)) for j in size}
+        columns = {
+            self.balance.sign(self.algebra.total(row[j] for row in self.entries)) for j in size
+        }
         rows = {
-            self.balance.sign(self._sum(e.times(w) for e, w in zip(row, weights)))
+            self.balance.sign(self.algebra.total(e.times(w) for e, w in zip(row, weights)))
             for row in self.entries
         }
         about = f"The block of {self.who} has no negative entry off its diagonal, and"
@@ -231,14 +247,12 @@ class _Examiner:
 
         self.labours.append(rule_out)
 
-    def _name(self, stem: str) -> Expr:
-        while stem in self.taken:
-            stem += "_"
-        return symbol(stem)
-
     def _in_entries(self, p: Poly) -> Inequality:
         places = itertools.product(self.block.members, repeat=2)
-        names = [self._name(f"J{i + 1}{'_' if max(i, j) > 8 else ''}{j + 1}") for i, j in places]
+        names = [
+            self.community.general.fresh(f"J{i + 1}{'_' if max(i, j) > 8 else ''}{j + 1}")
+            for i, j in places
+        ]
         gains, losses = (to_expression(side, names) for side in split_by_sign(p))
         plain = (entry for row in self.entries for entry in row)
         for name, entry, balanced in zip(names, plain, self.balanced):
@@ -251,7 +265,7 @@ class _Examiner:
     def _in_coefficients(self, coefficients: list[Poly], order: int | None) -> Inequality:
         """A Hurwitz determinant; with no order, the sign of a Hopf point's squared frequency."""
         n, ring = self.size, fmpq_mpoly_ctx.get(("a", self.size), "lex")
-        names = [self._name(f"c{self.number}_{k}") for k in range(1, n + 1)]
+        names = [self.community.general.fresh(f"c{self.number}_{k}") for k in range(1, n + 1)]
         for name, coefficient in zip(names, coefficients[1:]):
             gains, losses = self._in_entries(coefficient)
             self.block.definitions[name] = gains - losses
@@ -266,7 +280,7 @@ class _Examiner:
 
     def _filled(self, p: Poly, cells: Sequence[Ratio]) -> Ratio:
         """Over a common denominator, which spares the reductions along the way."""
-        common = reduce(lambda a, b: a * (b / a.gcd(b)), (cell.bottom for cell in cells))
+        common = least_multiple(cell.bottom for cell in cells)
         degree = p.total_degree() if p else 0
         top = p.compose(
             *(cell.top * (common / cell.bottom) for cell in cells), ctx=common.context()
@@ -274,6 +288,12 @@ class _Examiner:
         return Ratio(top, common ** int(degree))
 
     def _sign(self, p: Poly) -> int | None:
+        """The last Hurwitz determinant is asked for twice."""
+        if (key := str(p)) not in self._signs:
+            self._signs[key] = self._new_sign(p)
+        return self._signs[key]
+
+    def _new_sign(self, p: Poly) -> int | None:
         signs = set()
         for point in self.algebra.samples():
             bottoms = [cell.bottom(*point) for cell in self.balanced]
@@ -290,7 +310,7 @@ class _Examiner:
     def _shown(self, p: Poly) -> Inequality:
         """p > 0, written out if that is short."""
         named = self._in_entries(p)
-        if self.size > 3:
+        if self.size > _SMALL:
             return named
         essential = self.balance.essential(
             self._filled(p, [e for row in self.entries for e in row]).times(self.algebra.one)

@@ -6,9 +6,18 @@ from typing import NamedTuple
 
 from metaeco.analysis.symbolic.community import Community
 from metaeco.numerics.algebra.balance import Balance
-from metaeco.numerics.algebra.expression import TWO, Expr, apply, number, substitute
+from metaeco.numerics.algebra.expression import (
+    ONE,
+    TWO,
+    Expr,
+    apply,
+    number,
+    substitute,
+    symbols_in,
+)
 from metaeco.numerics.algebra.inequalities import Algebra, Inequality
 from metaeco.numerics.algebra.polynomials import Poly, coefficients_in, involves
+from metaeco.numerics.algebra.powers import is_symbolic_power
 from metaeco.numerics.algebra.rational import Ratio
 
 # A removal that makes more terms than this gives no formula worth reading.
@@ -27,11 +36,20 @@ class _Quadratic(NamedTuple):
     equation: Poly
 
 
+class _Power(NamedTuple):
+    """A generator, which is (scale*variable)**exponent, has this value."""
+
+    variable: int
+    generator: int
+    scale: Ratio
+    value: Ratio
+
+
 @dataclass(frozen=True)
 class _Chain:
     """Steps in the order in which they can be evaluated, after the `implicit` equations."""
 
-    steps: tuple[_Linear | _Quadratic, ...] = ()
+    steps: tuple[_Linear | _Quadratic | _Power, ...] = ()
     implicit: tuple[Poly, ...] = ()
     unsolved: tuple[int, ...] = ()
     exact: bool = True
@@ -60,6 +78,16 @@ class Form:
     single: bool = True
     """Whether every quadratic is of that kind."""
 
+    def known(self, algebra: Algebra) -> dict[Expr, Ratio]:
+        """The variables that are rational functions of the parameters."""
+        steps = (
+            (algebra.generators[x], ratio) for x, ratio in self.rational if x < algebra.variables
+        )
+        state = [*range(algebra.variables), *range(algebra.size, len(algebra.generators))]
+        return {
+            x: ratio for x, ratio in steps if not any(involves(p, i) for p in ratio for i in state)
+        }
+
     def explicit(self) -> dict[Expr, Expr]:
         done: dict[Expr, Expr] = {}
         for x, formula in self.formulas.items():
@@ -73,6 +101,12 @@ def forms(community: Community) -> list[Form]:
     chains = list(_solve(algebra, community.equations, list(range(len(community.variables)))))
     found = [form for chain in chains for form in _written(community, chain)]
     return [form for form in found if not (community.borders and form.special)]
+
+
+def unsolved(community: Community, free: int = 0) -> Form:
+    """The model's own equations."""
+    feasible = [Inequality(x) for x in community.variables]
+    return Form(implicit=list(community.residuals), feasible=feasible, free=free, exact=False)
 
 
 def _solve(algebra: Algebra, equations: Sequence[Poly], unknowns: list[int]) -> Iterator[_Chain]:
@@ -103,8 +137,10 @@ def _solve(algebra: Algebra, equations: Sequence[Poly], unknowns: list[int]) -> 
     equations = [factors[0] for factors in choices]
     options, buried = [], {x for p in equations for x in algebra.buried(p)}
     for k, p in enumerate(equations):
-        for x in (x for x in held(p) if x not in buried):
+        for x in held(p):
             degree, alone = p.degrees()[x], held(p) == [x]
+            if x in buried and (not alone or x in algebra.buried(p)):
+                continue
             if degree == 1 or (degree == 2 and alone):
                 growth = sum(
                     len(p) ** int(q.degrees()[x]) * len(q)
@@ -113,6 +149,15 @@ def _solve(algebra: Algebra, equations: Sequence[Poly], unknowns: list[int]) -> 
                 )
                 doubtful = not algebra.sign(coefficients_in(p, x)[-1])
                 options.append((not alone, degree, doubtful, growth, k, x))
+        if len(held(p)) == 1 and (power := _power_in(algebra, p, held(p)[0])):
+            moved = (
+                algebra.substituted(algebra.whole(q), power.generator, power.value)
+                for q in equations
+            )
+            others = [y for y in unknowns if y != power.variable]
+            for chain in _solve(algebra, [ratio.top for ratio in moved], others):
+                yield replace(chain, steps=(power, *chain.steps))
+            return
     for coupled, degree, _, _, k, x in sorted(options):
         pivot, rest = equations[k], equations[:k] + equations[k + 1 :]
         others, coefficients = [y for y in unknowns if y != x], coefficients_in(pivot, x)
@@ -132,6 +177,25 @@ def _solve(algebra: Algebra, equations: Sequence[Poly], unknowns: list[int]) -> 
             yield replace(chain, steps=steps, exact=chain.exact and exact)
         return
     yield _Chain(implicit=tuple(equations), unsolved=tuple(unknowns))
+
+
+def _power_in(algebra: Algebra, p: Poly, x: int) -> _Power | None:
+    """The step that solves p = 0, if p is linear in one power of x and holds x nowhere else."""
+    unknown = algebra.generators[x]
+    holding = [
+        i for i, g in enumerate(algebra.generators) if involves(p, i) and unknown in symbols_in(g)
+    ]
+    if len(holding) != 1 or p.degrees()[holding[0]] != 1:
+        return None
+    node = algebra.generators[holding[0]]
+    if not is_symbolic_power(node) or unknown in symbols_in(node.args[1]):
+        return None
+    base, exponent, own = algebra.ratios([*node.args, unknown])
+    scale, (tail, lead) = base.over(own), coefficients_in(p, holding[0])
+    steady = not any(involves(q, x) or algebra.buried(q) for q in scale)
+    if steady and algebra.is_positive(scale) and algebra.sign_of(exponent) and algebra.sign(lead):
+        return _Power(x, holding[0], scale, algebra.whole(-tail).over(algebra.whole(lead)))
+    return None
 
 
 def _worthwhile(after: Sequence[Poly], before: Sequence[Poly], unknowns: list[int]) -> bool:
@@ -162,21 +226,13 @@ def _written(community: Community, chain: _Chain) -> Iterator[Form]:
             if all(x in known or not involves(p, x) for x in range(algebra.variables))
             and not algebra.buried(p)
         ]
-        partial = [
-            new
-            for form in partial
-            for new in (
-                _with_linear(algebra, form, step, usable)
-                if isinstance(step, _Linear)
-                else _with_quadratic(algebra, form, step, usable)
-            )
-        ]
+        partial = [new for form in partial for new in _with_step(algebra, form, step, usable)]
     radicands = algebra.ratios(community.radicands)
     limits = [*algebra.ratios(community.limits), *radicands]
     limits += [ratio.times(ratio) for ratio in algebra.ratios(community.denominators)]
     for form in partial:
         form.exact &= all(map(algebra.is_positive, radicands))
-        if all(_require(algebra, form, limit) for limit in limits):
+        if all(require(algebra, form, limit) for limit in limits):
             form.feasible += [Inequality(algebra.generators[x]) for x in chain.unsolved]
             yield form
 
@@ -203,7 +259,7 @@ def _sign(algebra: Algebra, form: Form, p: Poly) -> int | None:
     return algebra.sign(p) or (algebra.sign(left) if left.is_constant() else None)
 
 
-def _require(algebra: Algebra, form: Form, ratio: Ratio) -> bool:
+def require(algebra: Algebra, form: Form, ratio: Ratio) -> bool:
     """Add the condition ratio > 0, unless it follows from the others; False if it cannot hold."""
     essential = Balance(algebra, []).essential
     full, short = (essential(r, form.tests) for r in (_known(algebra, form, ratio), ratio))
@@ -226,6 +282,23 @@ def _original(algebra: Algebra, form: Form, x: int, equation: Poly, usable: list
     return min(equation, full, key=len)
 
 
+def _with_step(
+    algebra: Algebra, form: Form, step: _Linear | _Quadratic | _Power, usable: list[Poly]
+) -> Iterator[Form]:
+    if isinstance(step, _Linear):
+        yield from _with_linear(algebra, form, step, usable)
+    elif isinstance(step, _Quadratic):
+        yield from _with_quadratic(algebra, form, step, usable)
+    elif require(algebra, form, step.value):
+        exponent, size = algebra.generators[step.generator].args[1], step.scale.inverse()
+        root = algebra.written(step.value) ** (ONE / exponent)
+        form.formulas[algebra.generators[step.variable]] = algebra.written(size) * root
+        form.rational.append((step.generator, step.value))
+        if root is ONE:
+            form.rational.append((step.variable, size))
+        yield form
+
+
 def _with_linear(algebra: Algebra, form: Form, step: _Linear, usable: list[Poly]) -> Iterator[Form]:
     x = algebra.generators[step.variable]
     equation = algebra.ratios([x])[0].top * step.value.bottom - step.value.top
@@ -237,7 +310,7 @@ def _with_linear(algebra: Algebra, form: Form, step: _Linear, usable: list[Poly]
     value = algebra.whole(-tail).times(algebra.whole(lead).inverse())
     sign = _sign(algebra, form, lead)
     form.exact &= not step.doubts or any(_sign(algebra, form, p) for p in step.doubts)
-    if _require(algebra, form, algebra.whole(-tail * sign) if sign else value):
+    if require(algebra, form, algebra.whole(-tail * sign) if sign else value):
         form.rational.append((step.variable, _known(algebra, form, value)))
         form.formulas[x] = algebra.written(value)
         yield form
@@ -259,13 +332,13 @@ def _with_quadratic(
         new, root = _copied(form), apply("sqrt", discriminant)
         new.formulas[x] = (minus_b + root if plus else minus_b - root) / algebra.factored(2 * a)
         if lead == 1 and (tail == -1 or middle in (0, 1)):
-            if plus and _require(algebra, new, algebra.whole(-c)):
+            if plus and require(algebra, new, algebra.whole(-c)):
                 full = _known(algebra, form, algebra.whole(equation)).top
                 new.roots.append((len(new.tests), step.variable, full))
                 yield new
             continue
         new.single = False
         same_sign = lead is not None and lead == tail
-        if not same_sign or _require(algebra, new, algebra.whole(-b * a)):
+        if not same_sign or require(algebra, new, algebra.whole(-b * a)):
             new.feasible += [Inequality(discriminant), *([Inequality(x)] if not same_sign else [])]
             yield new

@@ -18,10 +18,11 @@ from metaeco.numerics.algebra.expression import (
     symbols_in,
     walk,
 )
-from metaeco.numerics.algebra.inequalities import Algebra
 from metaeco.numerics.algebra.polynomials import Poly
+from metaeco.numerics.algebra.powers import is_symbolic_power, with_plain_powers
 from metaeco.numerics.algebra.rational import Ratio, fresh_symbol, is_rational
 from metaeco.numerics.algebra.signs import NON_NEGATIVE, POSITIVE, without_idle_kinks
+from metaeco.numerics.algebra.terms import expand
 from metaeco.numerics.roots.faces import Face
 from metaeco.numerics.roots.regimes import Equations
 
@@ -51,12 +52,13 @@ class Community:
         self.sides = sides
         self.limits = [limit for _, _, limit in sides]
         self.rates = self.restricted(general.rates)
-        system = Equations(general.rates, general.variables, [], general.totals)
-        residuals = self.restricted(system.residuals)
-        self.residuals = [
-            residuals[i] for i in system.independent([r is not ZERO for r in residuals])
-        ]
-        self.residuals += borders
+        system = Equations(general.rates, general.variables, [], general.totals_at())
+        sums = [each.sum_of(general.variables) - each.value for each in general.totals]
+        residuals = [*self.rates, *self.restricted(sums)]
+        kept = system.independent([r is not ZERO for r in residuals])
+        self.independent_rates = [i for i in kept if i < len(face) and face[i]]
+        """The residents whose rates the conserved totals do not imply."""
+        self.residuals = [*(residuals[i] for i in kept), *borders]
         signs = dict.fromkeys(general.variables, NON_NEGATIVE) | dict.fromkeys(
             general.free, POSITIVE
         )
@@ -65,7 +67,7 @@ class Community:
         ]
         tests = self.restricted([branches(kink)[0] for kink in kinks])
         on_kink = borders or not all(
-            r.top for r in Algebra(self.variables, general.free, tests).ratios(tests)
+            r.top for r in general.algebra(self.variables, tests).ratios(tests)
         )
         self.radicands = [
             node.args[0]
@@ -81,6 +83,7 @@ class Community:
             node.op in ("div", "sqrt", "pow", "log")
             and self.restricted([node.args[node.op == "div"]])[0] is ZERO
             and not (node.op == "pow" and (node.args[1].value or 0) >= 1)
+            and not self._tamed(node)
             for node in walk(general.rates)
         )
         n = len(face)
@@ -90,7 +93,8 @@ class Community:
             else [ZERO] * n**2
         )
         own = [i for i in range(n) if face[i]]
-        for k, slope in enumerate(jacobian([self.rates[i] for i in own], self.variables)):
+        among = self.restricted(jacobian([self.rates[i] for i in own], self.variables))
+        for k, slope in enumerate(among):
             self.slopes[own[k // len(own)] * n + own[k % len(own)]] = slope
         self.slack = [fresh_symbol(k) for k in range(len(sides))]
         everything = [
@@ -99,12 +103,23 @@ class Community:
             *self.slopes,
             *self.limits,
             *self.restricted(extra),
+            *(w for each in general.totals for w in each.weights),
         ]
-        self.algebra = Algebra(self.variables, [*general.free, *self.slack], everything)
+        self.algebra = general.algebra(self.variables, everything, self.slack)
+
+    def _tamed(self, node: Expr) -> bool:
+        """Whether this power of a variable is only ever multiplied by that same variable."""
+        if not is_symbolic_power(node) or self.restricted([node])[0] is not ZERO:
+            return False
+        own = [(x, 1) for x in symbols_in(node.args[0]) if x in self.zeros]
+        products = [product for terms in expand(self.general.rates) for product in terms]
+        holding = [each for each in products if node in walk(part for part, _ in each)]
+        return all(any(factor in each for factor in own) for each in holding)
 
     def restricted(self, expressions: Sequence[Expr]) -> list[Expr]:
         signs = dict.fromkeys([*self.variables, *self.general.free], POSITIVE)
-        result = without_idle_kinks(substitute(expressions, self.zeros), signs)
+        result = substitute(with_plain_powers(expressions, signs), self.zeros)
+        result = without_idle_kinks(with_plain_powers(result, signs), signs)
         for kink, value, _ in self.sides:
             result = substitute(result, {kink: value})
         return result

@@ -1,33 +1,35 @@
 """Each possible equilibrium as formulas, with the conditions for it to be feasible and stable."""
 
 import contextlib
-from collections.abc import Collection, Iterator
+import itertools
+from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 from metaeco.analysis.options import positive
 from metaeco.analysis.result import Listed, plain
-from metaeco.analysis.symbolic.blocks import Block, blocks, reasons
-from metaeco.analysis.symbolic.closed_forms import Form, forms
+from metaeco.analysis.symbolic.blocks import blocks
+from metaeco.analysis.symbolic.closed_forms import Form, forms, unsolved
 from metaeco.analysis.symbolic.community import Community, communities
+from metaeco.analysis.symbolic.drafts import Draft, Onset
+from metaeco.analysis.symbolic.force import by_force
 from metaeco.analysis.symbolic.formulas import Formulas
 from metaeco.analysis.symbolic.general import General
-from metaeco.analysis.symbolic.thresholds import Threshold, threshold
 from metaeco.model.model import Model, system_of
-from metaeco.numerics.algebra.expression import ZERO, Expr, symbols_in
-from metaeco.numerics.algebra.inequalities import Inequality
 from metaeco.numerics.algebra.notation import write
 from metaeco.numerics.algebra.polynomials import OutOfReach
 from metaeco.numerics.roots.faces import Face
 from metaeco.waiting.clock import limited, time_left
 from metaeco.waiting.progress import doing
 from metaeco.waiting.second_process import Worker
+from metaeco.wording import listed
 
 TIME_LIMIT = 24.0
 # The most of the remaining time that one community may take, unless it is the last.
 _SHARE = 0.4
-# Named parts are written out unless that makes an expression longer than this.
-_LONGEST_EXPANSION = 20_000
+_MOST_NAMED = 6
+# With more variables than this, a force of infection is tried before solving them in turn.
+_FEW = 5
 
 
 @dataclass(frozen=True, repr=False)
@@ -49,7 +51,15 @@ class Conditions(Listed[Formulas]):
         """For each equilibrium: `formulas` by symbol, and `implicit`, `feasible` and `stable`."""
         from metaeco.analysis.symbolic.sympy_form import converted
 
-        keys = ("formulas", "implicit", "feasible", "stable", "thresholds", "definitions")
+        keys = (
+            "formulas",
+            "implicit",
+            "feasible",
+            "stable",
+            "thresholds",
+            "backward",
+            "definitions",
+        )
         names = [*self.model.variables, *self.model.parameters]
         return [
             {"present": e.present} | {key: converted(getattr(e, key), names) for key in keys}
@@ -83,30 +93,42 @@ def conditions(
 
     Those named in `fixed` keep their values. A step that runs out of time gives what it has.
     """
-    general, seconds = General.of(model, fixed), positive("time_limit", time_limit)
-    found, notes, names = [], list(general.notes), general.model.variables
+    general, seconds = General.of(model, fixed, sensible=True), positive("time_limit", time_limit)
+    notes, names = list(general.notes), general.model.variables
+    found: dict[Face, _Derived] = {}
+    late = []
     with limited(seconds), doing("Deriving formulas") as task, Worker() as worker:
         faces, _ = worker.last(max(time_left(), 1), _faces, general)
         if faces is None:
             notes.append("Time ran out before the possible communities were known.")
-        task.total = len(faces or ())
-        for k, face in enumerate(faces or ()):
-            task.done = k
-            seconds = time_left() * (_SHARE if k + 1 < len(faces or ()) else 1)
+        faces = faces or []
+        task.total = len(faces)
+        for k, face in enumerate(faces):
+            onsets = [each for derived in found.values() for each in derived.onsets]
+            seconds = time_left() * (_SHARE if k + 1 < len(faces) else 1)
             latest, finished = (
-                worker.last(seconds, _derive, general, face) if seconds > 0 else (None, False)
+                worker.last(seconds, _derive, general, face, onsets) if seconds else (None, False)
             )
-            present = tuple(name for name, sign in zip(names, face) if sign)
-            found += [Formulas(present, {})] if latest is None else latest
+            present = tuple(itertools.compress(names, face))
+            found[face] = latest or _Derived([Formulas(present, {})], [])
             if not finished:
-                who = system_of(model).community(present)
-                notes.append(f"Time ran out on ({who}): its entry may be incomplete or long.")
-    supports = [set(e.present) for e in found if not e.requires]
+                late.append(f"({system_of(model).community(present)})")
+            task.done += 1
+    if late:
+        who = listed(late, _MOST_NAMED)
+        notes.append(f"Time ran out on {who}: such an entry may be incomplete or long.")
+    entries = [entry for derived in found.values() for entry in derived.entries]
+    supports = {entry.present for entry in entries}
     linked = [
-        replace(e, exchanges=tuple(other for other in e.exchanges if set(other) in supports))
-        for e in found
+        replace(e, exchanges=tuple(other for other in e.exchanges if other in supports))
+        for e in entries
     ]
     return Conditions(general.model, tuple(linked), tuple(notes))
+
+
+class _Derived(NamedTuple):
+    entries: list[Formulas]
+    onsets: list[Onset]
 
 
 def _faces(general: General) -> Iterator[list[Face]]:
@@ -114,99 +136,57 @@ def _faces(general: General) -> Iterator[list[Face]]:
         yield general.faces()
 
 
-def _derive(general: General, face: Face) -> Iterator[list[Formulas]]:
-    """The entries for one face, each time with more known."""
-    done: list[Formulas] = []
+def _derive(general: General, face: Face, earlier: Sequence[Onset]) -> Iterator[_Derived]:
+    """The entries for one face, each time with more known. Reproduction numbers come first."""
+    drafts: list[Draft] = []
+
+    def so_far(*more: Formulas) -> _Derived:
+        entries = [*(draft.entry() for draft in drafts), *more]
+        return _Derived(entries, [each for draft in drafts for each in draft.onsets])
+
     with contextlib.suppress(OutOfReach):
         for community in communities(general, face):
             present = tuple(x.name for x in community.variables)
-            yield [*done, Formulas(present, {}, tuple(map(write, community.residuals)))]
-            found = forms(community)
-            entries = [_entry(community, form) for form in found]
-            yield done + entries
-            numbers: dict[str, Threshold] | None = None
-            for parts in blocks(community) if found and community.smooth else ():
-                entries = [_judged(community, entry, parts) for entry in entries]
-                yield done + entries
-                if numbers is None:
-                    numbers = _thresholds(community, parts)
-                    entries = [_with_thresholds(entry, numbers) for entry in entries]
-            done += entries
-        yield done
+            yield so_far(Formulas(present, {}, tuple(map(write, community.residuals))))
+            drafts += (own := _drafts(community, earlier))
+            yield so_far()
+            if not own or not community.smooth:
+                continue
+            for draft in own:
+                draft.add_numbers()
+            yield so_far()
+            numbered = [x.members for _, x in own[0].numbers.values() if x.checked and x.number]
+            for parts in blocks(community, numbered):
+                for draft in own:
+                    draft.parts = parts
+                yield so_far()
+            for draft in own:
+                draft.add_backward()
+        yield so_far()
 
 
-def _entry(community: Community, form: Form) -> Formulas:
-    explicit = community.zeros | form.explicit()
-    return Formulas(
-        present=tuple(x.name for x in community.variables),
-        formulas={x.name: write(explicit[x]) for x in community.general.variables if x in explicit},
-        implicit=tuple(map(write, form.implicit)),
-        requires=tuple(f"{write(p)} = 0" for p in form.special),
-        dimension=form.free,
-        feasible=tuple(map(str, form.feasible)),
-        reasons=() if community.smooth else ("The rates have no derivative here.",),
-        short={"formulas": {x.name: write(formula) for x, formula in form.formulas.items()}},
-    )
+def _drafts(community: Community, earlier: Sequence[Onset]) -> list[Draft]:
+    """Without those that need special values of the parameters."""
+    found = [] if len(community.variables) > _FEW else forms(community)
+    forced = None
+    if len(community.variables) > _FEW or (len(found) == 1 and len(found[0].implicit) > 1):
+        for onset in (each for each in earlier if each.after == community.face):
+            infected = {x for x, sign in zip(community.general.variables, onset.before) if not sign}
+            forced = forced or by_force(community, infected)
+    if forced:
+        found = [forced.form(community)]
+    elif len(community.variables) > _FEW:
+        found = forms(community)
+    found = [form for form in found if not form.special]
+    if len(found) == 1 and len(found[0].implicit) > 1 and not community.sides:
+        found = [min(found[0], unsolved(community, found[0].free), key=_length)]
+    drafts = [Draft(community, form, earlier) for form in found]
+    for draft in drafts:
+        if forced and draft.form.implicit:
+            draft.use_force(forced)
+        draft.use_number()
+    return drafts
 
 
-def _thresholds(community: Community, parts: list[Block]) -> dict[str, Threshold]:
-    names = community.general.model.variables
-    numbers = {
-        ",".join(names[i] for i in block.members): threshold(community, block.members)
-        for block in parts
-        if block.invading
-    }
-    return {group: r for group, r in numbers.items() if r is not None and r.number is not ZERO}
-
-
-def _with_thresholds(entry: Formulas, numbers: dict[str, Threshold]) -> Formulas:
-    return replace(
-        entry,
-        thresholds={group: write(r.number) for group, r in numbers.items()},
-        conventions={group: r.convention for group, r in numbers.items() if r.convention},
-    )
-
-
-def _judged(community: Community, entry: Formulas, parts: list[Block]) -> Formulas:
-    def texts(expand: bool) -> tuple[tuple[str, ...], tuple[tuple[str, str], ...]]:
-        def text(block: Block, inequality: Inequality) -> str:
-            full = Inequality(*map(block.expanded, inequality)) if expand else inequality
-            return str(
-                full if sum(side.size for side in full) <= _LONGEST_EXPANSION else inequality
-            )
-
-        stable = tuple(text(block, each) for block in parts for each in block.conditions)
-        return stable, tuple(
-            (text(b, b.hopf[0]).replace(" > ", " = "), text(b, b.hopf[1])) for b in parts if b.hopf
-        )
-
-    settled = all(block.settled for block in parts)
-    never = bool(entry.dimension) or any(b.never_stable or b.neutral for b in parts)
-    (stable, hopf), (short_stable, short_hopf) = texts(True), texts(False)
-    definitions: dict[Expr, Expr] = {}
-    for block in parts:
-        needed = {
-            leaf for each in [*block.conditions, *(block.hopf or ())] for leaf in symbols_in(*each)
-        }
-        for name, value in reversed(block.definitions.items()):
-            needed |= set(symbols_in(value)) if name in needed else set()
-        definitions |= {name: value for name, value in block.definitions.items() if name in needed}
-    names = community.general.model.variables
-    exchanges = tuple(
-        tuple(name for i, name in enumerate(names) if community.face[i] or i in block.members)
-        for block in parts
-        if block.invading and block.conditions and not never
-    )
-    stability = ("conditional" if stable else "always") if settled else "unknown"
-    return replace(
-        entry,
-        stable=("0 > 0",) if never else stable if settled else None,
-        stability="never" if never else stability,
-        hopf=hopf if settled else None,
-        exchanges=exchanges,
-        reasons=tuple(reasons(parts)),
-        definitions={
-            x.name: write(definitions[x]) for x in sorted(definitions, key=lambda x: x.name)
-        },
-        short={**entry.short, "stable": short_stable, "hopf": short_hopf},
-    )
+def _length(form: Form) -> int:
+    return sum(x.size for x in (*form.implicit, *form.formulas.values()))

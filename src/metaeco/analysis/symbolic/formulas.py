@@ -1,5 +1,6 @@
 """What is known in general of one equilibrium."""
 
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
@@ -18,7 +19,7 @@ class Formulas:
     implicit: tuple[str, ...] = ()
     """Polynomials that are 0."""
     requires: tuple[str, ...] = ()
-    """Equalities among the parameters, without which it does not exist."""
+    """Always empty: an equilibrium that needs an equality among the parameters is not listed."""
     dimension: int = 0
     feasible: tuple[str, ...] | None = None
     stable: tuple[str, ...] | None = None
@@ -34,6 +35,15 @@ class Formulas:
     reasons: tuple[str, ...] = ()
     definitions: Mapping[str, str] = field(default_factory=dict)
     short: Mapping[str, Any] = field(default_factory=dict)
-    """`formulas`, `stable` and `hopf` again, using earlier variables and the `definitions`."""
+    """The other fields as an author would print them, using earlier variables and the `definitions`."""
     conventions: Mapping[str, str] = field(default_factory=dict)
     """Where a number's formula holds, and which of the field's two conventions it follows."""
+    next_generation: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)
+    """For each absent group: its `variables`, `F` and `V`, the reduced `matrix`, and `routes`."""
+    backward: Mapping[str, str | None] = field(default_factory=dict)
+    """For each group, when the bifurcation at its threshold is backward. `0 > 0` if never."""
+
+
+def as_printed(inequality: str) -> str:
+    """R0 < 1, for 1 > R0."""
+    return re.sub(r"^1 > (\w+)$", r"\1 < 1", inequality)

@@ -51,7 +51,10 @@ def between(
     claim: Claim, solved: Solver, values: Values, name: str, other: Fraction
 ) -> tuple[Values, dict[Expr, arb], str] | None:
     """From values with growing oscillations: the Hopf point, balls that hold it, and words."""
-    totals = [Total(weights, "", value) for weights, value in claim.general.totals]
+    fixed = claim.general.totals_at(values)
+    if fixed != claim.general.totals_at(values | {name: other}):
+        return None
+    totals = [Total(weights, "", value) for weights, value in fixed]
 
     def probe(value: Fraction) -> tuple[Judge, Root, float] | None:
         system, roots, _ = solved(values | {name: value})
@@ -78,7 +81,7 @@ def between(
     centre = Fraction(f"{float(growing):.{_DIGITS}g}")
     low, high = (centre * (1 + Fraction(k, 10 ** (_DIGITS - 1))) for k in (-1, 1))
     ends = [end for value in (low, high) if (end := probe(value))]
-    if len(ends) < 2:
+    if len(ends) < 2 or not all(claim.general.admits(values | {name: x}) for x in (low, high)):
         return None
     base, free = ends[0][0].system, symbol(name)
     loose = replace(base, values={key: value for key, value in base.values.items() if key != name})
@@ -86,7 +89,7 @@ def between(
         span = ball(low).union(ball(high))
         box = [a.union(b) * arb(1, _SPREAD) for a, b in zip(ends[0][1].point, ends[1][1].point)]
         point = {**dict(zip(base.variables, box)), free: span}
-        if not _continuous(claim, loose, point):
+        if not _continuous(claim, Equations(loose.rates, loose.variables, [], fixed), point):
             return None
         signs = [
             _determinants(judge.among_residents(root.point, root))[0] for judge, root, _ in ends
@@ -103,14 +106,12 @@ def between(
     return values | {name: centre}, point, story
 
 
-def _continuous(claim: Claim, system: System, point: dict[Expr, arb]) -> bool:
-    equations = Equations(system.rates, system.variables, [], claim.general.totals)
-    present = [x for x, sign in zip(system.variables, claim.face) if sign]
-    residuals = substitute(
-        equations.residuals, {x: ZERO for x in system.variables if x not in present}
-    )
+def _continuous(claim: Claim, equations: Equations, point: dict[Expr, arb]) -> bool:
+    variables = equations.variables
+    present = [x for x, sign in zip(variables, claim.face) if sign]
+    residuals = substitute(equations.residuals, {x: ZERO for x in variables if x not in present})
     square = [residuals[i] for i in equations.independent([r is not ZERO for r in residuals])]
-    constants = {key: value for key, value in point.items() if key not in system.variables}
+    constants = {key: value for key, value in point.items() if key not in variables}
     tests = BallFunction(kink_tests(square))(point)
     return not any(0 in test for test in tests) and Krawczyk(square, present, constants).encloses(
         [point[x] for x in present]

@@ -56,6 +56,8 @@ class Translation:
     def domain(self, skipped: Iterable[int] = ()) -> list[Formula]:
         """Symbols are positive, and of any other term at least its sign is known."""
         algebra, facts = self.algebra, []
+        margins = algebra.ratios([margin for each in algebra.ranges for margin in each.margins])
+        facts += [self.term(margin.top) > 0 for margin in margins]
         for i, (x, node) in enumerate(zip(self.unknowns, algebra.generators)):
             if i not in algebra.loose and i not in skipped:
                 facts.append(x >= 0 if i in algebra.vanishing else x > 0)

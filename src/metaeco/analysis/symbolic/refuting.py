@@ -121,7 +121,9 @@ class Refuter:
         """The system at these values, its equilibria on the face, and whether those are all."""
         system = replace(self.base, values={**self.base.values, **values})
         signs = [frozenset({sign}) for sign in self.claim.face]
-        equations = Equations(system.rates, system.variables, signs, self.claim.general.totals)
+        equations = Equations(
+            system.rates, system.variables, signs, self.claim.general.totals_at(system.values)
+        )
         with limited(2 * _SECONDS_PER_SAMPLE):
             found = census(equations, _SECONDS_PER_SAMPLE, lambda _: ())
         return system, found.roots, not found.doubts and not found.undefined
@@ -148,9 +150,8 @@ class Refuter:
             return Trial(values, None)
         if self.claim.counts():
             return self._counted(values, system, roots, complete)
-        judge = Judge(
-            system, [Total(weights, "", value) for weights, value in self.claim.general.totals]
-        )
+        totals = self.claim.general.totals_at(system.values)
+        judge = Judge(system, [Total(weights, "", value) for weights, value in totals])
         trials = [
             self._judged(values, system, root, judge)
             for root in roots

@@ -2,12 +2,12 @@
 
 import operator
 import re
-from collections.abc import Callable, Collection, Mapping
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
 import sympy
 
-from metaeco.analysis.symbolic.formulas import Formulas
+from metaeco.analysis.symbolic.formulas import Formulas, as_printed
 from metaeco.model.parser import parse
 from metaeco.numerics.algebra.expression import Expr, fold
 from metaeco.numerics.algebra.lettering import latex_symbol, latex_symbols, portable
@@ -25,6 +25,7 @@ _OPERATIONS: dict[str, Callable[..., Any]] = {
     "choose": lambda test, a, b: sympy.Piecewise((a, test > 0), (b, True)),
     **{op: getattr(sympy, op) for op in ("exp", "log", "sqrt", "sin", "cos", "tanh")},
 }
+_RELATIONS = {"<": sympy.Lt, "<=": sympy.Le, "=": sympy.Eq, ">=": sympy.Ge, ">": sympy.Gt}
 
 
 def converted(item: Any, names: Collection[str]) -> Any:
@@ -47,44 +48,80 @@ def converted(item: Any, names: Collection[str]) -> Any:
             )
         return _OPERATIONS[node.op](*args)
 
-    sides = fold([parse(side) for side in re.split(" [>=] ", item)], visit)
-    return (
-        sides[0]
-        if len(sides) == 1
-        else (sympy.Gt if " > " in item else sympy.Eq)(*sides, evaluate=False)
-    )
+    left, *rest = re.split(" (<=|>=|[<>=]) ", item)
+    sides = fold([parse(side) for side in (left, *rest[1:])], visit)
+    return _RELATIONS[rest[0]](*sides, evaluate=False) if rest else sides[0]
+
+
+class Typesetter:
+    """Formulas in LaTeX, in the names of a model and these others."""
+
+    def __init__(self, names: Collection[str], others: Collection[str] = ()) -> None:
+        self.names = names
+        # SymPy sets plain names well, but knows neither other alphabets nor which names look alike.
+        self._symbols = {
+            name: symbol
+            for name, symbol in latex_symbols([*names, *others]).items()
+            if not name.isascii() or symbol != latex_symbol(name) or symbol == r"\lambda"
+        }
+
+    def mark(self, name: str, symbol: str) -> None:
+        self._symbols[name] = symbol
+
+    def __call__(self, text: str) -> str:
+        symbols = {sympy.Symbol(name, real=True): x for name, x in self._symbols.items()}
+        return portable(sympy.latex(converted(text, self.names), symbol_names=symbols))
+
+    def matrix(self, rows: Sequence[Sequence[str]]) -> str:
+        body = r" \\ ".join(" & ".join(map(self, row)) for row in rows)
+        # The environment pmatrix takes at most ten columns.
+        return rf"\left(\begin{{array}}{{{'c' * len(rows)}}} {body} \end{{array}}\right)"
+
+
+def display(lead: str, lines: Iterable[str]) -> list[str]:
+    body = " \\\\\n".join(lines)
+    return [f"{lead}\n\\begin{{gather*}}\n{body}\n\\end{{gather*}}"] if body else []
 
 
 def paragraph(entry: Formulas, names: Collection[str]) -> str:
-    # SymPy sets plain names well, but knows neither other alphabets nor which names look alike.
-    symbols = {
-        sympy.Symbol(name, real=True): symbol
-        for name, symbol in latex_symbols([*names, *entry.definitions]).items()
-        if not name.isascii() or symbol != latex_symbol(name)
-    }
-
-    def typeset(item: Any) -> str:
-        return portable(sympy.latex(item, symbol_names=symbols))
-
-    def display(lead: str, texts: Collection[str]) -> list[str]:
-        lines = " \\\\\n".join(typeset(converted(text, names)) for text in texts)
-        return [f"{lead}\n\\begin{{gather*}}\n{lines}\n\\end{{gather*}}"] if texts else []
-
-    who = (
-        ", ".join(f"${typeset(sympy.Symbol(name, real=True))}$" for name in entry.present)
-        or "nobody"
-    )
-    values = [f"{name} = {text}" for name, text in entry.short.get("formulas", {}).items()]
+    short, typeset = entry.short, Typesetter(names, entry.definitions)
+    who = ", ".join(f"${typeset(name)}$" for name in entry.present) or "nobody"
+    values = [f"{name} = {text}" for name, text in short.get("formulas", {}).items()]
+    equations = [f"{p} = 0" for p in short.get("implicit") or entry.implicit]
     parts = [f"\\paragraph{{Present: {who}.}}"]
-    parts += display("It is given by", [*(f"{p} = 0" for p in entry.implicit), *values])
-    parts += display("It exists only if", entry.requires)
-    parts += display("It is feasible when", entry.feasible or ())
+    parts += display("It is given by", map(typeset, [*equations, *values]))
+    parts += display(
+        "It is feasible when", map(typeset, map(as_printed, short.get("feasible", ())))
+    )
+    for group in short.get("numbers", ()):
+        parts += _invasion(entry, group, typeset)
     if entry.stability == "conditional":
-        parts += display("It is stable when", entry.short["stable"])
+        parts += display("It is stable when", map(typeset, map(as_printed, short["stable"])))
     elif entry.stability != "unknown":
         parts.append(f"It is {entry.stability} stable.")
-    for pair in entry.short.get("hopf", ()):
-        parts += display("A Hopf point needs", pair)
-    return "\n".join(
-        parts + display("Here", [f"{name} = {text}" for name, text in entry.definitions.items()])
-    )
+    for equality, inequality in short.get("hopf", ()):
+        met = inequality.removesuffix(" > 0") in entry.present
+        needed = [equality] if met else [equality, inequality]
+        parts += display("A Hopf point needs", map(typeset, needed))
+    said = short.get("numbers", {}).values()
+    meanings = [f"{name} = {text}" for name, text in entry.definitions.items() if name not in said]
+    return "\n".join(parts + display("Here", map(typeset, meanings)))
+
+
+def _invasion(entry: Formulas, group: str, typeset: Typesetter) -> Iterator[str]:
+    short = entry.short
+    name, split = short["numbers"][group], short["next_generation"][group]
+    who = ", ".join(f"${typeset(x)}$" for x in split["variables"])
+    matrices = (f"{letter} = {typeset.matrix(split[letter])}" for letter in "FV")
+    yield from display(f"While rare, {who} obey the Jacobian $F - V$, with", matrices)
+    if number := short["thresholds"].get(group):
+        yield from display("Their reproduction number is", [typeset(f"{name} = {number}")])
+    elif split["matrix"]:
+        lead = "Their reproduction number is the spectral radius of"
+        yield from display(lead, [typeset.matrix(split["matrix"])])
+    if (condition := short["backward"].get(group)) in ("0 > 0", "1 > 0"):
+        kind = "forward" if condition == "0 > 0" else "backward"
+        yield f"The bifurcation at ${typeset(name)} = 1$ is always {kind}."
+    elif condition:
+        lead = f"The bifurcation at ${typeset(name)} = 1$ is backward when"
+        yield from display(lead, [typeset(condition)])

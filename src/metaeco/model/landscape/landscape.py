@@ -103,6 +103,8 @@ class Landscape:
         self._require_links_in_place()
         self.on_network = self.start.size > MOST_SHOWN or not self.writable
         """Whether it is held as one patch and one link. It may be `writable` all the same."""
+        with located("[ranges]"):
+            self._require_known(dict.fromkeys(stored.get("ranges", ()), Fraction(1)))
         for name, scenario in stored.get("scenarios", {}).items():
             with located(f"scenario {quoted(name)}"):
                 self._require_known(scenario.get("parameters", {}))
@@ -434,6 +436,7 @@ class Landscape:
         given = {k: x for k, x in self._starts.items() if k in named or isinstance(x, np.ndarray)}
         written: Description = {
             **{key: stored[key] for key in ("name", "new_terms", "processes") if key in stored},
+            **({"ranges": self._written_ranges()} if "ranges" in stored else {}),
             "definitions": stored.get("definitions", {}),
             "patches": dict.fromkeys(land.ids, self.populations),
             "corridors": self._corridors_by_link(),
@@ -441,6 +444,16 @@ class Landscape:
             "initial": self._with_formulas(tables(given)),
         }
         return Resolved(checked(written))
+
+    def _written_ranges(self) -> Description:
+        """A range for one patch is left out if all patches share the parameter."""
+        ranges = {}
+        for name, ends in self.description["ranges"].items():
+            pair = None if name in self.levels else self._split(name, self.levels)
+            shared = pair and not isinstance(self.levels[pair[0]], np.ndarray)
+            if not shared:
+                ranges[name] = ends
+        return ranges
 
     def _with_formulas(self, numbers: Description) -> Description:
         """The initial values by population, with the formulas put back for their results."""

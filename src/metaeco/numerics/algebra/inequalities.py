@@ -2,15 +2,18 @@
 
 import math
 import random
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
+from fractions import Fraction
 from functools import reduce
 from typing import Any, NamedTuple
 
 from flint import fmpq
 
+from metaeco.numerics.algebra.balls import as_fmpq
 from metaeco.numerics.algebra.expression import ONE, ZERO, Expr, number, total, walk
 from metaeco.numerics.algebra.notation import write
 from metaeco.numerics.algebra.polynomials import Poly, coefficients_in, definite, involves
+from metaeco.numerics.algebra.ranges import Range
 from metaeco.numerics.algebra.rational import Ratio, Ring
 from metaeco.numerics.algebra.signs import POSITIVE, possible_signs
 
@@ -31,8 +34,13 @@ class Algebra:
     """Terms that are not rational, such as max(R - s, 0), count as further symbols."""
 
     def __init__(
-        self, variables: Sequence[Expr], parameters: Sequence[Expr], expressions: Sequence[Expr]
+        self,
+        variables: Sequence[Expr],
+        parameters: Sequence[Expr],
+        expressions: Sequence[Expr],
+        ranges: Sequence[Range] = (),
     ) -> None:
+        """No parameter may be in two of the `ranges`."""
         symbols = [*variables, *parameters]
         self.ring, self.variables = Ring(symbols, expressions), len(variables)
         self.generators, self.size = self.ring.generators, len(symbols)
@@ -40,6 +48,10 @@ class Algebra:
         self.loose = [i for i, s in enumerate(signs, self.size) if -1 in s]
         self.vanishing = [i for i, s in enumerate(signs, self.size) if 0 in s]
         self.zero, self.one = self.ratios([ZERO, ONE])
+        self.ranges = {each: [symbols.index(x) for x in each.members] for each in ranges}
+        """With the places of their members."""
+        self.usual: Sequence[fmpq] | None = None
+        """A point at which brackets are written so as to be positive."""
 
     def ratios(self, expressions: Sequence[Expr]) -> list[Ratio]:
         return self.ring.ratios(expressions)
@@ -49,6 +61,12 @@ class Algebra:
         terms = [g for i, g in enumerate(self.generators) if i >= self.size and involves(p, i)]
         return {i for i, x in enumerate(self.generators[: self.size]) if x in walk(terms)}
 
+    def ratio(self, expression: Expr) -> Ratio:
+        return self.ring.ratios([expression])[0]
+
+    def total(self, ratios: Iterable[Ratio]) -> Ratio:
+        return reduce(Ratio.plus, ratios, self.zero)
+
     def whole(self, p: Poly) -> Ratio:
         return Ratio(p, self.one.top)
 
@@ -56,7 +74,12 @@ class Algebra:
         """1 if p >= 0 and -1 if p <= 0, as all its coefficients show."""
         if not p:
             return 0
-        if not definite(p) or any(involves(p, i) for i in self.loose):
+        if any(involves(p, i) for i in self.loose):
+            return None
+        for each, places in self.ranges.items():
+            if not definite(p) and any(involves(p, i) for i in places):
+                p = each.unfolded(p, places)
+        if not definite(p):
             return None
         return 1 if p.leading_coefficient() > 0 else -1
 
@@ -102,27 +125,66 @@ class Algebra:
     def samples(self) -> list[list[fmpq]]:
         """Points at which to try a sign before the labour of proving it."""
         draw = random.Random(0)
-        return [
-            [
-                fmpq(draw.randint(1, 9)) * fmpq(10) ** draw.randint(-spread, spread)
+        points = []
+        for spread in (1, 3) * (_SAMPLES // 2):
+            point = [
+                draw.randint(1, 9) * Fraction(10) ** draw.randint(-spread, spread)
                 for _ in self.generators
             ]
-            for spread in (1, 3) * (_SAMPLES // 2)
-        ]
+            for each, places in self.ranges.items():
+                inside = each.folded({x.name: point[i] for x, i in zip(each.members, places)})
+                for i, value in zip(places, inside.values()):
+                    point[i] = value
+            points.append(list(map(as_fmpq, point)))
+        return points
 
     def factored(self, p: Poly) -> Expr:
-        if not p:
+        return self.written(self.whole(p))
+
+    def written(self, ratio: Ratio) -> Expr:
+        if not ratio.top:
             return ZERO
+        (above, tops), (below, bottoms) = (self._factors(p) for p in ratio)
+        constant, sides = above / below, []
+        for factors, scale in ((tops, abs(constant.p)), (bottoms, constant.q)):
+            product = ONE
+            for factor, power in factors:
+                if constant < 0 and power % 2 and not self.leaning(factor):
+                    factor, constant = -factor, -constant
+                product *= self._difference(factor) ** number(power)
+            sides.append(number(int(scale)) * product)
+        return sides[0] / sides[1] if constant > 0 else -sides[0] / sides[1]
+
+    def leaning(self, p: Poly) -> int | None:
+        """Its sign, or else that at the usual point."""
+        sign = (1 if p.leading_coefficient() > 0 else -1) if definite(p) else self.weak_sign(p)
+        if sign is None and self.usual is not None:
+            return -1 if p(*self.usual) < 0 else 1
+        return sign
+
+    def _factors(self, p: Poly) -> tuple[fmpq, list[tuple[Poly, int]]]:
         constant, factors = p.factor()
-        factors.sort(key=lambda item: (len(item[0]), any(item[0].degrees()[: self.variables])))
-        result = ONE
-        for factor, power in factors:
-            if constant < 0 and power % 2 and not definite(factor):
-                factor, constant = -factor, -constant
-            gains, losses = split_by_sign(factor)
-            result *= (self._collected(gains) - self._collected(losses)) ** number(power)
-        size = number(abs(int(constant.p))) * result / number(int(constant.q))
-        return size if constant > 0 else -size
+        for k, (factor, power) in enumerate(factors):
+            if self.leaning(factor) == -1:
+                factors[k], constant = (-factor, power), constant * (-1) ** power
+        return constant, sorted(factors, key=lambda item: self._rank(item[0]))
+
+    def _rank(self, factor: Poly) -> tuple[int, bool, list[bool]]:
+        """Short factors first, and then parameters before variables, each in their own order."""
+        degrees = factor.degrees()
+        return len(factor), any(degrees[: self.variables]), [not power for power in degrees]
+
+    def _difference(self, p: Poly) -> Expr:
+        """Its gains less its losses, unless brackets such as 1 - q take the losses in."""
+        gains, losses = split_by_sign(p)
+        for each, [first, *_] in self.ranges.items() if self.weak_sign(p) == 1 else ():
+            room = self.ratios([each.room])[0].top
+            if involves(losses, first) and involves(room, first):
+                shares = coefficients_in(losses, first)[1] / as_fmpq(each.weights[0])
+                rest = p - room * shares
+                if shares and len(split_by_sign(rest)[1]) < len(losses) and rest:
+                    return self.factored(rest) + self.factored(room * shares)
+        return self._collected(gains) - self._collected(losses)
 
     def _collected(self, p: Poly) -> Expr:
         """A sum of positive terms, with the commonest symbol taken out of those that hold it."""
@@ -154,14 +216,6 @@ class Algebra:
             written, x = self.factored(coefficient), self.generators[variable] ** number(power)
             result = result - -written * x if written.op == "neg" else result + written * x
         return result
-
-    def written(self, ratio: Ratio) -> Expr:
-        top, bottom = self.factored(ratio.top), self.factored(ratio.bottom)
-        if bottom.op == "neg":
-            top, bottom = -top, -bottom
-        if top.op == "neg" and bottom.op == "sub":
-            return -top / (bottom.args[1] - bottom.args[0])
-        return top / bottom
 
     def inequality(self, p: Poly) -> Inequality:
         """p > 0, with the negative terms taken to the other side."""

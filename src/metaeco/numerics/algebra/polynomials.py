@@ -1,11 +1,13 @@
 """Polynomials over the rationals in variables that are all positive."""
 
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable, Mapping
+from functools import reduce
 from typing import TypeAlias
 
-from flint import fmpq_mpoly
+from flint import fmpq, fmpq_mpoly
 
 Poly: TypeAlias = fmpq_mpoly
+Powers = tuple[int, ...]
 
 
 class OutOfReach(Exception):
@@ -51,3 +53,33 @@ def involves(p: Poly, variable: int) -> bool:
 
 def height(p: Poly) -> int:
     return max(int(c.height_bits()) for c in p.coeffs())
+
+
+def by_monomial(p: Poly, variables: Collection[int]) -> dict[Powers, Poly]:
+    """p as a polynomial in some variables, whose powers are in the order given."""
+    groups: dict[Powers, dict[Powers, fmpq]] = {}
+    for powers, coefficient in p.terms():
+        rest = list(powers)
+        for i in variables:
+            rest[i] = 0
+        groups.setdefault(tuple(int(powers[i]) for i in variables), {})[tuple(rest)] = coefficient
+    return {powers: p.context().from_dict(terms) for powers, terms in groups.items()}
+
+
+def homogenised(p: Poly, tops: Mapping[int, Poly], bottom: Poly) -> Poly:
+    """p with top/bottom for each of these variables, times bottom to its degree in them."""
+    parts = [(0, p, p.context().constant(1))]
+    for variable, top in tops.items():
+        parts = [
+            (degree + k, part, factor * top**k)
+            for degree, whole, factor in parts
+            for k, part in enumerate(coefficients_in(whole, variable))
+            if part
+        ]
+    highest = max((degree for degree, _, _ in parts), default=0)
+    terms = (part * (factor * bottom ** (highest - degree)) for degree, part, factor in parts)
+    return sum(terms, p.context().constant(0))
+
+
+def least_multiple(polynomials: Iterable[Poly]) -> Poly:
+    return reduce(lambda a, b: a * (b / a.gcd(b)), polynomials)

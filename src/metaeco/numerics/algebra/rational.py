@@ -35,6 +35,18 @@ class Ratio(NamedTuple):
         top = _product(self.top, other.bottom) + _product(other.top, self.bottom)
         return _reduced(top, _product(self.bottom, other.bottom))
 
+    def minus(self, other: Ratio) -> Ratio:
+        return self.plus(other.scaled(-1))
+
+    def over(self, other: Ratio) -> Ratio:
+        return self.times(other.inverse())
+
+    def derivative(self, variable: int) -> Ratio:
+        top, bottom = (p.derivative(variable) for p in self)
+        if not bottom:
+            return _reduced(top, self.bottom)
+        return _reduced(top * self.bottom - self.top * bottom, self.bottom * self.bottom)
+
     def times(self, other: Ratio) -> Ratio:
         return _reduced(_product(self.top, other.top), _product(self.bottom, other.bottom))
 
@@ -109,6 +121,13 @@ class Ring:
         self._leaves = {
             node: Ratio(x, self._one) for node, x in zip(self.generators, self.context.gens())
         }
+
+    def knows(self, expression: Expr) -> bool:
+        """Whether it is a rational function of the generators."""
+        return all(
+            node in self._leaves or (is_rational(node) and node.op != "symbol")
+            for node in walk([expression])
+        )
 
     def ratios(self, expressions: Sequence[Expr]) -> list[Ratio]:
         return fold(expressions, self._ratio)

@@ -36,6 +36,10 @@ def listing(result: Listing, brief: bool = False) -> Iterator[Block]:
         "Start": start_of(model, "="),
         "May be negative": stored.get("signed", []),
         "Counted as new": stored.get("new_terms", []),
+        "Ranges": [
+            f"{name} from {float(low):.12g} to {float(high):.12g}"
+            for name, (low, high) in stored.get("ranges", {}).items()
+        ],
         "Scenarios": model.scenarios,
     }
     yield "\n".join(

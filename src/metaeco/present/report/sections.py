@@ -18,7 +18,7 @@ from metaeco.model.parser import parse
 from metaeco.present.describe import describe, outbreaks
 from metaeco.present.describe.basics import briefly, start_of
 from metaeco.present.describe.invasions import is_even, shares_by_patch
-from metaeco.present.describe.symbolic import conventions_of, lines_of
+from metaeco.present.describe.symbolic import conventions_of, sections_of
 from metaeco.present.document import Heading
 from metaeco.present.page import Bullets, Code, Part, Picture, Section, Typeset, picture
 from metaeco.present.plots import figure_of, mapped, mapped_as_given
@@ -39,6 +39,8 @@ _MOST_ARROWS = 16
 _MOST_LINES = 30
 # In characters of LaTeX, a line that is wider than the page.
 _WIDEST = 520
+# In characters of text, the widest row of a matrix that is typeset.
+_WIDEST_MATRIX = 110
 _RELATION = re.compile(" (>=|<=|[<>=]) ")
 _MARKS = {">=": r"\ge", "<=": r"\le"}
 
@@ -66,20 +68,37 @@ def _typeset(text: str, symbols: Mapping[str, str]) -> list[str]:
 
 def _as_formula(title: str, text: str, symbols: Mapping[str, str]) -> Sequence[str] | str:
     """Words stay words."""
-    if title in ("because", "meets") or len(text) > _LONGEST_TYPESET or not _RELATION.search(text):
+    if title in ("because", "meets", "routes") or len(text) > _LONGEST_TYPESET:
         return text
-    if text.startswith("number of "):
-        group, _, formula = text.removeprefix("number of ").partition(" = ")
-        first, *others = _typeset(formula, symbols)
-        members = ",".join(latex.name(name, symbols) for name in group.split(", "))
-        return [
-            rf"\mathcal{{R}}_{{{members}}} = {first}",
-            *others,
-        ]
+    if not _RELATION.search(text):
+        return text
+    if title == "invasion":
+        text = text.partition(": ")[2]
+    elif title == "backward":
+        text = text.partition(", if ")[2]
     if title == "Hopf" and not _RELATION.search(text.partition(" with ")[0]):
         return text
     lines = [line for part in text.split(" with ") for line in _typeset(part, symbols)]
     return lines if max(map(len, lines)) <= _WIDEST else text
+
+
+def _rows(
+    title: str, texts: Sequence[str], symbols: Mapping[str, str]
+) -> list[tuple[str, Sequence[str] | str]]:
+    if (
+        title in ("F", "V", "K")
+        and not any("max(" in x or "min(" in x for x in texts)
+        and max(map(len, texts)) <= _WIDEST_MATRIX
+    ):
+        cells = ([" ".join(_typeset(x, symbols)) for x in row[1:-1].split(", ")] for row in texts)
+        body = r" \\ ".join(map(" & ".join, cells))
+        return [(title, [rf"\begin{{pmatrix}} {body} \end{{pmatrix}}"])]
+    lead = title
+    if title == "invasion":
+        lead = texts[0].partition(": ")[0] if " = " in texts[0] else title
+    elif title == "backward" and ", if " in texts[0]:
+        lead = "backward if"
+    return [(lead if k == 0 else "", _as_formula(title, x, symbols)) for k, x in enumerate(texts)]
 
 
 def landscape(model: Model) -> Section:
@@ -204,12 +223,8 @@ def formulas(model: Model, time_limit: float) -> Section:
             "J with two indices is an entry of the Jacobian, in the order of the variables; c is a "
             "coefficient of the characteristic polynomial of one of its blocks."
         )
-    for entry in found:
-        rows = [
-            (title if k == 0 else "", _as_formula(title, text, symbols))
-            for title, texts in lines_of(model, entry)
-            for k, text in enumerate(texts)
-        ]
+    for entry, sections in sections_of(found):
+        rows = [row for title, texts in sections for row in _rows(title, texts, symbols)]
         parts += [Heading(f"Present: {community(model, entry.present)}"), Typeset(rows)]
     return Section("Conditions", [*parts, *conventions_of(found), *found.notes])
 
