@@ -252,3 +252,9 @@ def test_a_stiff_cycle_is_recognised_after_a_deep_trough(mixing, period):
     )
     [cycle] = attractors(model, starts=8)
     assert (cycle.kind, cycle.period) == ("cycle", pytest.approx(period, abs=1e-4))
+
+
+def test_the_centre_of_a_slow_and_narrow_spiral_is_no_cycle():
+    model = metaeco.Model(equations={"x": "0.3*x*(1 - x/20) - 10*x*y", "y": "100*x*y - 0.05*y"})
+    kinds = {each.kind for each in metaeco.attractors(model, starts=4, time_limit=4)}
+    assert kinds - {"undecided"} == {"equilibrium"}

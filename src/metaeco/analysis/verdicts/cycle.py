@@ -18,6 +18,8 @@ NEUTRAL = 1e-6
 # Shares of the oscillation's size: how far the cycle may lie from the guess, and the gap below
 # which it has closed.
 _REACH, _CLOSED = 0.2, 1e-6
+# What swings by less than this share of it is no cycle.
+_AT_REST = 1e-2
 # Two computations of one cycle differ by less than this share of its period and of its size.
 # Collocation across a kink, the roughest of them, is accurate to about 1e-4.
 _SAME_CYCLE = 5e-4
@@ -38,9 +40,19 @@ def confirmed(
         reach=_REACH * swing,
     )
     cycle = closed(chart.from_levels(levels), period)
+    if cycle and not dynamics.season and _is_at_rest(dynamics, absent, cycle, swing):
+        return None
     if cycle and (laps := laps_within(dynamics, absent, cycle, swing)) > 1:
         return closed(cycle.point, cycle.period / laps) or cycle
     return cycle
+
+
+def _is_at_rest(dynamics: WrittenOut, absent: Absent, cycle: Cycle, swing: float) -> bool:
+    """An equilibrium closes too, and a narrow spiral passes within reach of its own centre."""
+    active = dynamics.chart(absent).active
+    seen = lap(dynamics, absent, cycle, np.array([cycle.period]))
+    own = (seen.highest[active] - seen.lowest[active]) / dynamics.units[active]
+    return bool(own.max() < _AT_REST * swing)
 
 
 def laps_within(dynamics: WrittenOut, absent: Absent, cycle: Cycle, swing: float) -> int:
