@@ -23,6 +23,7 @@ from metaeco.dynamics.brackets import (
 from metaeco.dynamics.slopes import Role, Slope, leaves, related, slopes_of, state_of
 from metaeco.model.system import System
 from metaeco.numerics.algebra.monomials import monomials
+from metaeco.numerics.linear import balancing
 from metaeco.numerics.linear.graphs import components
 
 
@@ -294,4 +295,4 @@ def _affordable(moves: list[Rate], outflows: list[float]) -> bool:
         matrix[rate[0].row, rate[0].column] += size_of(rate)
     if not np.isfinite(matrix).all():
         return False
-    return bool(np.linalg.eigvals(matrix).real.max() <= ROUNDING * max(outflows))
+    return bool(balancing.eigenvalues(matrix).real.max() <= ROUNDING * max(outflows))

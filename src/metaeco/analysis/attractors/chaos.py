@@ -15,6 +15,7 @@ from metaeco.dynamics.rare_groups import Absent
 from metaeco.dynamics.written_out import WrittenOut
 from metaeco.numerics.arrays import Floats
 from metaeco.numerics.integration.run import Run
+from metaeco.numerics.linear import balancing
 from metaeco.numerics.orbits.linearised import Lost
 from metaeco.numerics.orbits.lyapunov import leading_flow, lyapunov_exponents
 
@@ -171,7 +172,7 @@ class Wanderings:
         dynamics = self.dynamics
         resting = np.compress(still(history.swing(), history.tolerance), history.residents)
         matrix = dynamics.jacobian(dynamics.values(history.latest.last))[np.ix_(resting, resting)]
-        return bool((np.linalg.eigvals(np.nan_to_num(matrix)).real > 0).any())
+        return bool((balancing.eigenvalues(np.nan_to_num(matrix)).real > 0).any())
 
     def _creeping(self, history: History) -> bool:
         """Whether the returns move along a line, as they do on a slow approach to a cycle."""

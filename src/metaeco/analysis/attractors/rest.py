@@ -12,6 +12,7 @@ from metaeco.analysis.verdicts.at_rest import NEGLIGIBLE, balanced, same_state, 
 from metaeco.dynamics.rare_groups import Absent
 from metaeco.dynamics.written_out import WrittenOut
 from metaeco.numerics.arrays import Floats
+from metaeco.numerics.linear import balancing
 from metaeco.numerics.orbits.traps import Trap, trap_around
 
 # Rounding errors carry a trajectory off a saddle in fewer e-folding times than this.
@@ -59,7 +60,7 @@ class Rests:
             return self._creeping(history)
         kept = history.residents
         matrix = dynamics.jacobian(values)[np.ix_(kept, kept)]
-        eigenvalues = np.linalg.eigvals(np.nan_to_num(matrix))
+        eigenvalues = balancing.eigenvalues(np.nan_to_num(matrix))
         noise = NEGLIGIBLE * np.abs(eigenvalues).max(initial=0)
         patience = _SADDLE_PATIENCE / (history.latest.end - history.latest.start)
         if noise < eigenvalues.real.max(initial=0) < patience and not dynamics.season:

@@ -34,6 +34,7 @@ from metaeco.numerics.algebra.signs import staying_zero
 from metaeco.numerics.algebra.terms import as_expression, expand
 from metaeco.numerics.arrays import Floats
 from metaeco.numerics.continuation.problem import View
+from metaeco.numerics.linear import balancing
 from metaeco.numerics.linear.graphs import components
 from metaeco.numerics.linear.hurwitz import is_stable
 from metaeco.numerics.roots.root import Root
@@ -245,7 +246,7 @@ def _blocks(matrix: _Matrix, kept: list[int], on_kink: bool) -> list[_Block]:
         entries = [[matrix[i][j] for j in members] for i in members]
         middle = np.array(entries, float)
         eigenvalues = [
-            complex(z) for z in (np.linalg.eigvals(middle) if len(group) > 1 else middle[0])
+            complex(z) for z in (balancing.eigenvalues(middle) if len(group) > 1 else middle[0])
         ]
         stable = is_stable(entries, max(z.real for z in eigenvalues))
         # Switching between two stable matrices can be unstable, and the reverse.

@@ -11,6 +11,7 @@ from metaeco.numerics.algebra.expression import ZERO, Expr
 from metaeco.numerics.arrays import Complexes, Floats, Integers
 from metaeco.numerics.compiling.batch import at_each
 from metaeco.numerics.compiling.codegen import Function
+from metaeco.numerics.linear import balancing
 from metaeco.numerics.linear.patterns import Pattern, Sparse
 
 
@@ -141,4 +142,4 @@ class Folded(Field):
 
     def eigenvalues_across(self, jacobian: Floats) -> Complexes:
         found = self._shortcut(jacobian) if self._shortcut else None
-        return np.linalg.eigvals(self.across(jacobian)).astype(complex) if found is None else found
+        return balancing.eigenvalues(self.across(jacobian)) if found is None else found

@@ -17,6 +17,7 @@ from metaeco.numerics.continuation.axis import LENGTH, Axis
 from metaeco.numerics.continuation.field import Field, Values
 from metaeco.numerics.continuation.problem import DenseProblem, Point, View, seen
 from metaeco.numerics.continuation.steady import balanced, by_real_part, leading
+from metaeco.numerics.linear import balancing
 from metaeco.numerics.linear.patterns import Sparse
 
 # Finite differences only steer Newton's method; the residuals use exact derivatives.
@@ -78,7 +79,7 @@ class Locus(DenseProblem):
             return None
         if self.tracking:
             matrix = self.field(self.inputs(u[None])[0]).slopes[:, : self.field.size]
-            eigenvalues = np.linalg.eigvals(matrix).astype(complex)
+            eigenvalues = balancing.eigenvalues(matrix)
             return eigenvalues[_pair(eigenvalues, before)]
         left, sizes, right = np.linalg.svd(self._matrices(self.field(self.inputs(u[None])))[0])
         return _Borders(left[:, -1], right[-1], float(sizes[0]) if len(sizes) > 1 else 1.0)
@@ -134,7 +135,7 @@ class Locus(DenseProblem):
         """A fold's tests are for a cusp and a double zero; a Hopf point's is its criticality."""
         [inputs], n = self.inputs(point.u[None]), self.field.size
         values, tests, squared = self.field(inputs), [], None
-        eigenvalues = by_real_part(np.linalg.eigvals(values.slopes[:, :n]))
+        eigenvalues = by_real_part(balancing.eigenvalues(values.slopes[:, :n]))
         walls = [*point.u[-2:], *(LENGTH - point.u[-2:]), *values.borders]
         if self.kind == "fold":
             right, left = (

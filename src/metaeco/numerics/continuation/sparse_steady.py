@@ -30,6 +30,8 @@ _MOST_TURNS = 6
 _TRACE = 1e-13
 # Below this share of the largest of its kind, a variable holds nothing but that trace.
 _NOTHING = 1e-9
+# A point that the trace has moved by more than this is no equilibrium of the model.
+_PROPPED = 1e-4
 _ITERATIONS = 30
 # Newton's method ends with a step this short, in which no variable grows by the second share.
 _CONVERGED, _STILL = 1e-7, 0.05
@@ -85,6 +87,7 @@ class SparseStates(Problem):
         self._least = _TRACE * each[system.kinds]
         self._iterating, self._headings = True, list[bool]()
         self._last: tuple[Floats, Floats] | None = None
+        self._solver: Solver | None = None
 
     def lengths(self, state: Floats) -> Floats:
         return np.sqrt(np.bincount(self.system.kinds, state**2))
@@ -128,7 +131,8 @@ class SparseStates(Problem):
         ):
             distance = gap + base.dot(base.tangent, u - base.u)
             found = self._corrected(self._positive(u, base.u), base, distance)
-            if self._has_jumped(found, self._positive(u, base.u), base, distance):
+            guess = self._positive(u, base.u)
+            if self._is_propped(*found, base) or self._has_jumped(found, guess, base, distance):
                 raise np.linalg.LinAlgError
             self._last = found
         return self._last[0] - u, self._last[1] / base.dot(base.tangent, self._last[1])
@@ -142,6 +146,16 @@ class SparseStates(Problem):
         slack = _SLIGHT * self._peaks(other[:-1])
         ratios = (u[:-1] + slack) / (other[:-1] + slack)
         return float(np.maximum(ratios, 1 / ratios).max(initial=1))
+
+    def _is_propped(self, u: Floats, tangent: Floats, base: Point) -> bool:
+        """Whether it lives on the trace, which a drift along many links can magnify without end."""
+        if self._solver is None:
+            return False
+        try:
+            shift = np.r_[self._solver(self.system.pace * self._least, _PROPPED, u[:-1]), 0]
+        except (RuntimeError, OutOfTime):
+            return False
+        return base.norm(shift - base.dot(base.tangent, shift) * tangent) > _PROPPED
 
     def _has_jumped(
         self, found: tuple[Floats, Floats], guess: Floats, base: Point, distance: float
@@ -207,7 +221,7 @@ class SparseStates(Problem):
             step, slope = (solver(right, _SOLVED, state) for right in (rates, drift))
         except (RuntimeError, OutOfTime):  # the engine sees for itself that the time is up
             raise np.linalg.LinAlgError from None
-        self._iterating = solver.iterating
+        self._iterating, self._solver = solver.iterating, solver
         return rates, np.r_[step, 0], np.r_[slope, 1]
 
     def observe(self, point: Point) -> View:

@@ -8,6 +8,7 @@ from metaeco.numerics.arrays import Complexes, Floats
 from metaeco.numerics.continuation.axis import LENGTH, Axis
 from metaeco.numerics.continuation.field import Field, Folded, Values
 from metaeco.numerics.continuation.problem import DenseProblem, Point, View
+from metaeco.numerics.linear import balancing
 
 # A real part below this share of the largest eigenvalue is rounding error.
 _ROUNDING = 1e-14
@@ -38,7 +39,7 @@ def leading(block: Floats) -> Complexes:
     if not np.isfinite(block).all():
         return np.zeros(1, complex)
     return (
-        by_real_part(np.linalg.eigvals(block) if len(block) > 1 else block[0])
+        by_real_part(balancing.eigenvalues(block) if len(block) > 1 else block[0])
         .real[:1]
         .astype(complex)
     )
@@ -75,7 +76,7 @@ class SteadyStates(DenseProblem):
 
     def observe(self, point: Point) -> View:
         values, z = self.values(point.u), point.u[-1]
-        own = by_real_part(np.linalg.eigvals(values.slopes[:, : self.field.size]))
+        own = by_real_part(balancing.eigenvalues(values.slopes[:, : self.field.size]))
         walls = np.concatenate([(z, LENGTH - z), values.borders])
         neutral = _ROUNDING * float(np.abs(own).max(initial=0))
         invaders = map(growth_rate, values.blocks, values.turnovers.tolist())

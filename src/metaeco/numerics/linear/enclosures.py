@@ -12,6 +12,7 @@ import numpy as np
 from flint import arb
 
 from metaeco.numerics.arrays import Floats
+from metaeco.numerics.linear import balancing
 
 # Up to this many rows, balls are quick.
 FEW_ROWS = 16
@@ -50,7 +51,9 @@ def stable_by_lyapunov(matrix: Enclosure, leading: float) -> bool | None:
     """
     from scipy import linalg  # slow to import
 
-    size = len(matrix.middle)
+    size, powers = len(matrix.middle), balancing.drift(matrix.middle)
+    middle, radius = (balancing.similar(part, powers) for part in matrix)
+    matrix = Enclosure(middle, radius + _TINY)
     identity, (scales, _) = np.eye(size), linalg.matrix_balance(matrix.middle, False, True, True)[1]
     middle, radius = (part * scales / scales[:, None] for part in matrix)  # exact: powers of 2
     shifted = middle - 0.618 * max(leading, 0) * identity

@@ -13,6 +13,7 @@ import numpy as np
 from scipy import sparse
 
 from metaeco.numerics.arrays import Complexes, Floats
+from metaeco.numerics.linear import balancing
 from metaeco.numerics.linear.sparse_spectra import factorised, speed
 from metaeco.waiting.clock import check_time
 
@@ -94,7 +95,7 @@ def edge(matrix: Any, slow: float) -> complex:
     """
     fastest = speed(matrix)
     if matrix.shape[0] <= LARGEST_DENSE or not fastest:
-        values = np.linalg.eigvals(matrix.toarray()) if fastest else np.zeros(1)
+        values = balancing.eigenvalues(matrix.toarray()) if fastest else np.zeros(1)
         return _upper(complex(values[values.real.argmax()]), 0)
     shift = math.sqrt(fastest * max(slow, _STIFFEST * fastest))
     factors, start = _shifted(matrix, complex(shift))

@@ -7,20 +7,39 @@ from typing import Any
 
 import numpy as np
 
-from metaeco.numerics.arrays import Floats
+from metaeco.numerics.arrays import Floats, Integers
+from metaeco.numerics.linear import balancing
 
 # V counts as singular if elimination shrinks a pivot by this factor.
 SINGULAR = 1e13
 # An entry of an inverse that is negative by less than this share of the largest is rounding error.
 _ROUNDING = 1e-12
+# Inverse iteration starts this share of the entries above the eigenvalue, and takes 2**k steps.
+_ABOVE, _SQUARINGS = 1e-9, 5
 
 
 def abscissa(matrix: Floats) -> tuple[float, Floats]:
     """The leading eigenvalue, and its vector, which sums to 1."""
+    if (powers := balancing.drift(matrix)) is not None:
+        return _under_drift(balancing.similar(matrix, powers), powers)
     values, vectors = np.linalg.eig(matrix)
     leading = values.real.argmax()
     shares = np.abs(vectors[:, leading])
     return float(values[leading].real), shares / shares.sum()
+
+
+def _under_drift(balanced: Floats, powers: Integers) -> tuple[float, Floats]:
+    """Inverse iteration adds no terms of opposite sign, so the vector's least entries are right."""
+    value = float(np.linalg.eigvals(balanced).real.max())
+    shift = value + _ABOVE * np.abs(balanced).max()
+    inverse = np.abs(np.linalg.inv(shift * np.eye(len(balanced)) - balanced))
+    for _ in range(_SQUARINGS):
+        inverse /= inverse.max()
+        inverse = inverse @ inverse
+    with np.errstate(divide="ignore"):
+        logarithms = np.log2(inverse.sum(axis=1)) + powers
+    shares = np.exp2(logarithms - logarithms.max())
+    return value, shares / shares.sum()
 
 
 def mortal(transitions: Floats) -> Any:
@@ -41,7 +60,7 @@ def mortal(transitions: Floats) -> Any:
 
 def spectral_radius(new: Floats, transitions: Floats) -> Any:
     """Of F/V."""
-    return np.abs(np.linalg.eigvals(np.linalg.solve(transitions, new))).max(axis=-1)
+    return np.abs(balancing.eigenvalues(np.linalg.solve(transitions, new))).max(axis=-1)
 
 
 def radius(new: Floats, transitions: Floats) -> tuple[float, Floats] | None:

@@ -32,6 +32,7 @@ _BLUR, _CONVERGED = 1e-8, 1e-12
 _SHARP = 1e-12
 # The error allowed in any entry of a right side of ones, which must stay positive.
 _LIFT = 0.05
+_POLISHING_STEPS, _STILL, _UNDERFLOW = 80, 1e-5, 1e-290
 _DAVIDSON_STEPS, _DAVIDSON_BASIS, _DAVIDSON_KEPT = 600, 12, 3
 
 
@@ -187,8 +188,9 @@ def _by_factors(
             action = operator(size, lambda v: solve(losses @ v))
             [inverse], vectors = linalg.eigs(action, 1, v0=np.ones(size), tol=1e-10, maxiter=40)
             value, blur = high - 1 / inverse.real, _BLUR * scale
-            if _above(value + blur, gains, losses) and not _above(value - blur, gains, losses):
-                return float(value), np.abs(vectors[:, 0]) / np.abs(vectors).sum()
+            factors = _above(value + blur, gains, losses)
+            if factors and not _above(value - blur, gains, losses):
+                return float(value), _polished(factors.solve, losses, np.abs(vectors[:, 0]))
     if size <= SMALLEST_ITERATED:
         value = np.linalg.eigvals(np.linalg.solve(losses.toarray(), gains.toarray())).real.max()
         near = value - _SHARP * scale / 3, value + _SHARP * scale / 3
@@ -198,9 +200,22 @@ def _by_factors(
         middle = (low + high) / 2
         factors = _above(middle, gains, losses)
         low, high, solve = (low, middle, factors.solve) if factors else (middle, high, solve)
-    vector = np.ones(size)
-    for _ in range(3):
+    return float(low + high) / 2, _polished(solve, losses, np.ones(size))
+
+
+def _polished(solve: Callable[[Floats], Floats], losses: Any, vector: Floats) -> Floats:
+    """By inverse iteration, until even its least entries stand still.
+
+    Under a drift, those are where the left vector is largest, and sensitivities need both.
+    """
+    vector = vector / vector.sum()
+    for _ in range(_POLISHING_STEPS):
         with np.errstate(all="ignore"):
-            vector = np.abs(solve(losses @ vector))
-            vector /= vector.sum()
-    return float(low + high) / 2, vector
+            image = np.abs(solve(losses @ vector))
+            image /= image.sum()
+        if not np.isfinite(image).all():
+            break
+        vector, before = image, vector
+        if np.allclose(vector, before, _STILL, _UNDERFLOW):
+            break
+    return vector

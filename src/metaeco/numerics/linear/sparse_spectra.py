@@ -9,6 +9,7 @@ from scipy import sparse
 from scipy.sparse import csgraph
 
 from metaeco.numerics.arrays import Floats, Integers
+from metaeco.numerics.linear import balancing
 from metaeco.numerics.linear.rightmost import CHANCE, Spectrum, agree, rightmost
 from metaeco.numerics.linear.sparse_perron import SMALLEST_ITERATED, abscissa, exceeds, radius
 from metaeco.numerics.linear.sparse_solves import factorised, speed
@@ -31,7 +32,7 @@ _UNKNOWN = Spectrum([], math.inf)
 
 def _dense(blocks: Floats) -> list[Spectrum]:
     """Of each in a stack; none unless its transpose, with its other rounding, has the same."""
-    found, again = np.linalg.eigvals(blocks), np.linalg.eigvals(blocks.transpose(0, 2, 1))
+    found, again = balancing.eigenvalues(blocks), balancing.eigenvalues(blocks.transpose(0, 2, 1))
     same = agree(found.real.max(axis=1), again.real.max(axis=1), np.abs(blocks).max(axis=(1, 2)))
     return [Spectrum(x, -math.inf) if good else _UNKNOWN for x, good in zip(found.tolist(), same)]
 
@@ -83,7 +84,7 @@ def _trusted(block: Any, quick: int) -> Spectrum:
     size, scale = block.shape[0], abs(block).max()
     if (block - sparse.diags_array(block.diagonal())).min() >= 0:
         first = abscissa(block)[0]
-        found = np.linalg.eigvals(block.toarray()).tolist() if size <= quick else []
+        found = balancing.eigenvalues(block.toarray()).tolist() if size <= quick else []
         agreed = found and abs(max(z.real for z in found) - first) <= 1e-9 * scale
         return Spectrum(found, -math.inf) if agreed else Spectrum([first], first)
     if size <= quick:

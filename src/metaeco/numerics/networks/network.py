@@ -250,7 +250,7 @@ class Network:
         inputs, worth = self.inputs(state, 0.0), worth.reshape(self.shape)
         moved = worth[:, [variable for variable, _ in self.flows]]
         gaps = moved[self.targets] - moved[self.sources]
-        gaps *= np.abs(gaps) > _SAME_WORTH * np.abs(moved).max(initial=0)
+        gaps *= np.abs(gaps) > _SAME_WORTH * np.abs(moved[self.sources])
         effects = np.zeros(len(self.sources))
         if self.flows:
             effects += _times(self.link_flows.at(inputs, 0.0), gaps).sum(axis=1)

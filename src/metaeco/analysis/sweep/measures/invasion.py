@@ -20,6 +20,7 @@ from metaeco.numerics.arrays import Floats
 from metaeco.numerics.compiling.batch import at_each
 from metaeco.numerics.compiling.codegen import Function
 from metaeco.numerics.lanes import rows as outcomes
+from metaeco.numerics.linear import balancing
 from metaeco.numerics.linear.perron import mortal, spectral_radius
 from metaeco.wording import listed
 
@@ -85,7 +86,7 @@ class InvasionMeasure(Measure):
         pairs = out[smooth, : self._entries].reshape(-1, 2, 2, m, m)
         number, growth = np.full((2, len(states)), np.nan)
         new, transitions = pairs[:, 0, 0], pairs[:, 0, 1]
-        rates = np.linalg.eigvals(new - transitions).real.max(axis=1)
+        rates = balancing.eigenvalues(new - transitions).real.max(axis=1)
         growth[smooth] = np.where(np.abs(rates) <= rounding_in_rate(new, transitions), 0, rates)
         for choice in (1, 0):
             valid = mortal(pairs[:, choice, 1])
