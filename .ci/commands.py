@@ -137,6 +137,8 @@ def the_rest() -> None:
     assert "\\frac" in metaeco("conditions venturino-sp --latex --time-limit 300")
     claim = "--present S,P --claim stable --iff S2<(mu+nu)/gamma --time-limit 300"
     assert answer(f"check venturino-sp-si-type1 {claim}")["verdict"] == "proved"
+    claim = "--present P --claim globally-stable --scenario layout14"
+    assert answer(f"check gazzola-three-patches {claim}")["verdict"] == "proved"
     layouts = answer("corridors venturino-sip-s-type1 --scenario fig5 --plot layouts.png")
     assert len(layouts["layouts"]) == 4
     cut = answer("corridors venturino-sip-s-type1 --scenario fig5 --rank I --cut 1")["best_cut"]

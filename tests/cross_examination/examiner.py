@@ -11,6 +11,7 @@ from collections import Counter
 from functools import cached_property
 
 import numpy as np
+from cross_examination.proved_claims import against, proof
 from cross_examination.random_models import Case
 from scipy.integrate import odeint
 from scipy.optimize import root
@@ -23,6 +24,8 @@ PROOF = 2
 PATIENCE = 600
 # A growth rate nearer to 0 than this decides nothing here.
 CLEAR = 1e-6
+# Claims about all starts are tried with up to so many variables.
+FEW = 6
 
 
 class Examination:
@@ -36,9 +39,8 @@ class Examination:
 
     def disagreements(self):
         checks = (self.equilibria, self.units_and_order, self.invasions, self.fate, self.sweeps)
-        return [
-            f"{check.__name__}: {text}" for check in (*checks, self.diagram) for text in check()
-        ]
+        checks += (self.diagram, self.theorems)
+        return [f"{check.__name__}: {text}" for check in checks for text in check()]
 
     def count(self, kind, undecided):
         self.tally[kind] += 1
@@ -191,6 +193,17 @@ class Examination:
         }
         if stable - drawn or set(drawn - stable) - collapses:
             yield f"the diagram has {here.stable}, and the list {list(stable)}"
+
+    def theorems(self):
+        """The prover alone, so that no counterexample can keep it from a false proof."""
+        everyone = tuple(self.case.names)
+        likeliest = sorted(self.listed, key=lambda each: (not each.stable, -len(each.present)))[:2]
+        claims = [(each.present, "globally-stable") for each in likeliest]
+        for present, claim in [*claims, (everyone, "persistent")] if len(everyone) <= FEW else ():
+            steps = proof(self.model, present, claim, fixed=self.model.parameters, seconds=1)
+            self.count(f"{claim} claims", not steps)
+            if steps:
+                yield from against(self.model, present, claim, steps)
 
 
 def summary(attractor):

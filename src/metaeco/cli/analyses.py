@@ -151,19 +151,35 @@ def conditions(
 def check(
     model: "Model",
     present: Annotated[str, option("--present", "S1,P", "Who is present; none for the origin.")],
-    claim: Annotated[str, option("--claim", "C", "exists, unique, stable, unstable or no-hopf.")],
+    claim: Annotated[
+        str,
+        option(
+            "--claim",
+            "C",
+            "exists, unique, stable, unstable, no-hopf, globally-stable or persistent.",
+        ),
+    ],
     assumed: Annotated[str | None, option("--given", "COND", "Assume this.")] = None,
     iff: Annotated[str | None, option("--iff", "COND", "Claim that it holds exactly then.")] = None,
     time_limit: _Whole = None,
+    latex: Annotated[bool, option("--latex", None, "Print LaTeX in place of text.")] = False,
+    at_values: Annotated[
+        bool, option("--at-values", None, "Keep every parameter at its value.")
+    ] = False,
     changes: options.Set = None,
-) -> "Result":
+    as_json: options.Json = False,
+) -> "Result | None":
     """Prove or refute a claim for all positive parameters.
 
     A parameter that is 0, or is named by --set, stays fixed.
     """
-    fixed = list(options.assignments(changes))
+    fixed = list(model.parameters if at_values else options.assignments(changes))
     more = given(given=assumed, iff=iff, fixed=fixed, time_limit=time_limit)
-    return metaeco.check(model, present=present, claim=claim, **more)
+    result = metaeco.check(model, present=present, claim=claim, **more)
+    if as_json or not latex:
+        return result
+    say(result.to_latex())
+    return None
 
 
 @on_model("out", "plot", "map")

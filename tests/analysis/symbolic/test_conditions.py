@@ -97,7 +97,7 @@ def test_formulas_and_conditions_agree_with_the_numerical_equilibria(name):
         *(
             (f"venturino-sip-s{kind}", who)
             for kind in ("", "-type1")
-            for who in ("S1 P S2", "S1 I S2", "S1 I P S2")
+            for who in ("S1 P S2", "S1 I S2")
         ),
         *(("motto-infected-stay", who) for who in ("S1 I1 S2", "S1 S2 I2", "S1 I1 S2 I2")),
         *(("sil-aggregated", who) for who in ("S", "S I", "S P", "S I P")),
@@ -141,17 +141,25 @@ def test_an_equilibrium_that_always_lies_on_a_kink_is_listed_without_a_verdict()
     assert (full.formulas, full.stability) == ({"N": "K"}, "unknown")
 
 
+def test_an_equilibrium_that_needs_an_equality_is_listed_only_where_the_model_meets_it():
+    model = MODELS["venturino-sip-s-type1"]  # S1 is both b/e and (mu + nu)/gamma
+    assert not any(len(e.present) == 4 for e in metaeco.conditions(model))
+    balanced = model.using(parameters={"b": "8/75"})
+    *_, everyone = metaeco.conditions(balanced)
+    assert (len(everyone.present), len(everyone.requires), everyone.dimension) == (4, 1, 1)
+
+
 def test_a_centre_is_never_stable():
     model = metaeco.Model(equations={"x": "x*(a - y)", "y": "y*(x - 1)"}, parameters={"a": 2})
     assert metaeco.conditions(model)[-1].stability == "never"
 
 
-def test_a_total_with_symbolic_weights_is_refused_until_they_are_fixed():
+def test_a_total_with_symbolic_weights_is_kept():
     equations = {"N": "(m - N)*P/Y", "P": "(N - m)*P"}
     model = metaeco.Model(equations=equations, parameters={"m": 0.5, "Y": 2})
-    with pytest.raises(metaeco.ModelError, match="weights"):
-        metaeco.conditions(model)
-    assert metaeco.conditions(model, fixed=["Y"])[-1].stability == "always"
+    both = metaeco.conditions(model)[-1]
+    assert both.stability == "always"
+    assert value(both.formulas["P"], {"m": 0.25, "Y": 3}) == pytest.approx(1 + 3 * 0.75)
 
 
 def test_a_fixed_parameter_stays_a_number():

@@ -152,6 +152,10 @@ def _description(model: Model, pools: Sequence[Pool], solved: Mapping[Expr, Expr
             share = flow.gain / flow.rate
             algebra = Algebra([], symbols_in(share), [share])
             process["yield"] = write(algebra.written(*algebra.ratios([share])))
+    ranges = {
+        name: ["-inf" if low is None else low, "inf" if high is None else high]
+        for name, (low, high) in system.ranges.items()
+    }
     return {
         "name": f"{model.name or 'The model'}: totals under fast migration",
         **({"new_terms": new_terms} if new_terms else {}),
@@ -159,6 +163,7 @@ def _description(model: Model, pools: Sequence[Pool], solved: Mapping[Expr, Expr
         "definitions": {x.name: write(solved[x]) for x in system.variables if solved[x] is not x},
         "processes": processes,
         "parameters": dict(system.values),
+        **({"ranges": ranges} if ranges else {}),
         "initial": {
             pool.total.name: write(total(start[x] for x in pool.members)) for pool in pools
         },

@@ -137,6 +137,25 @@ def survey(
     )
 
 
+def only_stable(follower: Follower, seed: int) -> Attractors:
+    """Where the one stable equilibrium is proved to attract every positive start."""
+    dynamics = follower.dynamics
+    [k] = [k for k, each in enumerate(follower.equilibria or ()) if each.stable]
+    attractor = follower.rests.listed(k)
+    start = dynamics.named(dynamics.start) if dynamics.start.all() else attractor.state
+    return Attractors(
+        model=dynamics.model,
+        attractors=(replace(attractor, share=1.0, start=start),),
+        starts=0,
+        seed=seed,
+        notes=tuple(follower.notes),
+        bound=UltimateBound.of(dynamics.system, dynamics.bound) if dynamics.bound else None,
+        basins=None,
+        _equilibria=follower.equilibria,
+        proved=True,
+    )
+
+
 def _with_own_point(follower: Follower, found: list[Attractor]) -> list[Attractor]:
     """A continuum is shown by the point of it that the model's own start reaches."""
     dynamics = follower.dynamics

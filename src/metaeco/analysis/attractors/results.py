@@ -122,6 +122,8 @@ class Attractors(Listed[Attractor]):
     basins: Basins | None
     _equilibria: Equilibria | None
     synchronous: tuple[Synchronous, ...] = ()
+    proved: bool = False
+    """Whether the one attractor is proved to attract every positive start. None is then tried."""
 
     @property
     def _items(self) -> tuple[Attractor, ...]:
@@ -136,6 +138,7 @@ class Attractors(Listed[Attractor]):
             "bound": self.bound and self.bound.to_dict(),
             "basins": self.basins and plain(vars(self.basins)),
             "synchronous": [each.to_dict() for each in self.synchronous],
+            "proved": self.proved,
         }
 
     def _table(self) -> list[dict[str, Any]]:

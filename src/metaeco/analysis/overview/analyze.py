@@ -1,7 +1,7 @@
 """The main job: every analysis that applies to a model and is quick."""
 
-from metaeco.analysis.attractors.attractors import SEARCHING, survey
-from metaeco.analysis.attractors.follower import follower_of
+from metaeco.analysis.attractors.attractors import SEARCHING, only_stable, survey
+from metaeco.analysis.attractors.follower import Follower, follower_of
 from metaeco.analysis.attractors.results import Attractors
 from metaeco.analysis.equilibria.equilibria import equilibria_of
 from metaeco.analysis.equilibria.results import Equilibria
@@ -10,9 +10,12 @@ from metaeco.analysis.listing.show import show
 from metaeco.analysis.options import checked_seed, seconds_for, step
 from metaeco.analysis.overview.outbreaks import outbreaks_of
 from metaeco.analysis.overview.results import Analysis
+from metaeco.analysis.overview.theorems import Attempts
 from metaeco.analysis.simulation.simulate import trajectory_of
+from metaeco.analysis.symbolic.check import Verdict
 from metaeco.dynamics.interface import Dynamics
 from metaeco.dynamics.prepare import formulas_of, prepare
+from metaeco.dynamics.written_out import WrittenOut
 from metaeco.model.model import Model
 
 # The trajectory lasts at least this many decay times or periods.
@@ -27,14 +30,13 @@ def analyze(model: Model, *, seed: int = 0, time_limit: float | None = None) -> 
     dynamics, seconds, seed = prepare(model), seconds_for(model, time_limit), checked_seed(seed)
     listing, notes, written = show(model), [], formulas_of(dynamics)
     found = follower = ends = invasions = None
+    theorems: dict[str, Verdict] = {}
     if dynamics.autonomous:
         found = equilibria_of(dynamics, seconds)
     else:
         notes.append("The rates depend on the time t, so there is no list of equilibria.")
     if written and not written.why_no_long_run:
-        follower = follower_of(written, seconds, found)
-        with step(SEARCHING, seconds):
-            ends = survey(follower, None, seed)
+        follower, ends, theorems = _long_run(written, found, seed, seconds)
     elif not written and not dynamics.why_no_long_run:
         from metaeco.analysis.attractors import on_network  # loads SciPy
 
@@ -61,7 +63,22 @@ def analyze(model: Model, *, seed: int = 0, time_limit: float | None = None) -> 
         simulation=trajectory,
         notes=tuple(notes),
         outbreaks=outbreaks,
+        theorems=theorems,
     )
+
+
+def _long_run(
+    dynamics: WrittenOut, found: Equilibria | None, seed: int, seconds: float
+) -> tuple[Follower, Attractors, dict[str, Verdict]]:
+    """Starts are sampled only where global stability is not proved."""
+    with Attempts(found) as attempts:
+        follower = follower_of(dynamics, seconds, found)
+        with step(SEARCHING, seconds):
+            if proof := attempts.proof_of("globally-stable"):
+                return follower, only_stable(follower, seed), {"globally-stable": proof}
+            ends = survey(follower, None, seed)
+            proof = attempts.proof_of("persistent")
+    return follower, ends, {"persistent": proof} if proof else {}
 
 
 def _long_enough(dynamics: Dynamics, found: Equilibria | None, ends: Attractors | None) -> float:

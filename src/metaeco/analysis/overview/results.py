@@ -1,7 +1,7 @@
 """All that `analyze` finds."""
 
 from collections.abc import Mapping
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, field
 from typing import Any
 
 from metaeco.analysis.attractors.results import Attractors
@@ -10,6 +10,7 @@ from metaeco.analysis.invasion.results import Invasions
 from metaeco.analysis.listing.show import Listing
 from metaeco.analysis.result import Result, plain
 from metaeco.analysis.simulation.results import Simulation
+from metaeco.analysis.symbolic.check import Verdict
 from metaeco.model.model import Model
 
 
@@ -54,6 +55,8 @@ class Analysis(Result):
     simulation: Simulation
     notes: tuple[str, ...]
     outbreaks: tuple[Outbreak, ...] = ()
+    theorems: Mapping[str, Verdict] = field(default_factory=dict)
+    """`globally-stable` or else `persistent`, where that was proved at the model's values."""
 
     def to_dict(self) -> dict[str, Any]:
         merged, notes = self.listing.to_dict(), list(self.notes)
@@ -65,6 +68,7 @@ class Analysis(Result):
             "simulation": self.simulation.to_dict(),
             "notes": list(dict.fromkeys(notes)),
             "outbreaks": [each.to_dict() for each in self.outbreaks],
+            "theorems": {name: each.to_dict() for name, each in self.theorems.items()},
         }
 
     def _table(self) -> list[dict[str, Any]] | dict[str, Any]:

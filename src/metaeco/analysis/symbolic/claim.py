@@ -12,7 +12,10 @@ PROPERTIES = {
     "stable": "each is stable",
     "unstable": "each has an eigenvalue with a positive real part",
     "no-hopf": "none has a pair of imaginary eigenvalues among those present",
+    "globally-stable": "each attracts every start at which all variables are positive",
+    "persistent": "each ends up above a positive level that does not depend on the start",
 }
+OF_ALL_STARTS = ("globally-stable", "persistent")
 
 
 @dataclass(frozen=True)

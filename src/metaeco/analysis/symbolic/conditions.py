@@ -166,7 +166,7 @@ def _derive(general: General, face: Face, earlier: Sequence[Onset]) -> Iterator[
 
 
 def _drafts(community: Community, earlier: Sequence[Onset]) -> list[Draft]:
-    """Without those that need special values of the parameters."""
+    """Without those that need special values of the parameters, unless the model has them."""
     found = [] if len(community.variables) > _FEW else forms(community)
     forced = None
     if len(community.variables) > _FEW or (len(found) == 1 and len(found[0].implicit) > 1):
@@ -177,7 +177,7 @@ def _drafts(community: Community, earlier: Sequence[Onset]) -> list[Draft]:
         found = [forced.form(community)]
     elif len(community.variables) > _FEW:
         found = forms(community)
-    found = [form for form in found if not form.special]
+    found = [form for form in found if community.general.makes_zero(form.special)]
     if len(found) == 1 and len(found[0].implicit) > 1 and not community.sides:
         found = [min(found[0], unsolved(community, found[0].free), key=_length)]
     drafts = [Draft(community, form, earlier) for form in found]

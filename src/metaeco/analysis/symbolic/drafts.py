@@ -129,22 +129,23 @@ class Draft:
             explicit[x] = min(value, explicit.get(x, value), key=lambda each: each.size)
         stability, short = self._stability()
         definitions = stability.pop("definitions", {})
-        for each in self.backward.values():
-            definitions |= each.definitions if each else {}
+        for direction in filter(None, self.backward.values()):
+            definitions |= direction.definitions
         shown = [*self.formulas.values(), *self.implicit, *(x for c in self.feasible for x in c)]
         for name, each in self.numbers.values():
             matrices = (each.new, each.transitions, each.matrix)
             shown += [name, *(x for matrix in matrices for row in matrix for x in row)]
         definitions = needed_by(shown, self.definitions) | definitions
         numbered = {group: each for group, (_, each) in self.numbers.items()}
-        solved = {group: each for group, each in numbered.items() if each.number}
+        solved = {group: each.number for group, each in numbered.items() if each.number}
         return Formulas(
             present=tuple(x.name for x in community.variables),
             formulas={x.name: write(explicit[x]) for x in self.general.variables if x in explicit},
             implicit=tuple(map(write, form.implicit)),
+            requires=tuple(f"{write(p)} = 0" for p in form.special),
             dimension=form.free,
             feasible=_lines(form.feasible),
-            thresholds={group: self._full(each.number) for group, each in solved.items()},
+            thresholds={group: self._full(number) for group, number in solved.items()},
             conventions={group: x.convention for group, x in numbered.items() if x.convention},
             next_generation={group: self._split(x, self._full) for group, x in numbered.items()},
             backward={
@@ -157,7 +158,7 @@ class Draft:
                 "implicit": tuple(map(write, self.implicit)),
                 "feasible": _lines(self.feasible),
                 "numbers": {group: name.name for group, (name, _) in self.numbers.items()},
-                "thresholds": {group: write(each.number) for group, each in solved.items()},
+                "thresholds": {group: write(number) for group, number in solved.items()},
                 "next_generation": {group: self._split(x, write) for group, x in numbered.items()},
                 "backward": {group: x and str(x.condition) for group, x in self.backward.items()},
                 **short,

@@ -19,7 +19,7 @@ class Formulas:
     implicit: tuple[str, ...] = ()
     """Polynomials that are 0."""
     requires: tuple[str, ...] = ()
-    """Always empty: an equilibrium that needs an equality among the parameters is not listed."""
+    """Equalities among the parameters that it needs. The model's own values meet them."""
     dimension: int = 0
     feasible: tuple[str, ...] | None = None
     stable: tuple[str, ...] | None = None
@@ -35,7 +35,7 @@ class Formulas:
     reasons: tuple[str, ...] = ()
     definitions: Mapping[str, str] = field(default_factory=dict)
     short: Mapping[str, Any] = field(default_factory=dict)
-    """The other fields as an author would print them, using earlier variables and the `definitions`."""
+    """The other fields as an author prints them, with earlier variables and the `definitions`."""
     conventions: Mapping[str, str] = field(default_factory=dict)
     """Where a number's formula holds, and which of the field's two conventions it follows."""
     next_generation: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)

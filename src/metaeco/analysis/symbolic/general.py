@@ -69,6 +69,9 @@ class General:
         ranges = domain.declared(system, free)
         if ranges:
             notes.append(f"From [ranges]: {listed(list(map(str, ranges)))}.")
+        lows = {p.name: system.ranges[p.name][0] for p in free if p.name in system.ranges}
+        if signed := [name for name, low in lows.items() if low is None or low < 0]:
+            notes.append(f"Only positive values of {listed(signed)} are considered.")
         if more := domain.implied(system, general.rates, free, ranges) if sensible else []:
             notes.append(f"Assumed, so that no inflow is negative: {listed(list(map(str, more)))}.")
             taken = {x for each in more for x in each.members}
@@ -107,6 +110,10 @@ class General:
 
     def admits(self, values: Mapping[str, Fraction]) -> bool:
         return all(each.holds(values) for each in self.ranges)
+
+    def makes_zero(self, expressions: Sequence[Expr]) -> bool:
+        """Whether the model's own values do."""
+        return all(x.value == 0 for x in substitute(expressions, system_of(self.model).numbers))
 
     def algebra(
         self, variables: Sequence[Expr], expressions: Sequence[Expr], more: Sequence[Expr] = ()

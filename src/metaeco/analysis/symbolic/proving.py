@@ -137,7 +137,8 @@ def _explained(claim: Claim, parts: list[Block], matched: bool = True) -> list[s
     lines += reasons(parts)
     if any(block.never_stable for block in parts):
         return lines
-    if left := [str(each) for block in parts for each in block.conditions]:
+    stated = (str(each) for block in parts for each in block.conditions)
+    if left := [text for text in dict.fromkeys(stated) if text != "1 > 0"]:
         names = [
             f"{name.name} = {write(value)}"
             for block in parts
@@ -149,9 +150,10 @@ def _explained(claim: Claim, parts: list[Block], matched: bool = True) -> list[s
             + (f", where {', '.join(names)}" if names else "")
             + "."
         )
-        lines += [
-            "With the balance equations substituted, the stated condition has the same factors."
-        ] * matched
+        if matched:
+            lines.append(
+                "With the balance equations substituted, the stated condition has the same factors."
+            )
     return lines
 
 

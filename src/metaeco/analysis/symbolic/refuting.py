@@ -6,11 +6,11 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from fractions import Fraction
 
-import numpy as np
 from flint import arb
 
-from metaeco.analysis.symbolic.claim import Claim
+from metaeco.analysis.symbolic.claim import OF_ALL_STARTS, Claim
 from metaeco.analysis.symbolic.hopf_witness import Values, between, hopf_measure
+from metaeco.analysis.symbolic.rivals import Objection, collapse, lead_of, rival
 from metaeco.analysis.verdicts.stable import Judge
 from metaeco.dynamics.totals import Total
 from metaeco.errors import ModelError
@@ -20,14 +20,17 @@ from metaeco.model.system import System
 from metaeco.numerics.algebra.balls import BallFunction
 from metaeco.numerics.algebra.expression import Expr, substitute
 from metaeco.numerics.algebra.scales import gross
+from metaeco.numerics.algebra.signs import NON_NEGATIVE
 from metaeco.numerics.roots.orthant import census
 from metaeco.numerics.roots.regimes import Equations
 from metaeco.numerics.roots.root import Root
-from metaeco.waiting.clock import limited
+from metaeco.waiting.clock import OutOfTime, limited, time_left
 
 _SIMPLE = sorted(Fraction(k) * Fraction(10) ** e for k in (1, 2, 3, 5) for e in range(-4, 4))
 _PLAINEST = [Fraction(x) for x in ("1", "2", "1/2", "10", "1/10")]
 _SECONDS_PER_SAMPLE = 2.0
+# Draws in the search for parameters that meet a condition.
+_SEEKING = 400
 
 
 @dataclass(frozen=True)
@@ -92,7 +95,33 @@ class Refuter:
                 self._best = trial
         return None
 
+    def witnesses(self, count: int) -> list[tuple[Values, list[float]]]:
+        """Some parameters that meet `given`, each with the claim's equilibrium if it has one."""
+        found: list[tuple[Values, list[float]]] = []
+        while len(found) < count and time_left() and self._tried < (_SEEKING if self.free else 1):
+            values = self._next()
+            self._tried += 1
+            if not self.claim.general.admits(values):
+                continue
+            system, roots = replace(self.base, values={**self.base.values, **values}), None
+            if self.claim.property != "persistent":
+                roots = [root.point for root in self.solved(values)[1] if not root.dimension]
+            for point in [[]] if roots is None else roots:
+                (given, room), _ = self.conditions(system, dict(zip(system.variables, point)))
+                if given and room > 0:
+                    found.append((values, [float(x) for x in point]))
+                elif self._best is None or room > self._best.closeness:
+                    self._best = Trial(values, None, room)
+        return found
+
     def _next(self) -> Values:
+        values = self._drawn()
+        for each in self.claim.general.ranges:
+            if not each.holds(values):
+                values |= each.folded(values)
+        return values
+
+    def _drawn(self) -> Values:
         draw, middle = self._draw, _SIMPLE.index(Fraction(1))
         if not self._tried:
             return {name: self.base.values[name] for name in self.free}
@@ -117,10 +146,10 @@ class Refuter:
                     break
         return trial
 
-    def solved(self, values: Values) -> tuple[System, list[Root], bool]:
+    def solved(self, values: Values, anywhere: bool = False) -> tuple[System, list[Root], bool]:
         """The system at these values, its equilibria on the face, and whether those are all."""
         system = replace(self.base, values={**self.base.values, **values})
-        signs = [frozenset({sign}) for sign in self.claim.face]
+        signs = [NON_NEGATIVE if anywhere else frozenset({sign}) for sign in self.claim.face]
         equations = Equations(
             system.rates, system.variables, signs, self.claim.general.totals_at(system.values)
         )
@@ -143,7 +172,13 @@ class Refuter:
         ]
 
     def trial(self, values: Values) -> Trial:
-        system, roots, complete = self.solved(values)
+        try:
+            return self._trial(values) if self.claim.general.admits(values) else Trial(values, None)
+        except OutOfTime:
+            return Trial(values, None)
+
+    def _trial(self, values: Values) -> Trial:
+        system, roots, complete = self.solved(values, self.claim.property in OF_ALL_STARTS)
         try:
             system.require_defined()
         except ModelError:
@@ -152,10 +187,15 @@ class Refuter:
             return self._counted(values, system, roots, complete)
         totals = self.claim.general.totals_at(system.values)
         judge = Judge(system, [Total(weights, "", value) for weights, value in totals])
+        roots = [root for root in roots if root.proved]
+        if self.claim.property == "persistent":
+            return self._contradicted(values, system, None, collapse(self.claim.face, roots, judge))
         trials = [
-            self._judged(values, system, root, judge)
+            self._contradicted(values, system, root, rival(root, roots, judge))
+            if self.claim.property == "globally-stable"
+            else self._judged(values, system, root, judge)
             for root in roots
-            if root.proved and not root.dimension
+            if root.face == self.claim.face and not root.dimension
         ]
         return max(
             trials, key=lambda t: (bool(t.verdict), t.closeness), default=Trial(values, None)
@@ -185,6 +225,16 @@ class Refuter:
             story=story,
         )
 
+    def _contradicted(
+        self, values: Values, system: System, root: Root | None, found: Objection
+    ) -> Trial:
+        """A sample can show that a claim about all starts fails, but never that it holds."""
+        point = root.point if root else None
+        trial = self._weighed(values, system, point, not found.story, found.margin, found.story)
+        if trial.verdict and not found.story:
+            return replace(trial, verdict=None)
+        return replace(trial, state=[float(x) for x in found.state]) if found.state else trial
+
     def _counted(self, values: Values, system: System, roots: list[Root], complete: bool) -> Trial:
         count = sum(2 if root.dimension else 1 for root in roots if root.proved)
         enough = count >= 1 + (self.claim.property == "unique")
@@ -201,14 +251,10 @@ class Refuter:
         if self.claim.property == "no-hopf":
             return self._oscillating(values, system, root, judge)
         stability = judge(root)
-        sizes = [abs(z) for z in stability.eigenvalues if z]
-        lead = stability.eigenvalues[0].real / math.exp(np.mean(np.log(sizes))) if sizes else 0.0
-        wanted = self.claim.property == "stable"
+        lead, wanted = lead_of(stability), self.claim.property == "stable"
         holds = None if stability.stable is None else stability.stable == wanted
         story = f"it is {'stable' if stability.stable else 'unstable'} ({stability.reason})"
-        return self._weighed(
-            values, system, root.point, holds, math.tanh(-lead if wanted else lead), story
-        )
+        return self._weighed(values, system, root.point, holds, -lead if wanted else lead, story)
 
     def _oscillating(self, values: Values, system: System, root: Root, judge: Judge) -> Trial:
         """A Hopf point is sought between two samples that differ in one parameter."""

@@ -8,6 +8,8 @@ from typing import Any
 import sympy
 
 from metaeco.analysis.symbolic.formulas import Formulas, as_printed
+from metaeco.analysis.symbolic.steps import Step
+from metaeco.model.model import Model
 from metaeco.model.parser import parse
 from metaeco.numerics.algebra.expression import Expr, fold
 from metaeco.numerics.algebra.lettering import latex_symbol, latex_symbols, portable
@@ -26,6 +28,8 @@ _OPERATIONS: dict[str, Callable[..., Any]] = {
     **{op: getattr(sympy, op) for op in ("exp", "log", "sqrt", "sin", "cos", "tanh")},
 }
 _RELATIONS = {"<": sympy.Lt, "<=": sympy.Le, "=": sympy.Eq, ">=": sympy.Ge, ">": sympy.Gt}
+# The symbols that fit on a line.
+_LINE = 60
 
 
 def converted(item: Any, names: Collection[str]) -> Any:
@@ -79,8 +83,30 @@ class Typesetter:
 
 
 def display(lead: str, lines: Iterable[str]) -> list[str]:
-    body = " \\\\\n".join(lines)
+    body = " \\\\\n".join(part for line in lines for part in _broken(line))
     return [f"{lead}\n\\begin{{gather*}}\n{body}\n\\end{{gather*}}"] if body else []
+
+
+def _broken(line: str) -> Iterator[str]:
+    """Before signs that stand outside all braces. Brackets that span a break get a fixed size."""
+    if _width(line) <= _LINE or r"\begin" in line:
+        yield line
+        return
+    line = line.replace(r"\left(", r"\bigl(").replace(r"\right)", r"\bigr)")
+    depth, start, last = 0, 0, 0
+    for mark in re.finditer(r"\\left|\\right|[{}]| [-+<>=] |$", line):
+        depth += (mark[0] in ("{", r"\left")) - (mark[0] in ("}", r"\right"))
+        if not depth and mark[0] not in ("}", r"\right"):
+            if last > start and _width(line[start : mark.start()]) > _LINE:
+                yield line[start:last]
+                start = last
+            last = mark.start()
+    yield line[start:]
+
+
+def _width(text: str) -> int:
+    """In symbols, roughly."""
+    return len(re.sub(r"[{}_^ ]", "", re.sub(r"\\[A-Za-z]+", "x", text)))
 
 
 def paragraph(entry: Formulas, names: Collection[str]) -> str:
@@ -89,6 +115,7 @@ def paragraph(entry: Formulas, names: Collection[str]) -> str:
     values = [f"{name} = {text}" for name, text in short.get("formulas", {}).items()]
     equations = [f"{p} = 0" for p in short.get("implicit") or entry.implicit]
     parts = [f"\\paragraph{{Present: {who}.}}"]
+    parts += display("It exists only if", map(typeset, entry.requires))
     parts += display("It is given by", map(typeset, [*equations, *values]))
     parts += display(
         "It is feasible when", map(typeset, map(as_printed, short.get("feasible", ())))
@@ -125,3 +152,29 @@ def _invasion(entry: Formulas, group: str, typeset: Typesetter) -> Iterator[str]
     elif condition:
         lead = f"The bifurcation at ${typeset(name)} = 1$ is backward when"
         yield from display(lead, [typeset(condition)])
+
+
+def proof(lead: str, steps: Sequence[Step], model: Model) -> str:
+    """A value at the equilibrium gets a star."""
+    names = [*model.variables, *model.parameters]
+    typeset = Typesetter(names)
+    for name, symbol in latex_symbols(names).items():
+        typeset.mark(f"{name}_star", f"{{{symbol}}}^{{*}}")
+    parts = [f"\\paragraph{{{_as_text(lead)}}}"]
+    for step in steps:
+        lines = [f"{_left_side(x, typeset)} = {typeset(text)}" for x, text in step.formulas.items()]
+        parts += display(_as_text(step.text), lines) or [_as_text(step.text)]
+    return "\n".join(parts)
+
+
+def _left_side(name: str, typeset: Typesetter) -> str:
+    if "/" in name:
+        top, bottom = (typeset(side[1:]) for side in name.split("/"))
+        return rf"\frac{{d{top}}}{{d{bottom}}}"
+    return typeset(name.removesuffix("'")) + ("'" if name.endswith("'") else "")
+
+
+def _as_text(sentence: str) -> str:
+    marks = {"_star": "$^*$", "<=": r"$\le$", ">=": r"$\ge$", "<": "$<$", ">": "$>$", "**": r"\^{}"}
+    marks |= {"^": r"\^{}", "*": r"$\cdot$", "\\": "", "~": " "} | {x: f"\\{x}" for x in "_%&#${}"}
+    return portable(re.sub("|".join(map(re.escape, marks)), lambda x: marks[x[0]], sentence))

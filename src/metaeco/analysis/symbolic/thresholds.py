@@ -212,8 +212,8 @@ class _Derivation:
         general, found, own = self.general, self.found, {}
         for name in general.model.to_dict().get("definitions", ()):
             with contextlib.suppress(ModelError, OutOfReach):
-                meaning = substitute([expression_in(general.model, name)], general.numbers)
-                [meaning] = self.community.restricted(meaning)
+                whole = substitute([expression_in(general.model, name)], general.numbers)
+                [meaning] = self.community.restricted(whole)
                 algebra = general.algebra(self.community.variables, [meaning])
                 value = algebra.written(algebra.ratio(meaning))
                 if value.op == "add" and general.fresh(name) not in found.definitions:

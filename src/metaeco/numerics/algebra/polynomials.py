@@ -66,8 +66,11 @@ def by_monomial(p: Poly, variables: Collection[int]) -> dict[Powers, Poly]:
     return {powers: p.context().from_dict(terms) for powers, terms in groups.items()}
 
 
-def homogenised(p: Poly, tops: Mapping[int, Poly], bottom: Poly) -> Poly:
-    """p with top/bottom for each of these variables, times bottom to its degree in them."""
+def homogenised(p: Poly, tops: Mapping[int, Poly], bottom: Poly, least: int = 0) -> Poly:
+    """p with top/bottom for each of these variables, times bottom to its degree in them.
+
+    That power is at `least` this.
+    """
     parts = [(0, p, p.context().constant(1))]
     for variable, top in tops.items():
         parts = [
@@ -76,7 +79,7 @@ def homogenised(p: Poly, tops: Mapping[int, Poly], bottom: Poly) -> Poly:
             for k, part in enumerate(coefficients_in(whole, variable))
             if part
         ]
-    highest = max((degree for degree, _, _ in parts), default=0)
+    highest = max([least, *(degree for degree, _, _ in parts)])
     terms = (part * (factor * bottom ** (highest - degree)) for degree, part, factor in parts)
     return sum(terms, p.context().constant(0))
 

@@ -5,18 +5,23 @@ The weights of a bound must cancel terms exactly, which a floating-point solver 
 
 from collections.abc import Sequence
 from fractions import Fraction
+from typing import TypeVar
+
+from flint import fmpq
+
+Exact = TypeVar("Exact", Fraction, fmpq)
 
 
 def minimise(
-    costs: Sequence[Fraction], rows: Sequence[tuple[Sequence[Fraction], Fraction]]
-) -> list[Fraction] | None:
+    costs: Sequence[Exact], rows: Sequence[tuple[Sequence[Exact], Exact]]
+) -> list[Exact] | None:
     """The x >= 0 of least cost with a . x <= b for each row (a, b), or None if there is no such x.
 
     The costs are not negative, so the dual simplex method can start at x = 0. Bland's rule
     keeps it from cycling.
     """
-    size = len(costs)
-    table = [[*a, b] for a, b in rows] + [[*costs, Fraction(0)]]
+    size, zero = len(costs), 0 * costs[0]
+    table: list[list[Exact]] = [[*row[0], row[1]] for row in (*rows, (costs, zero))]
     outside, basis = list(range(size)), list(range(size, size + len(rows)))
     while violated := [r for r in range(len(rows)) if table[r][-1] < 0]:
         r = min(violated, key=basis.__getitem__)
@@ -24,12 +29,12 @@ def minimise(
         if not entering:
             return None
         c = min(entering, key=lambda c: (table[-1][c] / -table[r][c], outside[c]))
-        pivot, table[r][c] = table[r][c], Fraction(1)
+        pivot, table[r][c] = table[r][c], zero + 1
         table[r] = [entry / pivot for entry in table[r]]
         for k, row in enumerate(table):
             if k != r and row[c]:
-                factor, row[c] = row[c], Fraction(0)
+                factor, row[c] = row[c], zero
                 table[k] = [x - factor * y if y else x for x, y in zip(row, table[r])]
         basis[r], outside[c] = outside[c], basis[r]
     values = {variable: row[-1] for variable, row in zip(basis, table)}
-    return [values.get(variable, Fraction(0)) for variable in range(size)]
+    return [values.get(variable, zero) for variable in range(size)]

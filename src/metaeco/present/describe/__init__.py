@@ -50,6 +50,8 @@ def _analysis(result: Analysis) -> Iterator[Block]:
     ):
         if part is not None:
             yield from without_notes_on_land(result.model, describe(part))
+        if part is result.attractors and "persistent" in result.theorems:
+            yield long_run.PERSISTENT
     yield from paragraph(result.model, [], result.notes)
 
 

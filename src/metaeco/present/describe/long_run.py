@@ -24,6 +24,10 @@ from metaeco.wording import counted, figure, listed, power_of_ten
 # A trough this many powers of ten below the peak is more than a real population survives.
 _DEEP_TROUGH = 6
 _MOST_RATES = 4
+PERSISTENT = (
+    "All populations persist (proved): from every positive start, each ends up above a positive "
+    "level that does not depend on the start."
+)
 _SYNCHRONY = (
     "Synchrony is 1 where {} moves in step in all patches, and 0 where its total is steady."
 )
@@ -57,19 +61,24 @@ def attractors(result: Attractors) -> Iterator[Block]:
             lines.append(f"{k}: {'; '.join(remarks)}.")
     lines += left_out(len(result) - len(shown), "rarer outcome")
     landscape = network_of(model)
-    if not landscape or landscape.writable:  # otherwise no bound is sought
+    sought = not landscape or landscape.writable
+    if sought and (result.bound or not result.proved):
         lines.append(_bound(result))
     yield from paragraph(model, lines, result.notes)
 
 
 def _headline(result: Attractors) -> Iterator[Block]:
+    if result.proved:
+        yield Heading("The long run: globally stable (proved)")
+        yield "This equilibrium attracts every start at which all variables are positive."
+        return
     if result.seed is None:
         yield Heading("The long run from this start (numerical)")
         return
     outcomes = [a for a in result if a.kind != "undecided" and a.remark != SPECIAL_START]
     count = counted(len(outcomes), "attractor")
     yield Heading(f"The long run: {count} found from {counted(result.starts, 'start')} (numerical)")
-    ends = [a for a in result if a.remark not in (SPECIAL_START, UNSETTLED, LATE)]
+    ends = [a for a in result if not a.remark.startswith((SPECIAL_START, UNSETTLED, LATE))]
     if sum(a.copies for a in ends) > 1 or any("depends on the start" in a.remark for a in result):
         yield "The outcome depends on the start."
 

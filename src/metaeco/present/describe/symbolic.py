@@ -7,6 +7,7 @@ from collections.abc import Iterator, Sequence
 from metaeco.analysis.symbolic.check import Verdict
 from metaeco.analysis.symbolic.conditions import Conditions
 from metaeco.analysis.symbolic.formulas import Formulas, as_printed
+from metaeco.analysis.symbolic.steps import Step
 from metaeco.model.model import Model
 from metaeco.present.document import Block, Cell, Heading, Table
 from metaeco.present.roster import community
@@ -81,6 +82,7 @@ def _used(lines: Sequence[str], definitions: Sequence[str]) -> list[str]:
 
 
 def _values(entry: Formulas) -> Iterator[Section]:
+    yield "only if", entry.requires
     yield "", ["a continuum"] if entry.dimension else []
     equations = [f"{p} = 0" for p in entry.short.get("implicit", entry.implicit)]
     if entry.implicit:
@@ -155,7 +157,9 @@ def verdict(result: Verdict) -> Iterator[Block]:
     yield Heading(result.verdict.capitalize())
     yield f"{result.claim}."
     if example := result.counterexample:
-        rows: list[tuple[str, Cell]] = [("counterexample", _option(example["set"]))]
+        rows: list[tuple[str, Cell]] = [
+            ("counterexample", _option(example["set"]) if example["set"] else "the model as it is")
+        ]
         if example["state"]:
             rows.append(
                 (
@@ -164,4 +168,20 @@ def verdict(result: Verdict) -> Iterator[Block]:
                 )
             )
         yield Table((), rows, words=[1])
-    yield "\n".join([*result.argument, *result.notes])
+    if not any(step.formulas for step in result.certificate):
+        yield "\n".join([*result.argument, *result.notes])
+        return
+    yield from proof(result.certificate)
+    if result.notes:
+        yield "\n".join(result.notes)
+
+
+def proof(steps: Sequence[Step]) -> Iterator[Block]:
+    if any("_star" in line for step in steps for line in step.lines):
+        yield "A name that ends in _star is that variable's value at the equilibrium."
+    for k, step in enumerate(steps, 1):
+        yield f"{k}. {step.text}"
+        if step.formulas:
+            yield Table(
+                (), [(name, f"= {text}") for name, text in step.formulas.items()], words=[1]
+            )

@@ -80,6 +80,12 @@ def of_equilibria(result: Equilibria) -> Iterator[str]:
 
 
 def of_attractors(result: Attractors) -> Iterator[str]:
+    if result.proved:
+        yield (
+            f"The equilibrium {_company(result.model, result[0].present)} is globally stable "
+            "(proved): it attracts every start at which all variables are positive."
+        )
+        return
     reached = [a for a in result if a.share and a.remark != SPECIAL_START]
     alike, fates = Counter((a.kind, a.present) for a in reached), []
     for a in reached[:_MOST_ITEMS]:

@@ -34,11 +34,13 @@ def one_patch(model: Model) -> Model | None:
         for name in needed:
             definitions[name] = _unlinked(stored["definitions"][name])
             used.update(re.findall(r"\w+", definitions[name]))
+    shared = used & model.parameters.keys()
     return Model(
         populations=landscape.populations,
         processes=processes,
         definitions=definitions,
         parameters={x: model.parameters.get(x, 1) for x in landscape.levels if x in used},
+        ranges={x: ends for x, ends in stored.get("ranges", {}).items() if x in shared},
         initial=initial | formulas,
         new_terms=[_unlinked(text) for text in stored.get("new_terms", ())],
     )

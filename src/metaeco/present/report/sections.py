@@ -1,7 +1,7 @@
 """The sections of a report."""
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -11,6 +11,7 @@ from metaeco.analysis.corridors.corridors import corridors
 from metaeco.analysis.listing.show import show
 from metaeco.analysis.options import LEAST_TIME
 from metaeco.analysis.overview.results import Analysis
+from metaeco.analysis.symbolic.check import Verdict
 from metaeco.analysis.symbolic.conditions import conditions
 from metaeco.formats import latex
 from metaeco.model.model import Model, geography_of, network_of, system_of
@@ -18,6 +19,7 @@ from metaeco.model.parser import parse
 from metaeco.present.describe import describe, outbreaks
 from metaeco.present.describe.basics import briefly, start_of
 from metaeco.present.describe.invasions import is_even, shares_by_patch
+from metaeco.present.describe.long_run import PERSISTENT
 from metaeco.present.describe.symbolic import conventions_of, sections_of
 from metaeco.present.document import Heading
 from metaeco.present.page import Bullets, Code, Part, Picture, Section, Typeset, picture
@@ -182,10 +184,32 @@ def long_run(analysis: Analysis) -> Section:
     parts: list[Part] = [*analysis.notes]
     if found:
         parts = [*describe(found)]
+    lasting = [PERSISTENT] if "persistent" in analysis.theorems else []
+    parts += lasting
+    for verdict in analysis.theorems.values():
+        parts += _proof(verdict)
     if found and any(a.state for a in found) and not _mapped_already(analysis):
         parts.append(_drawn(found, "attractors", "The attractors that were found."))
     parts += [*describe(run), _drawn(run, "trajectory", "The trajectory from the initial values.")]
-    return Section("The long run", parts, [*findings.of_attractors(found)] if found else [])
+    fates = findings.of_attractors(found) if found else ()
+    return Section("The long run", parts, [*fates, *lasting])
+
+
+def _proof(verdict: Verdict) -> Iterator[Part]:
+    symbols = latex.symbols_of(verdict.model)
+    symbols |= {f"{name}_star": f"{{{symbol}}}^{{*}}" for name, symbol in symbols.items()}
+    yield Heading("The proof")
+    for k, step in enumerate(verdict.certificate, 1):
+        yield f"{k}. {step.text.replace('_star', '*')}"
+        if step.formulas:
+            yield Typeset([(x, _fitted(text, symbols)) for x, text in step.formulas.items()])
+
+
+def _fitted(text: str, symbols: Mapping[str, str]) -> Sequence[str] | str:
+    if len(text) > _LONGEST_TYPESET:
+        return text
+    lines = _typeset(text, symbols)
+    return lines if max(map(len, lines)) <= _WIDEST else text
 
 
 def closures(

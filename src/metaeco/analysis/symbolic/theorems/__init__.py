@@ -1,0 +1,1 @@
+"""Proofs about every start: that an equilibrium attracts them all, or that populations persist."""
