@@ -81,7 +81,8 @@ UNEQUALS = model(
 )
 TWO_PATCHES = model(
     "S1: g1*I1 - b1*S1*I1/(S1 + I1) + d*(S2 - S1); I1: b1*S1*I1/(S1 + I1) - g1*I1 + e*(I2 - I1);"
-    "S2: g2*I2 - b2*S2*I2/(S2 + I2) + d*(S1 - S2); I2: b2*S2*I2/(S2 + I2) - g2*I2 + e*(I1 - I2)"
+    "S2: g2*I2 - b2*S2*I2/(S2 + I2) + d*(S1 - S2); I2: b2*S2*I2/(S2 + I2) - g2*I2 + e*(I1 - I2)",
+    initial={"S1": 2, "I1": 1, "S2": 4, "I2": 1},
 )
 
 

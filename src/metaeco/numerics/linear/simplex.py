@@ -21,7 +21,10 @@ def minimise(
     keeps it from cycling.
     """
     size, zero = len(costs), 0 * costs[0]
-    table: list[list[Exact]] = [[*row[0], row[1]] for row in (*rows, (costs, zero))]
+    table: list[list[Exact]] = []
+    for slopes, limit in rows:
+        table.append([*slopes, limit])
+    table.append([*costs, zero])
     outside, basis = list(range(size)), list(range(size, size + len(rows)))
     while violated := [r for r in range(len(rows)) if table[r][-1] < 0]:
         r = min(violated, key=basis.__getitem__)
