@@ -25,6 +25,11 @@ e = 0.5
 b = 0.2
 m = 1e6
 """
+PULSED = """
+equations = { N = "N*(1 - N)" }
+events.harvest = { every = 1, set = { N = "(1 - h)*N" } }
+parameters = { h = 0.3 }
+"""
 RING = """
 [landscape]
 populations = ["N", "P"]
@@ -98,6 +103,13 @@ def many_patches() -> None:
     assert answer("invasion ring.toml --invader P --plot map.svg --time-limit 300")["invasions"]
 
 
+def seasons() -> None:
+    Path("pulsed.toml").write_text(PULSED)
+    assert len(answer("simulate pulsed.toml --until 3.5 --plot jumps.png")["events"]) == 3
+    [point] = answer("bifurcate pulsed.toml --vary h=0:0.9 --time-limit 300")["points"]
+    assert round(point["parameters"]["h"], 5) == 0.63212, point
+
+
 def netcdf() -> None:
     import xarray
 
@@ -159,6 +171,7 @@ CHECKS = [
     cycles,
     stiff,
     many_patches,
+    seasons,
     netcdf,
     cluster,
     formats,

@@ -16,9 +16,13 @@ CONSTANTS = (
 
 
 def fortran(
-    equations: Mapping[str, str], values: Mapping[str, float], varied: str, start: list[float]
+    equations: Mapping[str, str],
+    values: Mapping[str, float],
+    varied: str,
+    start: list[float],
+    more: str = "",
 ) -> str:
-    """With the exact Jacobian. `start` is an equilibrium at these values."""
+    """With the exact Jacobian. `start` is an equilibrium at these values; `more` sets the rest."""
     state = [sympy.Symbol(f"U({i + 1})") for i in range(len(equations))]
     k = sympy.Symbol("PAR(1)")
     names = {**values, **dict(zip(equations, state)), varied: k}
@@ -39,32 +43,42 @@ def fortran(
         "SUBROUTINE FUNC(NDIM,U,ICP,PAR,IJAC,F,DFDU,DFDP)\nINTEGER NDIM,ICP(*),IJAC\n"
         f"DOUBLE PRECISION U(NDIM),PAR(*),F(NDIM),DFDU(NDIM,NDIM),DFDP(NDIM,*)\n{body}END\n"
         "SUBROUTINE STPNT(NDIM,U,PAR,T)\nINTEGER NDIM\nDOUBLE PRECISION U(NDIM),PAR(*),T\n"
-        f"{assign('PAR(1)', sympy.Float(values[varied]))}{first}END\n"
+        f"{assign('PAR(1)', sympy.Float(values[varied]))}{first}{more}END\n"
     ) + "".join(f"SUBROUTINE {name}\nEND\n" for name in ("BCND", "ICND", "FOPT", "PVLS"))
 
 
+def build(folder: Path) -> None:
+    _run(folder, "gfortran", "-O", "-fopenmp", "model.f90", *LIBRARY, "-o", "model")
+
+
+def _run(folder: Path, *command: str) -> str:
+    environment = os.environ | {"OMP_NUM_THREADS": "1"}
+    return subprocess.check_output(
+        command, cwd=folder, env=environment, text=True, stderr=subprocess.DEVNULL
+    )
+
+
+def branch(folder: Path, size: int, task: str, *ends: float) -> list[tuple[str, int, float]]:
+    """The kind, the label and the parameter of each special point. The next run may start there."""
+    stops = ", ".join(map(str, ends))
+    (folder / "fort.2").write_text(f"NDIM={size}, {CONSTANTS}{task}, UZSTOP={{1: [{stops}]}}\n")
+    shown = re.findall(r"(LP|BP|HB|PD|TR|UZ) +(\d+) ", _run(folder, "./model"))
+    (folder / "fort.8").replace(folder / "fort.3")
+    rows = [line.split() for line in (folder / "fort.7").read_text().splitlines()]
+    values = {int(row[3]): float(row[4]) for row in rows if row and row[0] != "0"}
+    return [(kind, int(label), values[int(label)]) for kind, label in shown]
+
+
 def follow(
-    folder: Path, size: int, steady_end: float, cycle_end: float, build: bool
+    folder: Path, size: int, steady_end: float, cycle_end: float, compiling: bool
 ) -> tuple[float, float]:
     """The equilibrium of `model.f90`, and the cycles from its first Hopf point.
 
     Gives that point, and the last period.
     """
-
-    def run(*command: str) -> str:
-        environment = os.environ | {"OMP_NUM_THREADS": "1"}
-        return subprocess.check_output(
-            command, cwd=folder, env=environment, text=True, stderr=subprocess.DEVNULL
-        )
-
-    def ask(task: str, end: float) -> None:
-        (folder / "fort.2").write_text(f"NDIM={size}, {CONSTANTS}{task}, UZSTOP={{1: {end}}}\n")
-
-    if build:
-        run("gfortran", "-O", "-fopenmp", "model.f90", *LIBRARY, "-o", "model")
-    ask("IPS=1, IRS=0, ICP=[1]", steady_end)
-    label, hopf = re.findall(r"HB +(\d+) +(\S+)", run("./model"))[0]
-    (folder / "fort.8").replace(folder / "fort.3")
-    ask(f"IPS=2, IRS={label}, ICP=[1,11]", cycle_end)
-    run("./model")
-    return float(hopf), float((folder / "fort.7").read_text().split()[-1])
+    if compiling:
+        build(folder)
+    steady = branch(folder, size, "IPS=1, IRS=0, ICP=[1]", steady_end)
+    _, label, hopf = next(point for point in steady if point[0] == "HB")
+    branch(folder, size, f"IPS=2, IRS={label}, ICP=[1,11]", cycle_end)
+    return hopf, float((folder / "fort.7").read_text().split()[-1])

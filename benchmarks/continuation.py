@@ -71,8 +71,8 @@ def compare(task: Task) -> None:
         Path(name, "model.f90").write_text(source)
         by_auto = partial(auto.follow, Path(name), len(task.start), task.high, task.cycle_end)
         jobs = {
-            "AUTO with its compile": partial(by_auto, build=True),
-            "AUTO already compiled": partial(by_auto, build=False),
+            "AUTO with its compile": partial(by_auto, compiling=True),
+            "AUTO already compiled": partial(by_auto, compiling=False),
             "metaeco with its compile": partial(by_metaeco, task),
         }
         rows = {title: (job(), median_seconds(job)) for title, job in jobs.items()}

@@ -37,8 +37,12 @@ def by_xppaut(text, until, steps=200_000, rows=10):
 
 
 def by_roadrunner(text, until, names):
+    return course_by_roadrunner(text, until, names, 2)[-1]
+
+
+def course_by_roadrunner(text, until, names, points):
     roadrunner = pytest.importorskip("roadrunner")
     runner = roadrunner.RoadRunner(text)
     runner.integrator.relative_tolerance, runner.integrator.absolute_tolerance = 1e-11, 1e-14
     runner.integrator.maximum_num_steps = 10**6
-    return np.array(runner.simulate(0, until, 2, list(names)))[-1]
+    return np.array(runner.simulate(0, until, points, list(names)))

@@ -146,7 +146,7 @@ def test_invasion_as_json_and_as_a_graph(command):
 
 
 def test_analyze_says_what_it_leaves_out(command):
-    Path("m.toml").write_text('[equations]\nx = "exp(-t) - x"\n')
+    Path("m.toml").write_text('[equations]\nx = "2 + sin(sqrt(1 + t)) - x"\n')
     assert "Attractors and invasions are left out" in command("analyze m.toml")[1]
 
 

@@ -8,7 +8,14 @@ import warnings
 import numpy as np
 import pandas
 import pytest
-from peers import SBML_FILES, XPP_EXAMPLES, by_xppaut, needs_sbml_files, needs_xppaut
+from peers import (
+    SBML_FILES,
+    XPP_EXAMPLES,
+    by_xppaut,
+    course_by_roadrunner,
+    needs_sbml_files,
+    needs_xppaut,
+)
 
 import metaeco
 from metaeco import ModelError, ModelWarning
@@ -21,6 +28,14 @@ def loaded(path):
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", ModelWarning)
         return metaeco.load(path)
+
+
+def on_grid(run, points):
+    """Without the rows that events add. At the time of one, it is the state just after."""
+    table, grid = run.to_pandas(), np.linspace(0, run.times[-1], points)
+    return table.iloc[np.searchsorted(run.times, grid * (1 + 1e-12), "right") - 1].reset_index(
+        drop=True
+    )
 
 
 @needs_xppaut
@@ -39,10 +54,11 @@ def test_the_examples_of_xppaut(source, tmp_path, record_property):
         assert re.search(NAMED, str(error)) or by_xppaut(text, 1) is None
         record_property("refused", str(error))
         return
-    ours = metaeco.simulate(model, until=1, points=11).to_pandas().to_numpy()[:, 1:]
+    until = 20 if "events" in model.to_dict() else 1
+    ours = on_grid(metaeco.simulate(model, until=until, points=11), 11).to_numpy()[:, 1:]
 
     def agrees(steps):  # XPPAUT stores single precision
-        theirs = by_xppaut(text, 1, steps)[:, 1:]
+        theirs = by_xppaut(text, until, steps)[:, 1:]
         return (np.abs(ours - theirs) <= 1e-6 * np.abs(theirs).max(axis=0) + 1e-12).all()
 
     # Its fixed steps are of first order at a jump.
@@ -57,6 +73,15 @@ def definitions(model):
         k: x[0]
         for k, x in metaeco.simulate(metaeco.Model(**description), until=1e-9).outputs.items()
     }
+
+
+def with_set_parameters(model):
+    """With an output for each parameter that an event sets."""
+    stored = model.to_dict()
+    targets = {name for event in stored.get("events", {}).values() for name in event["set"]}
+    shown = {f"{name}_now": name for name in targets & set(model.parameters)}
+    stored["definitions"] = stored.get("definitions", {}) | shown
+    return metaeco.Model(**stored | {"outputs": [*stored.get("outputs", ()), *shown]})
 
 
 def suite_cases():
@@ -89,12 +114,15 @@ def test_the_sbml_test_suite(case, suite, record_property):
     lines = (suite / f"{case}-settings.txt").read_text("utf-8").splitlines()
     settings = {key: value.strip() for key, _, value in (x.partition(":") for x in lines)}
     expected = pandas.read_csv(suite / f"{case}-results.csv").rename(columns=str.strip)
-    run = metaeco.simulate(model, until=float(settings["duration"]), points=len(expected))
+    shown = with_set_parameters(model)
+    run = metaeco.simulate(shown, until=float(settings["duration"]), points=len(expected))
     document = libsbml.readSBMLFromFile(str(path))
     original = document.getModel()
     libsbml.SBMLTransforms.expandInitialAssignments(original)
     known = {x.getId(): x.getSize() for x in original.getListOfCompartments()}
-    known |= {**model.parameters, **definitions(model), **run.to_pandas()}
+    assert not run.stopped
+    known |= {**model.parameters, **definitions(model), **on_grid(run, len(expected))}
+    known |= {name.removesuffix("_now"): x for name, x in known.items() if name.endswith("_now")}
     compared = [name for name in expected.columns[1:] if name in known]
     for name in compared:
         value = known[name]
@@ -115,13 +143,14 @@ def test_the_sbml_test_suite(case, suite, record_property):
 @needs_sbml_files
 @pytest.mark.parametrize("path", sorted(SBML_FILES.glob("BIOMD*.xml")), ids=lambda p: p.name[:15])
 def test_biomodels(path, command):
-    if not path.with_suffix(".roadrunner.csv").exists():
-        with pytest.raises(ModelError, match="it uses events"):
-            loaded(path)
-        return
-    expected = pandas.read_csv(path.with_suffix(".roadrunner.csv"))
+    if path.with_suffix(".roadrunner.csv").exists():
+        expected = pandas.read_csv(path.with_suffix(".roadrunner.csv"))
+    else:
+        names = ["time", *(f"[{name}]" for name in loaded(path).variables)]
+        table = course_by_roadrunner(path.read_text("utf-8"), 100, names, 101)
+        expected = pandas.DataFrame(table, columns=names)
     model = loaded(path)
-    found = {**model.parameters, **metaeco.simulate(model, until=100, points=101).to_pandas()}
+    found = {**model.parameters, **on_grid(metaeco.simulate(model, until=100, points=101), 101)}
     for column in expected.columns[1:]:
         size = expected[column].abs().max()
         assert np.allclose(found[column.strip("[]")], expected[column], 1e-6, 1e-8 * size), column

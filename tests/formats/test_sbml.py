@@ -35,6 +35,7 @@ PARTS = """<listOfCompartments>
   </listOfSpecies>
   <listOfParameters><parameter id="k" value="100"/><parameter id="t" value="2"/>
     <parameter id="seen" constant="false"/></listOfParameters>"""
+ONE = '<math xmlns="http://www.w3.org/1998/Math/MathML"><cn>1</cn></math>'
 EVENT = f"""<listOfEvents><event><trigger>{math_of("A < 1")}</trigger><listOfEventAssignments>
   <eventAssignment variable="A">{math_of("1")}</eventAssignment>
   </listOfEventAssignments></event></listOfEvents>"""
@@ -80,8 +81,8 @@ def test_functions_rules_initial_assignments_and_time(load):
     ("body", "message"),
     [
         (
-            DECAY + EVENT,
-            "events",
+            DECAY + EVENT.replace("</trigger>", f"</trigger><priority>{ONE}</priority>"),
+            "a priority, in the event",
         ),
         (
             PARTS

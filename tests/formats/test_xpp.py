@@ -137,14 +137,11 @@ def test_a_line_end_ends_nothing():
     assert from_xpp("x'=1\nEND\ny'=2\ndone\nz'=3").variables == ("x", "y")
 
 
-def test_sliding_along_a_switch_is_named():
-    model = from_xpp("x'=x*(1-x)-.5*heav(x-.4)\ninit x=.1")
-    run = metaeco.simulate(model, until=20)
-    assert "held on a switch" in run.stopped
-    assert run.times[-1] == pytest.approx(math.log(6), abs=0.01)
-    found = metaeco.analyze(model)
-    assert "held on it" in found.equilibria.notes[0]
-    assert {each.kind for each in found.attractors} == {"undecided"}
+def test_a_switch_can_hold_a_trajectory():
+    found = metaeco.analyze(from_xpp("x'=x*(1-x)-.5*heav(x-.4)\ninit x=.1"))
+    assert found.simulation.final["x"] == pytest.approx(0.4)
+    assert [each.state["x"] for each in found.equilibria if each.stable] == [0.4]
+    assert [each.state["x"] for each in found.attractors] == [0.4]
 
 
 def test_arrays_and_blocks():
@@ -169,7 +166,7 @@ def test_whatever_can_go_negative_is_signed():
         ("x'=w\nwiener w", "noise"),
         ("x'=ran(1)", "noise"),
         ("x'=w(t)\ntable w w.tab", "a table"),
-        ("x'=1\nglobal 1 x-1 {x=0}", "events"),
+        ("x'=1\nglobal 0 x-1 {x=0}", "exactly 0"),
         ("x'=int{exp(-t)#x}", "Volterra"),
         ("x'=y\n0=y-x", "algebraic"),
         ("x'=mod(t,1)", "the function mod"),

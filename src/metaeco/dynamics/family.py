@@ -13,6 +13,7 @@ from metaeco.dynamics.written_out import WrittenOut
 from metaeco.errors import ModelError, quoted
 from metaeco.model.array_values import values_along
 from metaeco.model.model import Model, at_point, parameter_names, settable_names
+from metaeco.numerics.algebra.events import with_jumps
 from metaeco.numerics.algebra.expression import (
     TIME,
     Expr,
@@ -43,15 +44,20 @@ class Family:
         self._used = sorted(set(varied.values()))
         self.parameters = [self.symbols[k] for k in self._used]
         self._signs = {self.symbols[k]: signs[self.names[k]] for k in self._used}
-        self.rates = self.with_values(system.symbolic_rates)
         self.start = [
             self.symbols[self.columns[name]] if name in self.columns else formula
             for name, formula in zip(system.names, self.with_values(system.symbolic_start))
         ]
-        self.totals = conserved_sums(self.rates, system.variables, self.parameters)
+        self._first_values = self.with_values(system.changing)
+        self._open |= {p: p for p in system.changing}
+        self.parameters += system.changing
+        self.rates = self.with_values(system.symbolic_rates)
+        self.events = [event.rewritten(self.with_values) for event in system.symbolic_events]
+        changes, paces = with_jumps(self.rates, system.variables, self.events)
+        self.totals = conserved_sums(changes, system.variables, [*self.parameters, *paces])
         self.weights = np.array(self.totals, float).reshape(-1, len(system.names))
         self._amounts = [symbol(f"#total{k}") for k in range(len(self.totals))]
-        self.autonomous = TIME not in walk(self.rates)
+        self.autonomous = not self.events and TIME not in walk(self.rates)
 
     @cached_property
     def time_scale(self) -> float:
@@ -91,7 +97,9 @@ class Family:
 
     def input_values(self, rows: Floats, starts: Floats) -> Floats:
         amounts = (starts[:, None, :] * self.weights).sum(axis=2)
-        return np.hstack([rows[:, self._used], amounts])
+        given = {x.name: column for x, column in zip(self.symbols, rows.T)}
+        changing = [np.broadcast_to(values_along(x, given), len(rows)) for x in self._first_values]
+        return np.column_stack([rows[:, self._used], *changing, amounts])
 
     @cached_property
     def settling(self) -> list[Expr]:
@@ -105,6 +113,7 @@ class Family:
             parameters=self.inputs,
             longest_step=min(step, longest_step(self.rates)),
             signs=self._signs,
+            events=self.events,
         )
 
     def starts(self, rows: Floats) -> Floats:

@@ -30,6 +30,10 @@ class Trajectory(NamedTuple):
     """The logarithms' extremes, between the times too."""
     stopped: str | None
     notes: list[str]
+    firings: Sequence[tuple[float, str]] = ()
+    """The time and the name of each event."""
+    parameters: Mapping[str, Floats] = MappingProxyType({})
+    """Those that events set: at each time, or on a network in each patch at the end."""
 
 
 class Generations(NamedTuple):
@@ -91,6 +95,11 @@ class Dynamics(ABC):
     @abstractmethod
     def usual_span(self) -> float:
         """A time in which a trajectory usually shows what it does."""
+
+    @property
+    @abstractmethod
+    def season(self) -> float | None:
+        """The period with which the rates and the events repeat."""
 
     @property
     @abstractmethod

@@ -59,6 +59,10 @@ class RareGroup:
         self.values = np.array([float(system.values[p.name]) for p in self.parameters])
         closed = {p: ZERO for p in system.numbers if p not in self.parameters}
         self.rates = substitute(system.symbolic_rates, closed)
+        self.events = [
+            event.rewritten(lambda formulas: substitute(formulas, closed))
+            for event in system.symbolic_events
+        ]
         self.splits = [
             split._replace(
                 new=substitute(split.new, closed), transitions=substitute(split.transitions, closed)

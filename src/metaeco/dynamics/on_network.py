@@ -3,7 +3,6 @@
 A population is present or absent in all the patches together.
 """
 
-import contextlib
 import copy
 import math
 from collections.abc import Collection, Iterable, Sequence
@@ -17,10 +16,12 @@ from scipy import sparse
 from metaeco.dynamics.across_links import Births, TwoPatches, one_patch
 from metaeco.dynamics.cooperative import crowded
 from metaeco.dynamics.empty_patches import EmptyPatches
-from metaeco.dynamics.interface import FORCED_STEPS, Dynamics, Generations, Trajectory
+from metaeco.dynamics.interface import Dynamics, Generations, Trajectory
+from metaeco.dynamics.network_events import NetworkEvents
+from metaeco.dynamics.network_trajectory import Course
 from metaeco.dynamics.next_generation import on_empty_patches, splits
 from metaeco.dynamics.rare_groups import Absent, rare_blocks
-from metaeco.errors import ModelError, unknown
+from metaeco.errors import ModelError, quoted, unknown
 from metaeco.model.landscape.landscape import Landscape
 from metaeco.model.landscape.sums import ENDS, at
 from metaeco.model.model import Model
@@ -39,23 +40,15 @@ from metaeco.numerics.algebra.expression import (
 from metaeco.numerics.algebra.signs import staying_zero
 from metaeco.numerics.arrays import Floats
 from metaeco.numerics.linear.sparse_spectra import speed
-from metaeco.numerics.networks import steps as stepping
 from metaeco.numerics.networks.forms import Sum, Symbols
 from metaeco.numerics.networks.network import Network
 from metaeco.numerics.networks.totals import conserved_overall, totals_by_piece
 from metaeco.numerics.orbits.forcing import forcing_period
 from metaeco.numerics.roots.conservation import conserved_sums
-from metaeco.waiting.clock import OutOfTime
-from metaeco.waiting.progress import doing
-from metaeco.wording import figure, listed
+from metaeco.wording import listed
 
-# By default, between these numbers of times are kept, as memory allows.
-_POINTS, _USUAL_VALUES = (11, 201), 1_000_000
 # A trajectory usually shows what it does in this many times the fastest turnover.
 _SPANS = 300
-# Shares of a population's peak: a size this far below 0 is no error of the solver, and a size
-# below the second is not resolved.
-_NEGATIVE, _UNRESOLVED = 1e-6, 1e4 * stepping.FLOOR
 
 
 class OnNetwork(Dynamics):
@@ -128,12 +121,15 @@ class OnNetwork(Dynamics):
 
     @cached_property
     def season(self) -> float | None:
-        return None if self.autonomous else forcing_period(self.formulas)
+        return None if self.autonomous or self.landscape.events else forcing_period(self.formulas)
 
     @property
     def why_no_long_run(self) -> str | None:
         if self.autonomous or self.season:
             return None
+        if events := self.landscape.events:
+            name = quoted(events[0].name)
+            return f"the long run of so large a landscape cannot take the event {name}"
         return (
             "the long run needs rates that are constant in time, or seasonal: t may enter only "
             "through sines and cosines with a period that is common to all patches"
@@ -322,46 +318,9 @@ class OnNetwork(Dynamics):
         return [Generations(new, new + losses, convention=convention, remark=remark)]
 
     def trajectory(self, until: float, points: int | None) -> Trajectory:
-        start, longest = self.start, math.inf if self.autonomous else until / FORCED_STEPS
-        count = points or int(np.clip(_USUAL_VALUES // len(start) // 10 * 10 + 1, *_POINTS))
-        times, values = np.linspace(0, until, count), np.empty((count, len(start)))
-        lowest, highest, values[0], done = start.copy(), start.copy(), start, 1
-        with doing("Simulating", until) as task, contextlib.suppress(OutOfTime):
-            for solver in stepping.steps(self.network, start, until, longest=longest):
-                np.minimum(lowest, solver.y, out=lowest)
-                np.maximum(highest, solver.y, out=highest)
-                reached = min(int(np.searchsorted(times, solver.t, "right")), count - 1)
-                if reached > done:
-                    values[done:reached] = solver.dense_output()(times[done:reached]).T
-                done, task.done = max(done, reached), solver.t
-        times[done], values[done] = solver.t, solver.y
-        times, values = times[: done + 1], values[: done + 1]
-        lowest = np.minimum(lowest, values.min(axis=0))
-        highest = np.maximum(highest, values.max(axis=0))
-        np.maximum(values, 0, out=values)
-        stopped = {
-            "failed": f"a rate becomes undefined or infinite at t = {figure(solver.t, 7)}",
-            "running": f"the time limit was reached at t = {figure(solver.t, 7)}",
-        }
-        with np.errstate(divide="ignore"):
-            return Trajectory(
-                times=times,
-                values=values,
-                log10=np.log10(values),
-                lowest=np.log10(np.maximum(lowest, 0)),
-                highest=np.log10(highest),
-                stopped=stopped.get(solver.status),
-                notes=self._on_small_sizes(lowest, highest),
-            )
-
-    def _on_small_sizes(self, lowest: Floats, highest: Floats) -> list[str]:
-        peaks = np.tile(highest.reshape(self.network.shape).max(axis=0), self.network.nodes)
-        if (negative := np.flatnonzero(lowest < -_NEGATIVE * peaks)).size:
-            names = listed([self.names[k] for k in negative], 4)
-            return [f"The equations take {names} below 0, which is shown as 0. Check the losses."]
-        if ((lowest < _UNRESOLVED * peaks) & (self.start > 0)).any():
-            return ["Some sizes fall below 1e-10 of their population's peak, and are not resolved."]
-        return []
+        events = [event.rewritten(self._filled) for event in self.landscape.events]
+        firing = NetworkEvents(self.landscape, self.network, events)
+        return Course(firing, self.start, until, points).follow()
 
 
 def _side_by_side(columns: list[Floats], rows: int) -> Floats:

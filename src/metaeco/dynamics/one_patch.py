@@ -19,7 +19,7 @@ _TRIES = 4
 def one_patch(dynamics: Dynamics) -> WrittenOut | None:
     """None unless patches that start alike stay alike, as far as random states can show."""
     patchwork = dynamics.patchwork
-    if patchwork is None or not patchwork.full:
+    if patchwork is None or not patchwork.full or "events" in dynamics.model.to_dict():
         return None
     start = dynamics.start[patchwork.cells].mean(axis=0)
     if isinstance(dynamics, WrittenOut):

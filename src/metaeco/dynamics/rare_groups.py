@@ -25,6 +25,18 @@ def rare_blocks(
     ]
 
 
+def across_events(
+    rates: Sequence[Expr],
+    symbols: Sequence[Expr],
+    variables: Sequence[Expr],
+    absent: Collection[int],
+) -> list[tuple[list[int], list[Expr]]]:
+    """For rates that hold the events at paces of their own. The Jacobians are without them."""
+    idle = dict.fromkeys(symbols, ZERO)
+    found = rare_blocks(rates, variables, absent)
+    return [(group, substitute(block, idle) if idle else block) for group, block in found]
+
+
 def completed(
     chosen: Absent, parts: Sequence[Absent], staying_absent: Callable[[Collection[int]], Absent]
 ) -> Absent | None:

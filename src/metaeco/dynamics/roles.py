@@ -6,13 +6,20 @@ from functools import lru_cache
 from metaeco.dynamics.new_or_transition import Recovery
 from metaeco.dynamics.slopes import leaves
 from metaeco.model.system import System
-from metaeco.numerics.algebra.expression import ZERO, Expr, number, substitute, total
+from metaeco.numerics.algebra.expression import ZERO, Expr, number, substitute, symbols_in, total
 from metaeco.numerics.algebra.signs import possible_signs
 from metaeco.numerics.algebra.terms import as_expression, expand
 
 
 def reproduces(system: System, group: Sequence[int]) -> bool:
     """Whether it can make more of itself in any company. A counter or a removed class cannot."""
+    members = {system.variables[i] for i in group}
+    for event in system.events:
+        if any(
+            x in members and members & set(symbols_in(value)) - {x}
+            for x, value in event.changes.items()
+        ):
+            return True
     # Its own numbers may hide a gain that it has when rare, and the reverse.
     sortings = (Recovery(system, group, absent).by_rule() for absent in ((), group))
     return any(slope.value > 0 for found in sortings for rate in found.new for slope in rate)

@@ -7,7 +7,7 @@ from flint import arb
 
 from metaeco.model.system import System
 from metaeco.numerics.algebra.balls import BallFunction
-from metaeco.numerics.algebra.expression import TIME
+from metaeco.numerics.algebra.expression import TIME, substitute
 from metaeco.numerics.algebra.scales import gross, typical_sizes
 from metaeco.numerics.integration.coordinates import Ode
 from metaeco.numerics.orbits.forcing import longest_step
@@ -16,12 +16,15 @@ from metaeco.numerics.orbits.forcing import longest_step
 @functools.lru_cache(maxsize=8)
 def ode_of(system: System) -> Ode:
     """It keeps its compiled code, so that a second analysis of one model starts at once."""
+    triggers = substitute([x.trigger for x in system.events if x.trigger], system.numbers)
     return Ode(
-        rates=system.rates,
+        rates=system.open_rates,
         variables=system.variables,
         signed=frozenset(i for i, name in enumerate(system.names) if name in system.signed),
         sizes=typical_sizes(system.rates, system.variables),
-        longest_step=longest_step(system.rates),
+        parameters=system.changing,
+        longest_step=longest_step([*system.rates, *triggers]),
+        events=system.events,
     )
 
 

@@ -24,8 +24,8 @@ class Total:
 
 
 def conserved_totals(system: System) -> list[Total]:
-    totals = []
-    for weights in conserved_sums(system.rates, system.variables):
+    totals, (rates, symbols) = [], system.with_jumps
+    for weights in conserved_sums(rates, system.variables, symbols):
         members = [(w, x) for w, x in zip(weights, system.variables) if w]
         formula = write(total(number(w) * x for w, x in members))
         fixed = all(x.name in system.start for _, x in members)

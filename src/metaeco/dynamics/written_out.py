@@ -14,10 +14,11 @@ import numpy as np
 from metaeco.dynamics.cooperative import cooperative_in_patches
 from metaeco.dynamics.interface import Dynamics, Generations, Trajectory
 from metaeco.dynamics.next_generation import RareGroup
-from metaeco.dynamics.rare_groups import Absent, rare_blocks
+from metaeco.dynamics.rare_groups import Absent, across_events
 from metaeco.dynamics.regions import Region, region_of
 from metaeco.dynamics.relabelling import Relabellings
 from metaeco.dynamics.scales import ode_of, time_scale
+from metaeco.dynamics.seasons import why_not_seasonal
 from metaeco.dynamics.totals import Total, conserved_totals
 from metaeco.errors import ModelError, ModelWarning, quoted
 from metaeco.model.model import Model, system_of
@@ -27,7 +28,7 @@ from metaeco.numerics.algebra.signs import staying_zero
 from metaeco.numerics.arrays import Floats
 from metaeco.numerics.compiling.codegen import Function
 from metaeco.numerics.integration.coordinates import Coordinates, Ode
-from metaeco.numerics.orbits.forcing import forcing_period
+from metaeco.numerics.orbits.forcing import season_of
 from metaeco.numerics.roots.ultimate_bound import Bound, ultimate_bound
 from metaeco.waiting.clock import OutOfTime, at_least
 
@@ -56,7 +57,7 @@ class WrittenOut(Dynamics):
         self.autonomous = system.autonomous
         self.notes, self.notes_on_start = [], system.assumed_start
         self._closures: dict[Absent, Absent] = {}
-        self.rare_blocks = cache(partial(rare_blocks, system.rates, system.variables))
+        self.rare_blocks = cache(partial(across_events, *system.with_jumps, system.variables))
         self.rare_group = cache(partial(RareGroup, system))
 
     @cached_property
@@ -88,7 +89,10 @@ class WrittenOut(Dynamics):
 
     @cached_property
     def season(self) -> float | None:
-        return None if self.autonomous else forcing_period(self.system.rates)
+        system = self.system
+        return (
+            None if self.autonomous or system.changing else season_of(system.rates, system.events)
+        )
 
     @cached_property
     def time_scale(self) -> float:
@@ -102,6 +106,8 @@ class WrittenOut(Dynamics):
     def why_no_long_run(self) -> str | None:
         if self.size > MOST_VARIABLES:
             return f"the long run is analysed for at most {MOST_VARIABLES} variables"
+        if self.season is None and (reason := why_not_seasonal(self.system)):
+            return reason
         if not self.autonomous and self.season is None:
             return (
                 "the long run needs rates that are constant in time, or seasonal: t may enter "
@@ -157,7 +163,7 @@ class WrittenOut(Dynamics):
     @cached_property
     def relabellings(self) -> Relabellings | None:
         """None unless one that moves a patch is found in time."""
-        if (patchwork := self.patchwork) is None:
+        if (patchwork := self.patchwork) is None or self.system.events:
             return None
         rates, variables = self.system.rates, self.system.variables
         with at_least(_RELABELLING), contextlib.suppress(OutOfTime):
@@ -200,7 +206,7 @@ class WrittenOut(Dynamics):
     @cached_property
     def bound(self) -> Bound | None:
         system, totals = self.system, self.totals
-        if system.signed or system.can_go_negative:
+        if system.signed or system.can_go_negative or system.events:
             return None
         weights = tuple(sum(column, Fraction(0)) for column in zip(*(t.weights for t in totals)))
         if weights and min(weights) > 0:
@@ -234,7 +240,9 @@ class WrittenOut(Dynamics):
     def staying_absent(self, zero: Collection[int]) -> Absent:
         key = frozenset(i for i in zero if not self.signed[i])
         if key not in self._closures:
-            self._closures[key] = staying_zero(self.system.rates, self.system.variables, key)
+            self._closures[key] = staying_zero(
+                self.system.with_jumps[0], self.system.variables, key
+            )
         return self._closures[key]
 
     @cached_property

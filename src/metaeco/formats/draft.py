@@ -2,8 +2,8 @@
 
 import contextlib
 import warnings
-from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from functools import partial
 from typing import Any, NamedTuple
@@ -12,9 +12,13 @@ from metaeco.dynamics.regions import region_of
 from metaeco.errors import ModelError, ModelWarning, located, quoted
 from metaeco.formats.remainders import without_remainders
 from metaeco.formats.spelling import Remarks, unused
+from metaeco.formats.triggers import as_condition, collected, with_periods
+from metaeco.model.initial import value_at
 from metaeco.model.model import Model, system_of
 from metaeco.model.parser import combined
 from metaeco.model.scope import entering, require_modest
+from metaeco.model.system import System
+from metaeco.numerics.algebra.events import Event
 from metaeco.numerics.algebra.expression import (
     ONE,
     TIME,
@@ -28,7 +32,13 @@ from metaeco.numerics.algebra.expression import (
     walk,
 )
 from metaeco.numerics.algebra.notation import write
-from metaeco.numerics.algebra.signs import possible_signs, without_idle_kinks
+from metaeco.numerics.algebra.signs import (
+    ANY,
+    NON_NEGATIVE,
+    Signs,
+    possible_signs,
+    without_idle_kinks,
+)
 from metaeco.wording import listed
 
 MOST_NAMES = 20_000
@@ -110,11 +120,15 @@ class Draft:
     definitions: Definitions = field(default_factory=Definitions)
     outputs: list[str] = field(default_factory=list)
     scenarios: dict[str, dict[str, Fraction]] = field(default_factory=dict)
+    events: list[Event] = field(default_factory=list)
+    """Their triggers are truth values."""
     remarks: Remarks = field(default_factory=Remarks)
 
     def model(self) -> Model:
         if not self.initial:
             raise ModelError("it has no differential equations, so nothing changes in time.")
+        others = replace(self, events=[]).expressions()
+        self.events = with_periods(self.events, others, self.constant)
         description = {key: part for key, part in self._description().items() if part}
         if self.remarks.signed is not None:
             return _with_signed(description, self.remarks.signed)
@@ -122,6 +136,14 @@ class Draft:
         while more := _going_negative(model := _with_signed(description, signed)):
             signed += more
         return model
+
+    def constant(self, expression: Expr) -> Fraction | None:
+        """Its value, if it holds nothing but parameters."""
+        whole = self.definitions.whole(expression)
+        moves = TIME in walk([whole]) or any(
+            x.name not in self.parameters for x in symbols_in(whole)
+        )
+        return None if moves else value_at(whole, self.parameters)
 
     def expressions(self) -> list[Expr]:
         """The rates, outputs and initial values, and the definitions that they use."""
@@ -131,6 +153,7 @@ class Draft:
             *parts,
             *map(symbol, self.outputs),
             *self.initial.values(),
+            *(x for event in self.events for x in (*event.formulas, *event.changes)),
         ]
         return [*roots, *self.definitions.used_by(roots).values()]
 
@@ -160,8 +183,19 @@ class Draft:
         def part(values: Mapping[str, Fraction], among: Mapping[str, Any]) -> dict[str, Fraction]:
             return {new[name]: value for name, value in values.items() if name in among}
 
+        def entry(event: Event) -> dict[str, Any]:
+            timing = {
+                "at": [text(x) for x in event.times],
+                "every": event.every and text(event.every),
+                "when": event.trigger and as_condition(event.trigger, text),
+                "delay": event.delay and text(event.delay),
+            }
+            changes = {new[x.name]: text(y, sampled=True) for x, y in event.changes.items()}
+            return {key: x for key, x in timing.items() if x} | {"set": changes}
+
         description: dict[str, Any] = {
             "name": self.name,
+            "events": {event.name: entry(event) for event in self.events},
             "definitions": {new[name]: text(x, sampled=True) for name, x in definitions.items()},
             "outputs": [new[name] for name in self.outputs],
             "parameters": part(self.parameters, self.parameters),
@@ -248,4 +282,26 @@ def _going_negative(model: Model) -> list[str]:
             at_zero = without_idle_kinks(substitute([rate], {x: ZERO}), system.signs)
             if -1 in possible_signs(at_zero, system.signs)[0]:
                 found.append(x.name)
-    return found
+    return list(dict.fromkeys([*found, *_set_below_zero(system)]))
+
+
+def _set_below_zero(system: System) -> Iterator[str]:
+    """By an event, or by a rate once an event has changed a parameter."""
+    changes = [pair for event in system.events for pair in event.changes.items()]
+    signs = system.signs | {p: NON_NEGATIVE for p in system.changing if system.values[p.name] >= 0}
+    while lost := [p for p, x in changes if p in system.changing and _may_fall(p, x, signs)]:
+        signs |= dict.fromkeys(lost, ANY)
+    for x, rate in zip(system.variables, system.open_rates):
+        at_zero = substitute([rate], {x: ZERO})[0]
+        changed = not set(symbols_in(at_zero)).isdisjoint(system.changing)
+        values = [value for target, value in changes if target is x] + (
+            [at_zero] if changed else []
+        )
+        if any(_may_fall(x, value, signs) for value in values):
+            yield x.name
+
+
+def _may_fall(target: Expr, value: Expr, signs: Mapping[Expr, Signs]) -> bool:
+    """Whether it is not signed so far, though the value may be negative."""
+    negative = all(-1 in each for each in possible_signs([value, collected(value)], signs))
+    return negative and -1 not in signs.get(target, ANY)

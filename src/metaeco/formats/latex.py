@@ -6,6 +6,7 @@ from functools import partial
 
 from metaeco.formats.spelling import one_line
 from metaeco.model.model import Model, system_of
+from metaeco.model.sentences import events_in_words
 from metaeco.numerics.algebra.expression import Expr, fold, number
 from metaeco.numerics.algebra.lettering import latex_symbol, latex_symbols, portable
 from metaeco.numerics.algebra.notation import ATOM, POWER, PRODUCT, SUM, exact_decimal
@@ -143,6 +144,7 @@ def to_latex(model: Model) -> str:
     ]
     parts = [rf"\section*{{{_escaped(model.name)}}}"] if model.name else []
     parts += [r"\begin{align*}", " \\\\\n".join(equations), r"\end{align*}"]
+    parts += [f"{_escaped(sentence)}.\n" for sentence in events_in_words(model)]
     if values:
         parts.append(f"Parameters: {', '.join(values)}.\n")
     parts.append(f"Initial values: {', '.join(starts)}.")

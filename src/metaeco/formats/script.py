@@ -55,6 +55,7 @@ def absolute_tolerance(model: Model) -> float:
 
 def to_script(model: Model) -> str:
     system = system_of(model)
+    system.require_no_events("a SciPy script", "Export it as SBML or XPP")
     spelling = Spelling([*system.names, *system.values], (*keyword.kwlist, *_FUNCTIONS, *_OWN))
     parts, texts = spelling.in_lines(system.symbolic_rates, _LONGEST_FORMULA)
     body = [f"[{', '.join(spelling.names[name] for name in system.names)}] = state"]

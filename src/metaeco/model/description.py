@@ -149,6 +149,13 @@ def _list_of(check: _Check) -> _Check:
     return checked_list
 
 
+def _dates(value: object) -> list[str] | str:
+    dates: list[str] | str = (_list_of(_formula) if isinstance(value, list | tuple) else _formula)(
+        value
+    )
+    return dates
+
+
 def _link_ends(value: object) -> list[str]:
     if not isinstance(value, list | tuple) or len(value) != 2:
         raise ModelError('give the names of two columns, such as ["origin", "destination"].')
@@ -211,6 +218,14 @@ _CORRIDOR = {
     "fast": _flag,
     "columns": _table_of("column", _name, exact),
 }
+_EVENT = {
+    "at": _dates,
+    "every": _formula,
+    "when": _text,
+    "delay": _formula,
+    "where": _list_of(_patch),
+    "set": _table_of("new value", _name, _formula),
+}
 _SCENARIO = {"description": _text, "parameters": checked_parameters, "initial": checked_initial}
 _TABLES: dict[str, _Check] = {
     "patches": _table_of("patch", _patch, _list_of(_name)),
@@ -220,6 +235,7 @@ _TABLES: dict[str, _Check] = {
         "process", _text, _record({**_PROCESS, "where": _list_of(_patch)}, ("rate",))
     ),
     "corridors": _table_of("corridor", _text, _record(_CORRIDOR, ("moves", "rate"))),
+    "events": _table_of("event", _text, _record(_EVENT, ("set",))),
     "parameters": checked_parameters,
     "ranges": _table_of("range", _name, _range),
     "initial": checked_initial,

@@ -11,6 +11,7 @@ from typing import Any
 
 from metaeco.errors import ModelError, located, quoted, unknown
 from metaeco.model.description import Description, checked_initial, checked_parameters
+from metaeco.model.events import read_events
 from metaeco.model.flows import require_none_ignored, resolve
 from metaeco.model.initial import read_formula, value_at
 from metaeco.model.names import EVERYWHERE, Names
@@ -29,6 +30,7 @@ class Resolved:
         self.names = Names(self.description)
         scope = Scope(self.names)
         self._flows, self._rates = resolve(self.description, self.names, scope)
+        self._events = read_events(self.description, self.names, scope)
         self._coupled = scope.has_summed
         self._new_terms = read_new_terms(self.description, self.names, self._flows, self._rates)
         variables = self.names.variables
@@ -42,7 +44,8 @@ class Resolved:
             self._given = variables.spread(self.description.get("initial", {}))
             self._formulas = self._read_formulas(self._given)
             self._start = self._worked_out(self._given, self._formulas)
-        require_none_ignored(self.names, [*self._rates, *self._formulas.values()])
+        in_events = [x for event in self._events for x in event.formulas]
+        require_none_ignored(self.names, [*self._rates, *self._formulas.values(), *in_events])
         for name, scenario in self.description.get("scenarios", {}).items():
             with located(f"scenario {quoted(name)}"):
                 self.names.parameters.spread(scenario.get("parameters", {}))
@@ -137,6 +140,7 @@ class Resolved:
             start_formulas=self._formulas,
             new_terms=self._new_terms,
             coupled=self._coupled,
+            symbolic_events=self._events,
             ranges={name: (_end(low), _end(high)) for name, (low, high) in self._ranges.items()},
         )
 

@@ -1,4 +1,4 @@
-"""A model's corridors in words."""
+"""A model's corridors and events in words."""
 
 from typing import TYPE_CHECKING
 
@@ -6,9 +6,12 @@ from metaeco.model.flows import Flow
 from metaeco.model.model import Model, network_of, system_of
 from metaeco.model.system import System
 from metaeco.numerics.algebra.notation import write
+from metaeco.wording import listed
 
 if TYPE_CHECKING:
     from metaeco.model.landscape.landscape import Landscape
+
+_MOST_NAMED = 12
 
 
 def corridors_in_words(model: Model) -> list[str]:
@@ -16,6 +19,25 @@ def corridors_in_words(model: Model) -> list[str]:
         return _along_links(landscape)
     system = system_of(model)
     return [_sentence(system, flow) for flow in system.flows if flow.corridor]
+
+
+def events_in_words(model: Model) -> list[str]:
+    sentences = []
+    for name, event in model.to_dict().get("events", {}).items():
+        dates = event.get("at", [])
+        dates = listed(dates if isinstance(dates, list) else [dates], _MOST_NAMED) if dates else ""
+        if "when" in event:
+            moment = f"whenever {event['when']} becomes true"
+            moment += f", after a delay of {event['delay']}" if "delay" in event else ""
+        elif "every" in event:
+            moment = f"every {event['every']}, first at t = {dates or event['every']}"
+        else:
+            moment = f"at t = {dates}"
+        patches = [_place(patch) for patch in event.get("where", ())]
+        place = f", in {listed(patches, _MOST_NAMED)}" if patches else ""
+        changes = [f"{target} becomes {text}" for target, text in event["set"].items()]
+        sentences.append(f"{name}: {moment}{place}, {listed(changes, len(changes))}")
+    return sentences
 
 
 def _along_links(landscape: "Landscape") -> list[str]:

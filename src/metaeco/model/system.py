@@ -1,7 +1,7 @@
 """A model as the analyses see it: rates of change, exact values, and what their form implies."""
 
 import random
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from fractions import Fraction
 from functools import cached_property
@@ -9,9 +9,11 @@ from functools import cached_property
 from flint import arb
 
 from metaeco.errors import ModelError, quoted, unknown
+from metaeco.model.events import require_valid_times
 from metaeco.model.flows import Flow
 from metaeco.model.new_terms import NewTerms
 from metaeco.numerics.algebra.balls import BallFunction
+from metaeco.numerics.algebra.events import Event, with_jumps
 from metaeco.numerics.algebra.expression import (
     KINKS,
     TIME,
@@ -55,6 +57,7 @@ class System:
     """Whether rates hold sums over links. A corridor then matters even if nobody moves along it."""
     ranges: Mapping[str, tuple[Fraction | None, Fraction | None]] = field(default_factory=dict)
     """Where parameters can lie. None is an open end."""
+    symbolic_events: tuple[Event, ...] = ()
 
     @cached_property
     def symbolic_start(self) -> tuple[Expr, ...]:
@@ -89,7 +92,32 @@ class System:
 
     @cached_property
     def autonomous(self) -> bool:
-        return TIME not in walk(self.rates)
+        return not self.symbolic_events and TIME not in walk(self.rates)
+
+    @cached_property
+    def changing(self) -> list[Expr]:
+        """The parameters that events set."""
+        targets = {x for event in self.symbolic_events for x in event.changes}
+        return [p for p in self.numbers if p in targets]
+
+    def with_constants(self, expressions: Sequence[Expr]) -> list[Expr]:
+        """With the values filled in of those parameters that never change."""
+        constants = {p: x for p, x in self.numbers.items() if p not in self.changing}
+        return substitute(expressions, constants)
+
+    @cached_property
+    def open_rates(self) -> list[Expr]:
+        return self.with_constants(self.symbolic_rates) if self.changing else self.rates
+
+    @cached_property
+    def events(self) -> list[Event]:
+        return [event.rewritten(self.with_constants) for event in self.symbolic_events]
+
+    @cached_property
+    def with_jumps(self) -> tuple[list[Expr], list[Expr]]:
+        """Rates that show what stays 0 or is conserved across the events too, and their symbols."""
+        rates, paces = with_jumps(self.open_rates, self.variables, self.events)
+        return rates, [*paces, *self.changing]
 
     def positions(self, name: str) -> list[int]:
         """Those of a variable, or of a population in all its patches."""
@@ -127,7 +155,19 @@ class System:
         """Whether the parameters' values make the expression 0 at every state."""
         return substitute([expression], self.numbers)[0] is ZERO
 
+    def require_no_events(
+        self, analysis: str, cure: str = "Use attractors, sweep or simulate"
+    ) -> None:
+        if self.symbolic_events:
+            if any(event.trigger for event in self.symbolic_events):
+                cure = "Use simulate, or sweep with the measure final"
+            raise ModelError(
+                f"{analysis} cannot take the event {quoted(self.symbolic_events[0].name)}.\n"
+                f"{cure}, or remove the event."
+            )
+
     def require_autonomous(self, analysis: str) -> None:
+        self.require_no_events(analysis)
         if not self.autonomous:
             raise ModelError(
                 f"{analysis} needs rates that do not depend on the time t.\n"
@@ -136,6 +176,7 @@ class System:
 
     def require_defined(self) -> None:
         """Refuse parameter values at which a rate has no meaning, such as K = 0 in N/K."""
+        require_valid_times(self.symbolic_events, self.values)
         for name, rate in zip(self.names, self.symbolic_rates):
 
             def visit(node: Expr, args: list[Expr], name: str = name) -> Expr:

@@ -182,7 +182,7 @@ def test_a_seasonal_disease_dies_out_by_its_mean_growth_rate():
 
 def test_rates_that_are_not_seasonal_are_refused():
     with pytest.raises(ModelError, match="seasonal"):
-        fate({}, x="exp(-t) - x")
+        fate({}, x="2 + sin(t**2) - x")
 
 
 def test_the_bound_is_the_corrected_one_and_holds():

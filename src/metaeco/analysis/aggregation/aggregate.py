@@ -79,6 +79,7 @@ def aggregate(model: Model, *, until: float | None = None) -> Aggregation:
     """
     model = written_out(model)
     system = system_of(model)
+    system.require_no_events("aggregation")
     until = None if until is None else positive("until", until)
     fast = [flow for flow in system.flows if flow.fast and not system.is_zero(flow.rate)]
     if not fast:

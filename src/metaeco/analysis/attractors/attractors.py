@@ -17,6 +17,7 @@ from metaeco.analysis.attractors.results import Attractor, Attractors, Synchrono
 from metaeco.analysis.attractors.starts import rippled, spread
 from metaeco.analysis.attractors.synchronous import in_step, in_words
 from metaeco.analysis.options import checked_seed, seconds_for, step, whole
+from metaeco.dynamics.final_model import final_model
 from metaeco.dynamics.prepare import formulas_of, prepare
 from metaeco.errors import ModelError
 from metaeco.model.model import Model, system_of
@@ -58,7 +59,7 @@ def attractors(
     count = None if starts is None else whole("starts", starts, 1, _MOST_STARTS)
     seed = checked_seed(seed)
     plane = None if basins is None else system_of(model).plane(basins)
-    model = model.using(initial=initial)
+    model, notes = final_model(model.using(initial=initial))
     dynamics, seconds = prepare(model), seconds_for(model, time_limit)
     searching = seconds
     if time_limit is None and (initial is not None or count or plane):
@@ -68,11 +69,13 @@ def attractors(
 
         known = on_network.guides(dynamics, seconds) if initial is None else None
         with step(SEARCHING, searching):
-            return on_network.survey(dynamics, known, count, seed if initial is None else None)
-    written.warn_of_negatives()
-    follower = follower_of(written, seconds)
-    with step(SEARCHING, searching):
-        return survey(follower, count, seed if initial is None else None, plane, in_lanes=True)
+            found = on_network.survey(dynamics, known, count, seed if initial is None else None)
+    else:
+        written.warn_of_negatives()
+        follower = follower_of(written, seconds)
+        with step(SEARCHING, searching):
+            found = survey(follower, count, seed if initial is None else None, plane, in_lanes=True)
+    return replace(found, notes=(*notes, *found.notes))
 
 
 def survey(

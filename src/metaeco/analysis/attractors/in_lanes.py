@@ -67,6 +67,8 @@ class Crowd:
 
     def fates(self, starts: Floats) -> list[Attractor | None]:
         """For rows of levels. None where a start must be followed alone."""
+        if self.follower.dynamics.system.events:
+            return [None] * len(starts)
         values = self.follower.dynamics.values(starts)
         lanes, parameters = self._ensemble, np.empty((len(starts), 0))
         lanes.halt[0] = False

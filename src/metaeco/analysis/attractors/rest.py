@@ -6,7 +6,7 @@ import numpy as np
 
 from metaeco.analysis.attractors.history import History
 from metaeco.analysis.attractors.results import SPECIAL_START, Attractor
-from metaeco.analysis.equilibria.results import Equilibria, states_of
+from metaeco.analysis.equilibria.results import Equilibria, Equilibrium, states_of
 from metaeco.analysis.verdicts.absent import dies_out, growth_when_rare, overtaking
 from metaeco.analysis.verdicts.at_rest import NEGLIGIBLE, balanced, same_state, still
 from metaeco.dynamics.rare_groups import Absent
@@ -21,6 +21,14 @@ _SADDLE_PATIENCE = 150
 # the least and differ by less than the last factor.
 _CREPT, _CREEPING_CHAPTERS, _LEAST_GAIN, _EVEN = 3e-3, 6, 0.05, 1.5
 CONTINUUM = "one of a continuum; which one depends on the start"
+
+
+def _is_centre(equilibrium: Equilibrium, history: History) -> bool:
+    """Oscillations that do not fade to first order cannot have died away in this time."""
+    first, kept = history.chapters[0], history.residents
+    moved = not still(first.highest[kept] - first.lowest[kept], history.tolerance).all()
+    neutral = (abs(z.real) < NEGLIGIBLE * abs(z.imag) for z in equilibrium.eigenvalues)
+    return equilibrium.stable is None and moved and any(neutral)
 
 
 class Rests:
@@ -70,7 +78,7 @@ class Rests:
         underflow = ((values == 0) & dynamics.ode.logarithmic & np.isfinite(levels)).any()
         for k, point in enumerate(() if underflow else self.points):
             if listing and not listing[k].dimension and same_state(dynamics, values, point):
-                return self.listed(k)
+                return self._doubted(k) if _is_centre(listing[k], history) else self.listed(k)
         if listing is not None and listing.complete:
             # Anywhere else, only rounding error can have stopped the motion.
             on_line = any(
@@ -82,6 +90,10 @@ class Rests:
         ) and not dynamics.season:
             return self._remember(levels, CONTINUUM, True)
         return self._remember(levels, "", False) if balanced(dynamics, values, kept) else None
+
+    def _doubted(self, k: int) -> Attractor:
+        remark = "it circled a state that is neutral, and only the solver's error brought it there"
+        return self._slow.setdefault(k, replace(self.listed(k), kind="undecided", remark=remark))
 
     def _dying_out(self, history: History, levels: Floats) -> bool:
         dynamics, chapters = self.dynamics, history.chapters[-2:]
@@ -112,6 +124,10 @@ class Rests:
             )
             with np.errstate(all="ignore"):
                 gains = -np.diff(np.log(distances))
+            # The solver's own error also carries an orbit to its centre, but never slows down.
+            speeds = -np.diff(distances) / np.diff([c.start for c in chapters])
+            if not speeds[-1] < speeds[0] / _EVEN:
+                continue
             if distances[-1] < _CREPT and gains.min() > max(_LEAST_GAIN, gains.max() / _EVEN):
                 found = self.listed(k)
                 if not any(point[i] == 0 for i in range(dynamics.size) if i not in history.zero):

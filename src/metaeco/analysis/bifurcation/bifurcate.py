@@ -7,7 +7,7 @@ from contextlib import suppress
 from dataclasses import replace
 from types import MappingProxyType
 
-from metaeco.analysis.bifurcation import loose_ends
+from metaeco.analysis.bifurcation import cycle_slices, loose_ends, seasonal
 from metaeco.analysis.bifurcation.audit import Audit
 from metaeco.analysis.bifurcation.curves import Curves
 from metaeco.analysis.bifurcation.cycle_branches import CycleBranches
@@ -16,6 +16,8 @@ from metaeco.analysis.bifurcation.seeding import CUT_SHORT, Seeding
 from metaeco.analysis.bifurcation.sheets import Atlas
 from metaeco.analysis.bifurcation.steady_branches import SteadyBranches
 from metaeco.analysis.options import LEAST_TIME, seconds_for, step
+from metaeco.dynamics.final_model import final_model, require_free
+from metaeco.dynamics.forced_family import ForcedFamily
 from metaeco.dynamics.totals import conserved_totals, parameters_of_totals, with_fixed_totals
 from metaeco.dynamics.written_out import MOST_VARIABLES, WrittenOut
 from metaeco.errors import ModelError, quoted
@@ -57,16 +59,19 @@ def bifurcate(
 ) -> Diagram:
     """Follow every equilibrium and cycle as a parameter varies: `vary={"K": (1, 10)}`.
 
-    With two parameters, follow the folds, branch points and Hopf points through their plane.
+    With two parameters, follow the special points of both through their plane. A seasonal or pulsed
+    model has cycles of one or more seasons in place of equilibria.
     `infeasible=True` admits negative populations. After `time_limit` seconds (30) it gives the
     branches that it has, and says so.
     """
+    first, (model, past) = model, final_model(model)
+    if model is not first:
+        require_free(first, model, _ranges(vary))
     if (landscape := network_of(model)) and not landscape.writable:
         from metaeco.analysis.bifurcation import on_network  # loads SciPy
 
         seconds = seconds_for(model, time_limit)
-        return _finished(on_network.diagram(model, _ranges(vary), infeasible, seconds), [])
-    system_of(model).require_autonomous("a bifurcation diagram")
+        return _finished(on_network.diagram(model, _ranges(vary), infeasible, seconds), past)
     given, model = model, written_out(model)
     axes, seconds = _axes(model, vary), seconds_for(model, time_limit)
     if len(model.variables) > MOST_VARIABLES:
@@ -90,14 +95,26 @@ def bifurcate(
     notes += [
         f"{name} takes one value in all patches here, unlike in the model." for name in levelled
     ]
-    family = Atlas(model, axes)
     with step("Drawing the diagram", seconds):
-        diagram = _line(family, usual[0], cycles) if len(axes) == 1 else _plane(family, usual)
+        diagram = _drawn(model, axes, usual, cycles)
         if not time_left():
             notes.append(CUT_SHORT)
     if geography_of(given):  # which the diagram's pictures need
         diagram = replace(diagram, model=given.using(parameters=typical))
-    return _finished(diagram, notes)
+    return _finished(diagram, [*past, *notes])
+
+
+def _drawn(model: Model, axes: dict[str, Axis], usual: list[float], cycles: bool) -> Diagram:
+    if system_of(model).autonomous:
+        family = Atlas(model, axes)
+        return _line(family, usual[0], cycles) if len(axes) == 1 else _plane(family, usual, cycles)
+    forced = ForcedFamily(model, axes)
+    if not cycles:
+        raise ModelError("a seasonal or pulsed model has only cycles to follow. Ask for them.")
+    if len(axes) == 1:
+        return seasonal.diagram(forced, usual[0])
+    curves = cycle_slices.forced(forced, usual)
+    return _diagram(forced, curves.branches, [], [], 0, curves.notes)
 
 
 def _finished(diagram: Diagram, notes: list[str]) -> Diagram:
@@ -138,12 +155,15 @@ def _ranges(vary: Mapping[str, Sequence[float]]) -> Mapping[str, Sequence[float]
 
 
 def _axes(model: Model, vary: Mapping[str, Sequence[float]]) -> dict[str, Axis]:
-    used, taken = {leaf.name for leaf in symbols_in(*system_of(model).symbolic_rates)}, set[str]()
-    used |= parameters_of_totals(system_of(model))
+    system, taken = system_of(model), set[str]()
+    formulas = [*system.symbolic_rates, *(x for e in system.symbolic_events for x in e.formulas)]
+    used = {leaf.name for leaf in symbols_in(*formulas)} | parameters_of_totals(system)
     for name in _ranges(vary):
         members = parameter_names(model, name)
         if not used.intersection(members):
-            raise ModelError(f"no rate depends on {quoted(name)}. Vary another parameter.")
+            raise ModelError(
+                f"no rate depends on {quoted(name)} in the long run. Vary another parameter."
+            )
         if taken.intersection(members):
             raise ModelError(f"{quoted(name)} is varied twice. Choose another second parameter.")
         taken.update(members)
@@ -154,7 +174,7 @@ def _axes(model: Model, vary: Mapping[str, Sequence[float]]) -> dict[str, Axis]:
 
 
 def _diagram(
-    family: Atlas,
+    family: Atlas | ForcedFamily,
     branches: list[Branch],
     points: list[SpecialPoint],
     table: list[Interval],
@@ -175,10 +195,17 @@ def _diagram(
     )
 
 
-def _plane(family: Atlas, usual: list[float]) -> Diagram:
+def _plane(family: Atlas, usual: list[float], cycles: bool) -> Diagram:
     curves = Curves(family)
     curves.explore(usual)
-    return _diagram(family, curves.branches, curves.points, [], curves.audited, curves.notes)
+    branches, notes = curves.branches, curves.notes
+    if cycles and any(branch.kind == "hopf" for branch in branches):
+        if family.crowded:
+            notes.append("Curves of cycles are not sought in so large a model.")
+        else:
+            more = cycle_slices.unforced(family, usual)
+            branches, notes = branches + more.branches, notes + more.notes
+    return _diagram(family, branches, curves.points, [], curves.audited, notes)
 
 
 def _equilibria(family: Atlas, usual: float) -> SteadyBranches:

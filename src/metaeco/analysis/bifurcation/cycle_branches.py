@@ -11,6 +11,7 @@ import numpy as np
 from metaeco.analysis.bifurcation import cycle_starts
 from metaeco.analysis.bifurcation.cycle_ends import (
     ARRIVED,
+    BLOWS_UP,
     HALVED,
     Course,
     cut_at_known,
@@ -62,6 +63,8 @@ class CycleBranches:
         """Where a multiplier crosses the unit circle, at no point that could be pinned down."""
         self.passed_over = False
         """Whether crossings on unstable stretches were left without a point."""
+        self.located: list[tuple[Sheet, Point, SpecialPoint]] = []
+        self.most_doublings = _MOST_DOUBLINGS
         self._skipped: list[Origin] = []
         self._multiple: list[SpecialPoint] = []
         self._work = Counter[str]()
@@ -78,6 +81,11 @@ class CycleBranches:
         origins = self._skipped + self._origins
         points = self._multiple + [each.point for each in origins if not self._reached(each)]
         return [value for point in points for value in point.parameters.values()]
+
+    @property
+    def homoclinic(self) -> list[tuple[Sheet, Point]]:
+        """The last cycle of each branch whose period blows up."""
+        return [(sheet, last) for sheet, last, end in self._ends if end.reason == BLOWS_UP]
 
     def add_hopf(self, found: Found) -> None:
         self._origins += (origins := at_hopf(found))
@@ -142,7 +150,7 @@ class CycleBranches:
         )
         if self._reached(origin):
             return
-        if lineage.doublings > _MOST_DOUBLINGS or (self._spent(origin.source) and not mirrored):
+        if lineage.doublings > self.most_doublings or (self._spent(origin.source) and not mirrored):
             self._skipped.append(origin)
             return
         self._followed.append(point)
@@ -268,6 +276,7 @@ class CycleBranches:
         if not add_new(self.points, point, self.family, on_orbit):
             return
         self._known.add_point(sheet, at, point)
+        self.located.append((sheet, at, point))
         self._origins += (origins := at_cycle_point(sheet, orbits, event, point, lineage))
         if not origins and point.kind in ("period-doubling", "cycle-branch"):
             self._multiple.append(point)

@@ -48,7 +48,7 @@ class Branch:
     """Arrays run along the branch. For cycles, `states` holds the means."""
 
     kind: str
-    """`equilibrium` or `cycle`; with two parameters `fold`, `branch` or `hopf`."""
+    """`equilibrium` or `cycle`; with two parameters, that of its points, or `homoclinic`."""
     present: tuple[str, ...]
     parameters: Mapping[str, Floats]
     states: Mapping[str, Floats]
@@ -65,6 +65,8 @@ class Branch:
     """How many relabellings of identical patches it stands for."""
     remark: str = ""
     """Among identical patches: whether it is uniform, a pattern or a wave."""
+    seasons: int | None = None
+    """Of a forced cycle: how many its period holds."""
 
 
 What = tuple[str, tuple[str, ...]]
@@ -83,6 +85,8 @@ class Interval:
     """The values at which simulations checked this interval."""
     windows: tuple[tuple[float, float], ...] = ()
     """Narrow stretches in which a further cycle is stable, as in chaos. There may be more."""
+    seasons: tuple[int | None, ...] = ()
+    """In a forced model, for each of `stable`: how many the period of that cycle holds."""
 
 
 def _named(found: tuple[What, ...]) -> list[dict[str, Any]]:

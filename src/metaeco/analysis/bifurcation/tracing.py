@@ -1,7 +1,7 @@
 """Following a curve both ways from a point, and putting the halves together."""
 
 from collections import Counter
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -87,6 +87,18 @@ FIXED = "the parameter stays fixed along it"
 _GROWING = ("grows without bound", "grow without bound")
 
 
+def plain_end(trace: Trace, values: Mapping[str, float]) -> End:
+    reason, failed = {
+        engine.WALL: (RANGE, False),
+        engine.CLOSED: (CLOSED, False),
+        engine.PITCHFORK: (JOINS, False),
+        engine.ASYMPTOTE: ("a population reaches 0, or grows without bound", False),
+        engine.EXHAUSTED: ("the steps allowed for one branch were used up", True),
+        engine.LATE: (LATE, True),
+    }.get(trace.outcome, ("Newton's method failed, even with the shortest step", True))
+    return End(reason, values, failed=failed)
+
+
 def usual_end(sheet: Sheet, trace: Trace, values: Sequence[float], heading: np.ndarray) -> End:
     """`heading` is the direction in which the coordinates were moving."""
     family = sheet.family
@@ -96,13 +108,8 @@ def usual_end(sheet: Sheet, trace: Trace, values: Sequence[float], heading: np.n
         else trace.last.u[-1:]
     )
     at_end = bool((np.minimum(places, LENGTH - places) < 1e-5).any())
-    reason, failed = {
-        engine.WALL: (RANGE, False),
-        engine.CLOSED: (CLOSED, False),
-        engine.PITCHFORK: (JOINS, False),
-        engine.EXHAUSTED: ("the steps allowed for one branch were used up", True),
-        engine.LATE: (LATE, True),
-    }.get(trace.outcome, ("Newton's method failed, even with the shortest step", True))
+    plain = plain_end(trace, family.values(values))
+    reason, failed = plain.reason, plain.failed
     if trace.outcome == engine.ASYMPTOTE:
         leaders, dying = _leaders(heading), falling(sheet, heading)
         names = family.dynamics.label(sheet.members(dying if dying.any() else leaders))
@@ -110,7 +117,7 @@ def usual_end(sheet: Sheet, trace: Trace, values: Sequence[float], heading: np.n
         reason, failed = f"{listed(names)} {verbs[len(names) > 1]}", False
         if not leaders.any():
             reason = FIXED
-    return End(RANGE if at_end else reason, family.values(values), failed=failed and not at_end)
+    return End(RANGE if at_end else reason, plain.parameters, failed=failed and not at_end)
 
 
 def _nature(point: SpecialPoint, family: Atlas) -> tuple[object, ...]:

@@ -5,9 +5,11 @@ from dataclasses import replace
 
 from metaeco.analysis.equilibria import exact
 from metaeco.analysis.equilibria.in_space import with_copies, with_modes
+from metaeco.analysis.equilibria.on_switches import with_held_states
 from metaeco.analysis.equilibria.results import Equilibria
 from metaeco.analysis.options import seconds_for, step
 from metaeco.dynamics.cooperative import GUARANTEE
+from metaeco.dynamics.final_model import final_model
 from metaeco.dynamics.interface import Dynamics
 from metaeco.dynamics.prepare import formulas_of, prepare
 from metaeco.dynamics.written_out import WrittenOut
@@ -27,15 +29,18 @@ def equilibria(model: Model, *, time_limit: float | None = None) -> Equilibria:
     It returns after about `time_limit` seconds at the latest (30). A proof that is out of reach
     gives way to a numerical search, and the result says that it is not proved complete.
     """
+    model, notes = final_model(model)
     dynamics = prepare(model)
     dynamics.require_autonomous("a list of equilibria")
     dynamics.warn_of_negatives()
-    return equilibria_of(dynamics, seconds_for(model, time_limit))
+    found = equilibria_of(dynamics, seconds_for(model, time_limit))
+    return replace(found, notes=(*notes, *found.notes))
 
 
 def equilibria_of(dynamics: Dynamics, seconds: float) -> Equilibria:
     with step("Listing the equilibria", seconds):
-        return list_equilibria(dynamics, PROVING * seconds)
+        found, written = list_equilibria(dynamics, PROVING * seconds), formulas_of(dynamics)
+        return with_held_states(written, found) if written else found
 
 
 def list_equilibria(dynamics: Dynamics, proving: float) -> Equilibria:

@@ -14,7 +14,7 @@ from metaeco.dynamics.patchwork import Patchwork
 from metaeco.dynamics.totals import Total
 from metaeco.dynamics.written_out import WrittenOut
 from metaeco.model.system import System
-from metaeco.numerics.algebra.expression import ZERO, Expr, substitute, symbols_in, walk
+from metaeco.numerics.algebra.expression import ZERO, Expr, substitute
 from metaeco.numerics.algebra.notation import write
 from metaeco.numerics.arrays import Floats
 from metaeco.numerics.roots.faces import Face
@@ -137,9 +137,6 @@ def _notes(system: System, found: Census, totals: list[Total]) -> Iterator[str]:
     for reason, faces in reasons.items():
         places = f" with {_communities(system, faces)} present" if faces else ""
         yield f"Searched numerically{places}, because {reason}. Equilibria may be missing."
-    switches = [node.args[0] for node in walk(system.rates) if node.op == "choose"]
-    if symbols_in(*switches):
-        yield "The rates have a switch. A state that is held on it from both sides is not listed."
     if found.undefined:
         places = _communities(system, found.undefined)
         yield f"A rate is undefined with just {places} present, so those states are left out."

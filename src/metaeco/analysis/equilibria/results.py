@@ -46,6 +46,8 @@ class Equilibrium:
     """A complete list names every relabelling. Each later one has the place of the first here."""
     modes: tuple[Mode, ...] = ()
     """Of one that is the same in all of several identical patches."""
+    held: bool = False
+    """Whether a switch holds it from both sides. Its eigenvalues are those along the switch."""
 
     def to_dict(self) -> dict[str, Any]:
         return dict(plain(vars(self) | {"modes": [*map(vars, self.modes)]}))

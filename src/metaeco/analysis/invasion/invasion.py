@@ -16,12 +16,14 @@ from metaeco.analysis.invasion.reproduction_number import Measures, at_equilibri
 from metaeco.analysis.invasion.residents import ANY_POINT, Resident, at_equilibria, on_cycles
 from metaeco.analysis.invasion.results import Invasion, Invasions
 from metaeco.analysis.options import checked_seed, names_in, seconds_for, step
+from metaeco.dynamics.final_model import final_model
 from metaeco.dynamics.interface import Dynamics
 from metaeco.dynamics.prepare import formulas_of, prepare
 from metaeco.dynamics.rare_groups import Absent
 from metaeco.dynamics.roles import reproduces
 from metaeco.dynamics.written_out import MOST_FACES, WrittenOut
 from metaeco.model.model import Model
+from metaeco.numerics.algebra.expression import walk
 from metaeco.waiting.clock import OutOfTime, check_time, share_of_time, time_left
 from metaeco.waiting.progress import doing
 from metaeco.wording import listed
@@ -47,13 +49,17 @@ def invasion(
     absent somewhere is tried. `seed` is for the search for resident cycles. The equilibria and the
     invasions have `time_limit` seconds each (30).
     """
+    model, notes = final_model(model)
     dynamics, seconds, seed = prepare(model), seconds_for(model, time_limit), checked_seed(seed)
     chosen = frozenset() if invader is None else dynamics.invader(names_in(invader))
     dynamics.warn_of_negatives()
     written = formulas_of(dynamics)
+    if not written and "events" in model.to_dict():
+        dynamics.require_autonomous("invasion on so large a landscape")
     follower = follower_of(written, seconds) if written else None
     with step(INVADING, seconds):
-        return Trials(dynamics, follower, chosen, elasticities=True).run(None, seed)
+        found = Trials(dynamics, follower, chosen, elasticities=True).run(None, seed)
+    return replace(found, notes=(*notes, *found.notes))
 
 
 class Trials:
@@ -169,6 +175,10 @@ def measures_at(
     if not isinstance(dynamics, WrittenOut):
         return at_equilibrium(dynamics, group, absent, resident.state)[0]
     rare = dynamics.rare_group(tuple(group), absent)
+    if resident.held:
+        if any(node.op == "choose" for node in walk(rare.rates[i] for i in group)):
+            return Measures(remark="its rates jump at the switch that holds the residents")
+        elasticities = False
     if resident.period and resident.levels is not None:
         return OverCycles(dynamics, rare).measures(resident.levels, resident.period, elasticities)
     found, choice = at_equilibrium(dynamics, group, absent, resident.state)

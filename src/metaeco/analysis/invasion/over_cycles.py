@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable, Mapping
 from dataclasses import replace
 from fractions import Fraction
-from functools import cache
+from functools import cache, partial
 from typing import Any
 
 from metaeco.analysis.invasion.elasticities import elasticities_of
@@ -15,7 +15,7 @@ from metaeco.dynamics.written_out import WrittenOut
 from metaeco.numerics.algebra.expression import number, substitute, symbol
 from metaeco.numerics.arrays import Floats
 from metaeco.numerics.integration.coordinates import Coordinates
-from metaeco.numerics.orbits.forcing import forcing_period
+from metaeco.numerics.orbits.forcing import season_of
 from metaeco.numerics.orbits.linearised import Lost, Passenger, variational
 from metaeco.numerics.orbits.shooting import Cycle, refine
 from metaeco.numerics.roots.bracketing import zero_between
@@ -35,12 +35,15 @@ _DIVISOR = symbol("#divisor")
 class OverCycles:
     def __init__(self, dynamics: WrittenOut, rare: RareGroup) -> None:
         self.dynamics, self.rare = dynamics, rare
-        self._ode = replace(dynamics.ode, rates=rare.rates, parameters=rare.parameters)
+        self._ode = replace(
+            dynamics.ode, rates=rare.rates, parameters=rare.parameters, events=rare.events
+        )
         self._rider = cache(self._new_rider)
 
     def _new_rider(self, chart: Coordinates, choice: int) -> Passenger:
         new, transitions = self.rare.splits[choice][:2]
-        return Passenger(chart, [f / _DIVISOR - v for f, v in zip(new, transitions)], [_DIVISOR])
+        matrix = [f / _DIVISOR - v for f, v in zip(new, transitions)]
+        return Passenger(chart, self.rare.group, matrix, _DIVISOR)
 
     def measures(
         self,
@@ -103,7 +106,9 @@ class OverCycles:
             start, span = point, period
             if season:
                 changed = {p: number(Fraction(v)) for p, v in zip(rare.parameters, values.tolist())}
-                span *= (forcing_period(substitute(rare.rates, changed)) or math.nan) / season
+                filled = partial(substitute, replacements=changed)
+                events = [event.rewritten(filled) for event in rare.events]
+                span *= (season_of(filled(rare.rates), events) or math.nan) / season
             if len(point) and math.isfinite(span):
                 cycle = closed(span, values, usual)
                 start, span = (cycle.point, cycle.period) if cycle else (point, math.nan)

@@ -33,6 +33,8 @@ class Resident(NamedTuple):
     levels: Floats | None = None
     """On a cycle, where the state may be too small for a double."""
     remark: str = ""
+    held: bool = False
+    """On a switch."""
 
 
 def at_equilibria(dynamics: Dynamics, known: Equilibria | None) -> Iterator[Resident]:
@@ -45,7 +47,7 @@ def at_equilibria(dynamics: Dynamics, known: Equilibria | None) -> Iterator[Resi
                 else Resident(own, remark=_OWN_POINT)
             )
         else:
-            yield Resident(point)
+            yield Resident(point, held=equilibrium.held)
 
 
 def on_cycles(follower: Follower, lacking: frozenset[int], seed: int) -> Iterator[Resident]:

@@ -7,7 +7,7 @@ from typing import Any
 from metaeco.analysis.result import Result
 from metaeco.dynamics.prepare import prepare
 from metaeco.model.model import Model, geography_of, system_of
-from metaeco.model.sentences import corridors_in_words
+from metaeco.model.sentences import corridors_in_words, events_in_words
 
 
 @dataclass(frozen=True, repr=False)
@@ -17,6 +17,8 @@ class Listing(Result):
     parameters: Mapping[str, float]
     corridors: tuple[str, ...]
     """A sentence for each corridor."""
+    events: tuple[str, ...] = ()
+    """A sentence for each event."""
 
     @property
     def _signed(self) -> Collection[str]:
@@ -30,6 +32,7 @@ class Listing(Result):
             "initial": dict(self.model.initial),
             "signed": [name for name in self.equations if name in self._signed],
             "corridors": list(self.corridors),
+            "events": list(self.events),
             "scenarios": list(self.model.scenarios),
         }
 
@@ -46,4 +49,5 @@ def show(model: Model) -> Listing:
         equations=model.equations,
         parameters=model.parameters,
         corridors=tuple(corridors_in_words(model)),
+        events=tuple(events_in_words(model)),
     )

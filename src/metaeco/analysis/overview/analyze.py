@@ -13,9 +13,11 @@ from metaeco.analysis.overview.results import Analysis
 from metaeco.analysis.overview.theorems import Attempts
 from metaeco.analysis.simulation.simulate import trajectory_of
 from metaeco.analysis.symbolic.check import Verdict
+from metaeco.dynamics.final_model import final_model, last_date
 from metaeco.dynamics.interface import Dynamics
 from metaeco.dynamics.prepare import formulas_of, prepare
 from metaeco.dynamics.written_out import WrittenOut
+from metaeco.errors import ModelError
 from metaeco.model.model import Model
 
 # The trajectory lasts at least this many decay times or periods.
@@ -27,14 +29,22 @@ def analyze(model: Model, *, seed: int = 0, time_limit: float | None = None) -> 
 
     Each of the last four has `time_limit` seconds (30), and then gives what it knows.
     """
-    dynamics, seconds, seed = prepare(model), seconds_for(model, time_limit), checked_seed(seed)
-    listing, notes, written = show(model), [], formulas_of(dynamics)
+    seconds, seed, listing = seconds_for(model, time_limit), checked_seed(seed), show(model)
+    try:
+        with step("Simulating", seconds):
+            final, notes = final_model(model)
+    except ModelError:  # the trajectory will say where it stops
+        final, notes = model, []
+    notes = [x.replace("This is", "All but the trajectory is of") for x in notes]
+    dynamics = prepare(final)
+    written = formulas_of(dynamics)
     found = follower = ends = invasions = None
     theorems: dict[str, Verdict] = {}
     if dynamics.autonomous:
         found = equilibria_of(dynamics, seconds)
     else:
-        notes.append("The rates depend on the time t, so there is no list of equilibria.")
+        cause = "It has events" if listing.events else "The rates depend on the time t"
+        notes.append(f"{cause}, so there is no list of equilibria.")
     if written and not written.why_no_long_run:
         follower, ends, theorems = _long_run(written, found, seed, seconds)
     elif not written and not dynamics.why_no_long_run:
@@ -52,8 +62,10 @@ def analyze(model: Model, *, seed: int = 0, time_limit: float | None = None) -> 
         what = "Attractors and invasions" if invasions is None else "Attractors"
         notes.append(f"{what} are left out: {(written or dynamics).why_no_long_run}.")
     with step("Simulating", seconds):
-        trajectory = trajectory_of(dynamics, _long_enough(dynamics, found, ends))
-        outbreaks = outbreaks_of(dynamics, invasions)
+        whole = dynamics if final is model else prepare(model)
+        until = max(_long_enough(dynamics, found, ends), 2 * last_date(model))
+        trajectory = trajectory_of(whole, until)
+        outbreaks = outbreaks_of(whole, invasions)
     return Analysis(
         model=model,
         listing=listing,

@@ -1,7 +1,7 @@
 """A trajectory, as the user gets it."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
@@ -9,7 +9,6 @@ import numpy as np
 
 from metaeco.analysis.result import Result, beside, by_name, plain
 from metaeco.model.model import Model, outputs_of, system_of
-from metaeco.numerics.algebra.expression import substitute
 from metaeco.numerics.arrays import Floats
 
 
@@ -27,6 +26,9 @@ class Simulation(Result):
     stopped: str | None
     """Why the run ended early, if it did."""
     notes: tuple[str, ...]
+    events: tuple[tuple[float, str], ...] = ()
+    """The time and the name of each that fired. Such a time has two rows: before, and after."""
+    _parameters: Mapping[str, Floats] = field(default_factory=dict)
 
     @property
     def final(self) -> Mapping[str, float]:
@@ -41,8 +43,10 @@ class Simulation(Result):
         from metaeco.numerics.compiling.codegen import Function  # loads the compiler
 
         system = system_of(self.model)
-        function = Function(substitute(list(formulas.values()), system.numbers), system.variables)
-        rows = [function(state, time=time) for time, state in zip(self.times, self.values)]
+        outputs = system.with_constants(list(formulas.values()))
+        function = Function(outputs, system.variables, system.changing)
+        changing = np.reshape([*self._parameters.values()], (-1, len(self.times))).T
+        rows = [function(*each) for each in zip(self.values, changing, self.times)]
         return dict(zip(formulas, np.transpose(rows)))
 
     def to_dict(self) -> dict[str, Any]:
@@ -56,6 +60,7 @@ class Simulation(Result):
             "log10_min": plain(self.log10_min),
             "log10_max": plain(self.log10_max),
             "stopped": self.stopped,
+            "events": [{"time": time, "name": name} for time, name in self.events],
             "notes": list(self.notes),
         }
 

@@ -15,7 +15,8 @@ def simulate(model: Model, *, until: float, points: int | None = None) -> Simula
     """Follow the model from its initial values at time 0 to the time `until`.
 
     The result has `points` evenly spaced times: by default 1001, or up to 20001 if the
-    trajectory needs them. Use `model.using(initial=...)` for another start.
+    trajectory needs them, and both sides of each event.
+    Use `model.using(initial=...)` for another start.
     """
     dynamics, until = prepare(model), positive("until", until)
     if points is not None:
@@ -42,4 +43,6 @@ def trajectory_of(dynamics: Dynamics, until: float, points: int | None = None) -
         log10_max=Named(populations, path.highest[unsigned]),
         stopped=path.stopped,
         notes=(*dynamics.notes_on_start, *path.notes),
+        events=tuple(dict.fromkeys(path.firings)),
+        _parameters=path.parameters,
     )

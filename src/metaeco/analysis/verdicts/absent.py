@@ -51,7 +51,7 @@ def growth_when_rare(
             rate = abscissa(matrix)[0]
         elif period is not None and not np.isnan(matrix).any():
             chart = dynamics.chart(absent)
-            rider, point = _passenger(chart, tuple(block)), chart.from_levels(levels)
+            rider, point = _passenger(chart, tuple(group), tuple(block)), chart.from_levels(levels)
             with contextlib.suppress(Lost):
                 rate = (
                     rider.leading(point, period).exponent if closed else rider.over(point, period)

@@ -31,8 +31,6 @@ def parsed(text: str) -> Any:
     model = document.getModel()
     if model is None:
         raise ModelError("the SBML file holds no model.")
-    if model.getNumEvents():
-        raise unsupported("events")
     if any(rule.isAlgebraic() for rule in model.getListOfRules()):
         raise unsupported("algebraic rules")
     if any(reaction.getFast() for reaction in model.getListOfReactions()):

@@ -12,6 +12,7 @@ from metaeco.errors import ModelError, located, quoted
 from metaeco.formats.draft import MOST_NAMES, Definitions, Draft, Process
 from metaeco.formats.functions import unsupported
 from metaeco.formats.sbml import mathml
+from metaeco.formats.sbml.events import events_of, targets_of
 from metaeco.formats.sbml.writer import NAMESPACE
 from metaeco.formats.spelling import Remarks, unused
 from metaeco.model.description import exact
@@ -60,6 +61,7 @@ class _Reader:
         self.reacting = {
             reference.getSpecies() for each in self.reactions for reference, _ in _references(each)
         }
+        self.set_by_events = targets_of(model)
         self.starts = Definitions()
         """Every name as it is at time 0."""
         self._moving = Definitions()
@@ -129,6 +131,29 @@ class _Reader:
             if math is None:
                 raise ModelError("it has no formula.")
             return mathml.expression(math, self, local.get)
+
+    def formula(self, math: Any, place: str) -> Expr:
+        return self._read(math, place)
+
+    def written_out(self, expression: Expr) -> Expr:
+        return self.draft.definitions.whole(expression)
+
+    def value_at_start(self, expression: Expr) -> Fraction:
+        return value_at(substitute([self.starts.whole(expression)], {TIME: ZERO})[0], {})
+
+    def varies(self, expression: Expr) -> bool:
+        nodes = walk([self.written_out(expression)])
+        return any(x is TIME or (x.name in self.variables and self._flows(x.name)) for x in nodes)
+
+    def with_effects(self, changes: dict[Expr, Expr]) -> dict[Expr, Expr]:
+        for x in changes:
+            if x.name not in self.stated or x.name in self.draft.definitions.readers:
+                raise ModelError(f"an event sets {quoted(x.name)}, which has a rule or is unknown.")
+        for species in self.species.values():
+            sizes = symbols_in(self.written_out(symbol(species.getCompartment())))
+            if self._volume(species) is not ONE and not changes.keys().isdisjoint(sizes):
+                raise unsupported("an event that changes the size of a compartment")
+        return changes
 
     def _rule(self, name: str) -> Expr:
         return self._read(self.rules[name].getMath(), f"the rule for {quoted(name)}")
@@ -247,7 +272,10 @@ class _Reader:
                 if name in self.rules or self.species[name].getConstant():
                     raise ModelError(f"{quoted(name)} reacts, but is constant or set by a rule.")
                 named = (
-                    own in self.rules or own in self.assigned or (own and own in self._mentioned)
+                    own in self.rules
+                    or own in self.assigned
+                    or own in self.set_by_events
+                    or (own and own in self._mentioned)
                 )
                 share = symbol(own) if named else self._stated_share(reference)
                 shares[name] = shares.get(name, ZERO) + (share if sign > 0 else -share)
@@ -291,6 +319,11 @@ class _Reader:
         return in_time or any(self.model.getCompartment(x.name) is None for x in below)
 
     def _moves(self, name: str) -> bool:
+        """A parameter that only events set stays a parameter, unless it starts as a formula."""
+        jumps = name in self.set_by_events and (name in self.species or name in self.assigned)
+        return jumps or self._flows(name)
+
+    def _flows(self, name: str) -> bool:
         if name in self.rules:
             return bool(self.rules[name].isRate())
         if species := self.species.get(name):
@@ -308,7 +341,9 @@ class _Reader:
                 draft.outputs.append(name)
             else:
                 self.starts.readers[name] = partial(self._start, name)
-        self.variables = dict.fromkeys(filter(self._moves, self.stated))
+        self.variables = dict.fromkeys(filter(self._moves, self.stated)) or dict.fromkeys(
+            name for name in self.stated if name in self.set_by_events
+        )
         for name in self.variables:
             self._moving.readers[name] = partial(self._start, name)
         for index in range(len(self.reactions)):
@@ -316,11 +351,12 @@ class _Reader:
         for name in self.variables:
             if name in self.rules:
                 draft.equations[name] = self._rule(name)
-            elif self._diluted(name):
+            elif name in self.species and self._diluted(name):
                 label = unused(f"dilution_of_{name}", draft.processes)
                 draft.processes[label] = Process(name, None, self._dilution(name))
             self._initial(name)  # refuses a circle, or a missing value
             draft.initial[name] = self._at_start(symbol(name))
+        draft.events = events_of(self.model, self)
         self._add_constants()
         if found := re.search(f'"{NAMESPACE}">([^<]*)<', self.model.getAnnotationString()):
             draft.remarks = Remarks.read(unescape(found[1], {"&quot;": '"'}))
@@ -328,7 +364,7 @@ class _Reader:
 
     def _initial(self, name: str) -> Fraction:
         with located(f"the initial value of {quoted(name)}"):
-            return value_at(substitute([self.starts.whole(symbol(name))], {TIME: ZERO})[0], {})
+            return self.value_at_start(symbol(name))
 
     def _at_start(self, expression: Expr) -> Expr:
         """Its value at time 0, as a formula of the constants."""
@@ -342,7 +378,9 @@ class _Reader:
         )
         for name in (name for name in constants if name in self.assigned):
             self._initial(name)  # refuses a circle
-            if symbols_in(self._at_start(self._start(name))):
+            behind = {x.name for x in symbols_in(self._at_start(self._start(name)))}
+            # It keeps its first value when an event changes what it was worked out from.
+            if behind and behind.isdisjoint(self.set_by_events):
                 rules[name] = partial(self._at_start, self._start(name))
         draft.keep_readable_outputs()
         used = {leaf.name for leaf in symbols_in(*draft.expressions())}

@@ -3,18 +3,21 @@
 The text is written directly, so that exporting needs no extra and numbers keep all their digits.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from fractions import Fraction
 from xml.sax.saxutils import escape, quoteattr
 
 from metaeco.formats.spelling import Spelling, one_line
+from metaeco.formats.triggers import Comparison, by_triggers, comparison
 from metaeco.model.flows import Flow
 from metaeco.model.model import Model, outputs_of, system_of
-from metaeco.numerics.algebra.expression import Expr, fold, symbols_in
+from metaeco.numerics.algebra.events import Event
+from metaeco.numerics.algebra.expression import ZERO, Expr, fold, symbols_in
 
 NAMESPACE = "urn:metaeco:remarks"
 _OPERATORS = {"add": "plus", "sub": "minus", "neg": "minus", "mul": "times", "div": "divide"}
 _OPERATORS |= {"pow": "power", "log": "ln", "sqrt": "root"}
+_OPENING = '<math xmlns="http://www.w3.org/1998/Math/MathML">'
 _TIME = '<csymbol encoding="text" definitionURL="http://www.sbml.org/sbml/symbols/time">t</csymbol>'
 # Words that programs which compile SBML take for their own.
 _RESERVED = ("time", "pi", "true", "false", "avogadro", "infinity", "inf", "INF", "NaN", "nan")
@@ -27,7 +30,22 @@ def to_sbml(model: Model) -> str:
 
     def math(expression: Expr) -> str:
         [content] = fold(spelling.applied([expression]), _element)
-        return f'<math xmlns="http://www.w3.org/1998/Math/MathML">{content}</math>'
+        return f"{_OPENING}{content}</math>"
+
+    def event(each: Event, truth: Expr, changes: Mapping[Expr, Expr]) -> str:
+        assignments = [
+            f'<eventAssignment variable="{ids.get(x.name, x.name)}">{math(value)}</eventAssignment>'
+            for x, value in changes.items()
+        ]
+        found = comparison(truth) or Comparison(truth, ZERO, strict=True)
+        sides = "".join(fold(spelling.applied(found[:2]), _element))
+        test = f"{_OPENING}<apply><{'gt' if found.strict else 'geq'}/>{sides}</apply></math>"
+        delay = f"<delay>{math(each.delay)}</delay>" if each.delay else ""
+        return (
+            f'<event id="{spelling.fresh(each.name)}" useValuesFromTriggerTime="false">\n'
+            f'<trigger initialValue="{str(bool(each.trigger)).lower()}" persistent="true">'
+            f"{test}</trigger>{delay}\n{_list('EventAssignments', assignments)}</event>"
+        )
 
     def named(name: str) -> str:
         return f'id="{ids[name]}" name={quoteattr(name)}'
@@ -53,15 +71,18 @@ def to_sbml(model: Model) -> str:
             yield reaction(flow.name, flow.source, None, flow.rate)
         yield reaction(f"{flow.name}_gain", None, flow.target, flow.gain)
 
+    triggered, counters = by_triggers(system, spelling)
+    changing = {p.name for p in system.changing}
     species = [
         f'<species {named(name)} compartment="{habitat}" initialAmount="{x!r}" '
         'hasOnlySubstanceUnits="true" boundaryCondition="false" constant="false"/>'
         for name, x in model.initial.items()
     ]
     parameters = [
-        f'<parameter {named(p)} value="{x!r}" constant="true"/>'
+        f'<parameter {named(p)} value="{x!r}" constant="{str(p not in changing).lower()}"/>'
         for p, x in model.parameters.items()
     ]
+    parameters += [f'<parameter id="{x}" value="0" constant="false"/>' for x in counters]
     parameters += [f'<parameter {named(name)} constant="false"/>' for name in outputs]
     rules = [
         f'<assignmentRule variable="{ids[x]}">{math(f)}</assignmentRule>'
@@ -87,6 +108,7 @@ def to_sbml(model: Model) -> str:
         + _list("InitialAssignments", assignments)
         + _list("Rules", rules)
         + _list("Reactions", [text for flow in system.flows for text in reactions(flow)])
+        + _list("Events", [event(*each) for each in triggered])
         + "</model>\n</sbml>\n"
     )
 

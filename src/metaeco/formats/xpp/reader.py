@@ -3,18 +3,21 @@
 import re
 import warnings
 from collections.abc import Callable, Iterator, Mapping
+from dataclasses import replace
 from fractions import Fraction
 from functools import partial
 
 from metaeco.errors import ModelError, ModelWarning, located, nearest, quoted
 from metaeco.formats.draft import MOST_NAMES, Draft
-from metaeco.formats.functions import unsupported
+from metaeco.formats.functions import function, unsupported
 from metaeco.formats.spelling import Remarks, unused
+from metaeco.formats.triggers import as_date
 from metaeco.formats.xpp.expressions import XppParser
 from metaeco.formats.xpp.lines import Line, statements
 from metaeco.model.description import exact
 from metaeco.model.model import Model
 from metaeco.model.parser import NAME, NUMBER, unpasted
+from metaeco.numerics.algebra.events import Event
 from metaeco.numerics.algebra.expression import (
     PI,
     TIME,
@@ -32,6 +35,8 @@ _COMMAND = re.compile(r"([a-z]+)(?:\s+|\s*,\s*)(?![\s=('/])(.*)", re.IGNORECASE)
 _EQUATION = re.compile(rf"({NAME})\s*'|[dD]({NAME})\s*/\s*[dD][tT]")
 _CALL = re.compile(rf"({NAME})\s*\((.*)\)")
 _OLD_SYNTAX = re.compile(r"\s*(?:#.*\n\s*)*[0-9]+(?:[ \t]+[^\s=][^=\n]*)?[ \t]*(?:\r?\n|\Z)")
+_GLOBAL = re.compile(r"([-+]?[01])\s+(\{[^{}]*\}|[^{}]+?)\s*\{([^{}]*)\}\s*")
+_ORDERS_TO_THE_SOLVER = ("out_put", "arret", "no_interp")
 # A command is known by its first letters, as in XPPAUT.
 _KEPT = {
     "parameters": "parameters",
@@ -39,10 +44,10 @@ _KEPT = {
     "initial": "initial",
     "auxiliary": "outputs",
     "set": "scenarios",
+    "global": "events",
     **dict.fromkeys(("bdry", "bndry", "boundary", "only"), "ignored"),
 }
 _REFUSED = {
-    "global": "events (global)",
     "wiener": "noise (wiener)",
     "markov": "noise (markov)",
     "table": "a table",
@@ -169,7 +174,7 @@ class _Reader:
             for name, value in _items(rest):
                 self._later.append((line, partial(self._start, name, value)))
         elif kind != "ignored":
-            step = self._output if kind == "outputs" else self._scenario
+            step = {"outputs": self._output, "events": self._event}.get(kind, self._scenario)
             self._later.append((line, partial(step, rest, line)))
 
     def _assignment(self, left: str, right: str, line: Line) -> None:
@@ -239,6 +244,40 @@ class _Reader:
             if own in self.draft.parameters or own in self._equations:  # the rest are options
                 values[own] = _plain(key, value)
 
+    def _event(self, text: str, line: Line) -> None:
+        """As in XPPAUT, each formula sees the variables that those before it have set."""
+        if not (found := _GLOBAL.fullmatch(text)):
+            raise ModelError(f"{quoted(text)} is not of the form sign condition {{x=formula;...}}.")
+        sign, test = int(found[1]), XppParser(found[2].strip("{} \t"), self, {}).whole()
+        changes: dict[Expr, Expr] = {}
+        for target, _, formula in (x.partition("=") for x in found[3].split(";") if x.strip()):
+            if (target := target.strip()).lower() in _ORDERS_TO_THE_SOLVER:
+                raise unsupported(f"{target} in an event (global)")
+            own = self.quantity(target)
+            if own.name not in (*self._equations, *self.draft.parameters):
+                raise ModelError(f"{quoted(target)} is no variable or parameter, so cannot be set.")
+            done = {x: value for x, value in changes.items() if x.name in self._equations}
+            [changes[own]] = substitute([XppParser(formula, self, {}).whole()], done)
+        name = f"global{len(self.draft.events) + 1}"
+        if sign:
+            sides = test.args if test.op == "sub" else (test, ZERO)
+            event = Event(name, changes, trigger=function(">=" if sign > 0 else "<=", sides))
+        elif test is TIME:
+            if not changes.keys().isdisjoint(symbols_in(*changes.values())):
+                raise unsupported("an event at the start (global 0) that uses what it sets")
+            event = Event(name, changes, (ZERO,))
+        else:
+            raise unsupported("an event for a condition that is exactly 0 (global 0)")
+        self.draft.events.append(event)
+
+    def _dated(self, event: Event) -> Event:
+        date = event.trigger and as_date(event.trigger)
+        changed = {x for each in self.draft.events for x in each.changes}
+        if not date or not changed.isdisjoint(walk([self.draft.definitions.whole(date)])):
+            return event
+        later = (self.draft.constant(date) or 0) > 0
+        return replace(event, times=(date,), trigger=None) if later else event
+
     def finished(self) -> Draft:
         self.draft.equations = {name: read() for name, read in self._equations.items()}
         used = self.draft.definitions.used_by(self.draft.equations.values())
@@ -251,6 +290,7 @@ class _Reader:
         for line, step in self._later + self._last:
             with located(f"line {line.number}"):
                 step()
+        self.draft.events = list(map(self._dated, self.draft.events))
         self.draft.keep_readable_outputs()
         return self.draft
 

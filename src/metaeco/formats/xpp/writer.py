@@ -1,15 +1,18 @@
 """A model as an .ode file."""
 
 import warnings
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 
-from metaeco.errors import ModelWarning
+from metaeco.errors import ModelError, ModelWarning, quoted
 from metaeco.formats.script import absolute_tolerance
 from metaeco.formats.spelling import Spelling, one_line
+from metaeco.formats.triggers import AT_THE_START, by_triggers, margin
 from metaeco.formats.xpp.expressions import RESERVED
 from metaeco.formats.xpp.reader import REMARKS
 from metaeco.model.model import Model, outputs_of, system_of
-from metaeco.numerics.algebra.expression import TIME, Expr, walk
+from metaeco.model.system import System
+from metaeco.numerics.algebra.expression import ONE, TIME, TWO, Expr, symbols_in, walk
+from metaeco.numerics.algebra.notation import write
 
 _LONGEST_NAME = 9
 # XPPAUT has room for about 250 symbols in a formula, and 1000 characters in a line.
@@ -35,11 +38,12 @@ def to_xpp(model: Model) -> str:
         f"aux {spelling.names[x]}={text}" for x, text in zip(outputs, texts[len(system.names) :])
     ]
     formulas += _initial_formulas(system.start_formulas, spelling)
+    formulas += _events(system, spelling)
     if any("choose(" in text for text in formulas):
         formulas.insert(0, "choose(a,b,c)=if(a>0)then(b)else(c)")
     # Its adaptive methods can step over a pulse.
     stepping = f"meth=cvode, dt=0.05, tol=1e-9, atol={absolute_tolerance(model):g}"
-    if TIME in walk(system.symbolic_rates):
+    if TIME in walk(system.symbolic_rates) or system.events:
         stepping = "meth=rungekutta, dt=0.0005, njmp=100"
     if len(system.values) > _MOST_PARAMETERS:
         message = f"XPPAUT has room for only about {_MOST_PARAMETERS} parameters."
@@ -56,6 +60,32 @@ def to_xpp(model: Model) -> str:
         REMARKS + spelling.remarks(system),
     ]
     return "\n".join(lines) + "\n"
+
+
+def _events(system: System, spelling: Spelling) -> Iterator[str]:
+    """XPPAUT sets one variable after another, so a new value may have to wait in a spare."""
+    triggered, counters = by_triggers(system, spelling)
+    yield from (f"par {name}=0" for name in counters)
+    for event, truth, changes in triggered:
+        if event.delay:
+            raise ModelError(f"XPP cannot delay an event, as {quoted(event.name)} needs. Use SBML.")
+        # XPPAUT interpolates the test, and may fire several times at one that jumps.
+        [test] = map(write, spelling.applied([margin(truth) or truth - ONE / TWO]))
+        first, last = [], []
+        for k, (x, value) in enumerate(changes.items()):
+            target, text = map(write, spelling.applied([x, value]))
+            if x in system.variables and x in symbols_in(*list(changes.values())[k + 1 :]):
+                yield f"{(spare := spelling.fresh('spare'))}'=0"
+                last.append(f"{target}={spare}")
+                target = spare
+            first.append(f"{target}={text}")
+        if truth is AT_THE_START:  # XPPAUT would carry out `global 0 t` twice
+            test = "t-1e-15"
+        yield f"global 1 {_braced(test)} {_braced(';'.join(first + last))}"
+
+
+def _braced(text: str) -> str:
+    return "{" + text.replace(" ", "") + "}"
 
 
 def _as_member(name: str, spelling: Spelling) -> str:

@@ -15,6 +15,7 @@ import numpy as np
 from metaeco.errors import ModelError, located, quoted, unknown
 from metaeco.model.array_values import values_along
 from metaeco.model.description import Description, checked, checked_initial, checked_parameters
+from metaeco.model.events import read_events
 from metaeco.model.flows import Flow, net_rates, resolve
 from metaeco.model.initial import of_parameters, read_formula, value_at
 from metaeco.model.landscape.geography import Geography, survey
@@ -58,12 +59,26 @@ class Landscape:
         self.populations: list[str] = stored["landscape"]["populations"]
         entries = [*stored.get("processes", {}).values(), *stored.get("corridors", {}).values()]
         formulas = [entry.get(key, "") for entry in entries for key in ("rate", "yield")]
+        for event in stored.get("events", {}).values():
+            dates = event.get("at", [])
+            formulas += dates if isinstance(dates, list) else [dates]
+            formulas += [*event["set"], *event["set"].values()]
+            formulas += [event.get(key, "") for key in ("every", "when", "delay")]
         for part in (stored, *stored.get("scenarios", {}).values()):
             formulas += _formulas_in(part.get("initial", {}))
         text = " ".join([*formulas, *stored.get("definitions", {}).values()])
         self._mentions_sums = bool(_SUM.search(text))
         wanted = {*_NAME.findall(text), *self.populations} - set(stored.get("definitions", ()))
-        settled = {"t", "pi", *FUNCTIONS, *stored.get("parameters", ()), *stored.get("initial", ())}
+        settled = {
+            "t",
+            "pi",
+            "and",
+            "or",
+            "not",
+            *FUNCTIONS,
+            *stored.get("parameters", ()),
+            *stored.get("initial", ()),
+        }
         with located("[landscape]"):
             self.land = land = geography or survey(stored["landscape"], wanted, settled)
             if len(land.ids) * len(self.populations) > MOST_VARIABLES:
@@ -78,6 +93,11 @@ class Landscape:
             k: x for k, x in land.columns.items() if k in wanted and k not in self.populations
         }
         self.levels = self._spread("parameter", stored.get("parameters", {}), columns)
+        self.event_patches: dict[str, Any] = {}
+        """For each event, whether it acts in each patch."""
+        for name, event in stored.get("events", {}).items():
+            with located(f"event {quoted(name)}"):
+                self._make_room_for(name, event)
         self.links = {
             k: x for k, x in land.link_columns.items() if k in wanted and k not in self.levels
         }
@@ -98,6 +118,7 @@ class Landscape:
         ]
         named = (x for x in stored.get("new_terms", ()) if x not in stored.get("processes", ()))
         self.new_terms = [scope.read(text, ENDS[0]) for text in named]
+        self.events = read_events(pair, names, scope)
         self.sums = scope.sums
         """Those that the processes and corridors hold as symbols, each after any that it reads."""
         self._require_links_in_place()
@@ -109,6 +130,14 @@ class Landscape:
             with located(f"scenario {quoted(name)}"):
                 self._require_known(scenario.get("parameters", {}))
                 self._spread("population", scenario.get("initial", {}), starts)
+
+    def _make_room_for(self, name: str, event: Description) -> None:
+        """A parameter that it sets gets a value for each patch."""
+        size = len(self._places)
+        for target in event["set"].keys() & self.levels.keys():
+            self.levels[target] = np.full(size, np.array(self.levels[target], float))
+        where = dict.fromkeys(event.get("where", self._places), 1)
+        self.event_patches[name] = self._spread("parameter", {"#": where}, {"#": 0})["#"] > 0
 
     def _require_feasible(self, name: str, start: Floats) -> None:
         for wrong, cause in (
@@ -220,6 +249,7 @@ class Landscape:
             "new_terms": stored.get("new_terms", []),
             "processes": processes,
             **({"corridors": corridors} if corridors else {}),
+            "events": {x: e | {"where": [ENDS[0]]} for x, e in stored.get("events", {}).items()},
             "parameters": values | links,
         }
         return checked(pair)
@@ -435,7 +465,11 @@ class Landscape:
         named = [*land.columns, *(self._starts if self.on_network else stored.get("initial", ()))]
         given = {k: x for k, x in self._starts.items() if k in named or isinstance(x, np.ndarray)}
         written: Description = {
-            **{key: stored[key] for key in ("name", "new_terms", "processes") if key in stored},
+            **{
+                key: stored[key]
+                for key in ("name", "new_terms", "processes", "events")
+                if key in stored
+            },
             **({"ranges": self._written_ranges()} if "ranges" in stored else {}),
             "definitions": stored.get("definitions", {}),
             "patches": dict.fromkeys(land.ids, self.populations),

@@ -2,6 +2,7 @@
 
 import contextlib
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -47,7 +48,10 @@ def reversed_at(point: Point) -> Point:
     return replace(point, tangent=-point.tangent)
 
 
-def follow(problem: Problem, first: Point, step: float = _FIRST_STEP) -> Trace:
+def follow(
+    problem: Problem, first: Point, step: float = _FIRST_STEP, aliases: Sequence[Floats] = ()
+) -> Trace:
+    """The curve is closed when it comes back to its first point, or to one of its `aliases`."""
     trace, base, flat = Trace(first), first, list[float]()
     while len(trace.segments) < problem.most_steps:
         if trace.segments and not time_left():
@@ -60,7 +64,9 @@ def follow(problem: Problem, first: Point, step: float = _FIRST_STEP) -> Trace:
         try:
             segment, bend = _step(problem, base, step)
             wall = _cut_at_wall(segment)
-            closed = len(trace.segments) > 5 and _closes(segment, first)
+            closed = len(trace.segments) > 5 and any(
+                _closes(segment, u) for u in (first.u, *aliases)
+            )
             fork = segment.pitchfork() if problem.halts_at_pitchforks else None
             if fork:
                 (segment.length, segment.end), wall, closed = fork, -1, False
@@ -121,10 +127,10 @@ def _passes(segment: Segment, u: Floats) -> bool:
         return False
 
 
-def _closes(segment: Segment, first: Point) -> bool:
-    if not _passes(segment, first.u):
+def _closes(segment: Segment, first: Floats) -> bool:
+    if not _passes(segment, first):
         return False
-    length = segment.base.dot(segment.base.tangent, first.u - segment.base.u)
+    length = segment.base.dot(segment.base.tangent, first - segment.base.u)
     segment.length, segment.end = length, segment.at(length)
     return True
 

@@ -53,6 +53,7 @@ class Floquet(NamedTuple):
     multipliers: Complexes
     error: float
     kinked: bool
+    mean: Floats | None = None
 
 
 def near_one(*points: Point) -> bool:
@@ -72,13 +73,26 @@ class Orbits(Problem):
     most_steps = 500
 
     def __init__(
-        self, field: Field, axis: Axis, doubled: bool = False, allowance: float = math.inf
+        self,
+        field: Field,
+        axis: Axis,
+        doubled: bool = False,
+        allowance: float = math.inf,
+        column: int = 0,
     ) -> None:
+        """`column` is the place of its parameter in `values`."""
+        self.column, self.values = column, [0.0]
         self.field, self.axis, self.n, self.doubled = field, axis, field.size, doubled
         self._shortest, self._allowance = math.inf, allowance
         self._fineness = 1.0
         self.work = 0
         """Mesh intervals times Newton steps: a cost that is the same on every machine."""
+
+    def _inputs(self, states: Floats, z: float) -> Floats:
+        inputs = np.empty((len(states), self.n + len(self.values)))
+        inputs[:, : self.n], inputs[:, self.n :] = states, self.values
+        inputs[:, self.n + self.column] = self.axis.value(z)
+        return inputs
 
     def orbit(self, u: Floats) -> Floats:
         return u[:-2].reshape(-1, radau.STAGES, self.n)
@@ -99,11 +113,9 @@ class Orbits(Problem):
     def solve(self, u: Floats, base: Point, gap: float) -> tuple[Floats, Floats]:
         values, n, z = self.orbit(u), self.n, u[-1]
         self.work += len(values)
-        inputs = np.empty((values.size // n, n + 1))
-        inputs[:, :n], inputs[:, n] = values.reshape(-1, n), self.axis.value(z)
-        self._values = at = self.field(inputs)
+        self._values = at = self.field(self._inputs(values.reshape(-1, n), z))
         pattern, pushes = at.jacobian.pattern, np.zeros(at.rates.shape)
-        pushed = pattern.columns == n
+        pushed = pattern.columns == n + self.column
         pushes[:, pattern.rows[pushed]] = at.jacobian.entries[:, pushed] * self.axis.rate(z)
         # The step may not slide along the orbit.
         rows = np.empty((2, *values.shape))
@@ -175,11 +187,11 @@ class Orbits(Problem):
         if not len(stage):
             return np.asarray(mesh)
         times, rows = np.r_[0, radau.times(mesh).ravel()], np.arange(len(stage))
-        before, after, value = times[stage], times[stage + 1], self.axis.value(point.u[-1])
+        before, after = times[stage], times[stage + 1]
         for _ in range(_KINK_HALVINGS):
             middle = (before + after) / 2
             states = radau.evaluate(mesh, self.orbit(point.u), middle)
-            there = self.field(np.column_stack([states, np.full(len(rows), value)])).borders
+            there = self.field(self._inputs(states, point.u[-1])).borders
             passed = (there[rows, which] > 0) == (tests[stage, which] > 0)
             before, after = np.where(passed, before, middle), np.where(passed, middle, after)
         return np.union1d(mesh, before)
@@ -240,8 +252,8 @@ class Orbits(Problem):
         return self.sampler(point)(np.interp(places, np.arange(len(mesh)), mesh))
 
     def passes_saddle(self, point: Point) -> bool:
-        states, value = self.orbit(point.u)[:, -1], self.axis.value(point.u[-1])
-        return saddles.passes_saddle(self.field, states, value)
+        inputs = self._inputs(self.orbit(point.u)[:, -1], point.u[-1])
+        return saddles.passes_saddle(self.field, inputs)
 
     def shifts(self, point: Point) -> bool:
         """Whether the orbit moves as a whole, as when a population dies out, keeping its shape."""

@@ -9,11 +9,12 @@ from metaeco.numerics.continuation.field import Field
 _NEAR = 1e-2
 
 
-def passes_saddle(field: Field, states: Floats, value: float) -> bool:
+def passes_saddle(field: Field, inputs: Floats) -> bool:
     """By Newton's step from each state, in plain values so that it can reach a boundary."""
     n = field.size
+    states = inputs[:, :n]
     with np.errstate(all="ignore"):
-        at = field(np.column_stack([states, np.full(len(states), value)]))
+        at = field(inputs)
         # Similar to the Jacobian in plain values.
         matrices = at.slopes[..., :n] + np.eye(n) * (at.rates * field.logged)[:, None]
         if not np.isfinite(matrices).all():

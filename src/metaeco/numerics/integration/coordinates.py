@@ -7,13 +7,21 @@ logarithm of each non-negative variable, and the value of each signed one.
 """
 
 from collections.abc import Collection, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import TYPE_CHECKING
 
 import numpy as np
 
-from metaeco.numerics.algebra.expression import ZERO, Expr, kink_tests, substitute
+from metaeco.numerics.algebra.events import Event
+from metaeco.numerics.algebra.expression import (
+    ZERO,
+    Expr,
+    apply,
+    kink_tests,
+    substitute,
+    symbols_in,
+)
 from metaeco.numerics.algebra.signs import Signs, staying_zero
 from metaeco.numerics.arrays import Floats
 from metaeco.numerics.compiling.codegen import Function
@@ -46,6 +54,10 @@ class Ode:
     """Of the parameters."""
     tests: Sequence[Expr] | None = None
     """Of the kinks at which a step must end, if the rates hold others that do no harm."""
+    events: Sequence[Event] = ()
+    """They may set variables and `parameters`."""
+    grips: Sequence[Expr] = ()
+    """If these are the rates along a switch: it holds while all of these are above 0."""
     _compiled: dict[tuple[frozenset[int], ...], "Coordinates"] = field(
         default_factory=dict, init=False
     )
@@ -54,6 +66,31 @@ class Ode:
     def logarithmic(self) -> np.ndarray:
         """For each variable, whether its level is a logarithm."""
         return np.array([i not in self.signed for i in range(len(self.variables))])
+
+    @cached_property
+    def places(self) -> dict[Expr, int]:
+        return {x: i for i, x in enumerate(self.variables)}
+
+    @cached_property
+    def stops(self) -> list[Expr]:
+        """The tests at whose changes of sign a run must stop: triggers first, and grips last."""
+        triggers = [event.trigger for event in self.events if event.trigger]
+        return [*triggers, *kink_tests(triggers), *self.grips]
+
+    def holds(self, stops: Floats) -> bool:
+        return bool((stops[len(stops) - len(self.grips) :] > 0).all())
+
+    @cached_property
+    def timing(self) -> Function:
+        return Function([x for event in self.events for x in event.timing], (), self.parameters)
+
+    def reset_by(self, k: int) -> list[int]:
+        """The variables that event k sets, if its trigger reads one of them and no parameter."""
+        event = self.events[k]
+        if not event.trigger or event.changes.keys().isdisjoint(symbols_in(event.trigger)):
+            return []
+        places = [self.places[x] for x in event.changes if x in self.places]
+        return places if len(places) == len(event.changes) else []
 
     def levels(self, values: Floats) -> Floats:
         with np.errstate(all="ignore"):
@@ -91,7 +128,10 @@ class Coordinates:
         logged = {x for x, flag in zip(self.variables, self.logged) if flag}
         self.rates = in_logarithms(rates, self.variables, logged) if logged else rates
         self._fields: dict[float, Field] = {}
-        self.tests = plain_values(kink_tests(rates) if ode.tests is None else ode.tests, logged)
+        self._jumps: dict[int, Function] = {}
+        self.kinks = kink_tests(rates) if ode.tests is None else list(ode.tests)
+        """Their tests, in the variables themselves."""
+        self.tests = plain_values([*self.kinks, *substitute(ode.stops, zeros)], logged)
 
     @cached_property
     def function(self) -> Function:
@@ -117,6 +157,7 @@ class Coordinates:
                 np.where(self.waiting, -allowed * self.filling, -np.inf),
                 np.where(self.logged, np.log(LARGEST), LARGEST),
                 np.inf,
+                np.empty(0),
             )
         return self._fields[tolerance]._replace(parameters=parameters, longest_step=longest_step)
 
@@ -125,6 +166,35 @@ class Coordinates:
         absent = {x: ZERO for x in self.ode.variables if x not in self.variables}
         logged = {x for x, flag in zip(self.variables, self.logged) if flag}
         return plain_values(substitute(expressions, absent), logged)
+
+    def _factors(self, event: Event) -> list[Expr]:
+        """By which it multiplies each target that is held as its logarithm; 0 for the others."""
+        absent = {x: ZERO for x in self.ode.variables if x not in self.variables}
+        logged = {x for x, flag in zip(self.variables, self.logged) if flag}
+        values = substitute([*event.changes.values()], absent)
+        factors = in_logarithms(values, [*event.changes], logged)
+        return [factor if x in logged else ZERO for x, factor in zip(event.changes, factors)]
+
+    def jump(self, k: int) -> Function:
+        """The new values that event k gives, and then its factors."""
+        if k not in self._jumps:
+            event = self.ode.events[k]
+            outputs = [*self.in_coordinates([*event.changes.values()]), *self._factors(event)]
+            self._jumps[k] = Function(outputs, self.variables, self.ode.parameters)
+        return self._jumps[k]
+
+    @cached_property
+    def events(self) -> list[Event]:
+        """As jumps of these coordinates. They must leave the absent so, and the others positive."""
+        found = []
+        for event in self.ode.events:
+            moved, changes = event.rewritten(self.in_coordinates), {}
+            for (x, value), factor in zip(moved.changes.items(), self._factors(event)):
+                if x in self.variables:
+                    logged = self.logged[self.variables.index(x)]
+                    changes[x] = x + apply("log", factor) if logged else value
+            found.append(replace(moved, changes=changes))
+        return found
 
     def position(self, variable: int) -> int:
         """Among the coordinates, or -1 for a variable that is left out."""

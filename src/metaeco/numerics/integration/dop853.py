@@ -15,7 +15,13 @@ from metaeco.numerics.integration.records import (
     Progress,
     Record,
 )
-from metaeco.numerics.integration.stepping import accept, first_step, record_step, worth_recording
+from metaeco.numerics.integration.stepping import (
+    accept,
+    first_step,
+    has_switched,
+    record_step,
+    worth_recording,
+)
 
 _END = 12
 # Step times eigenvalue, at the edge of the method's region of stability.
@@ -82,6 +88,9 @@ def _advance(
             clock[STEP] = h * factor
         if error > 1:
             continue
+        if has_switched(field, stages[_END]):
+            clock[STEP] = h
+            return records.SWITCHED
         retries, limit = 0, np.inf
         end = until if h == until - t else t + h
         if worth_recording(record, progress, trial, stages[0], stages[_END], h, end):

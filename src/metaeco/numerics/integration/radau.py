@@ -27,6 +27,7 @@ from metaeco.numerics.integration.stepping import (
     DENSE_ROWS,
     accept,
     first_step,
+    has_switched,
     interpolate,
     record_step,
 )
@@ -125,6 +126,10 @@ def advance(
         growth = _MOST_GROWTH if error <= 1 else 1.0
         if error > 1:
             continue
+        for k in range(STAGES):
+            if has_switched(field, rates[k if k < STAGES - 1 else _END]):
+                clock[STEP] = NODES[k] * h
+                return records.SWITCHED
         end = until if h == until - t else t + h
         _keep(room, h)
         before, after = room.vectors[_BEFORE], room.vectors[_AFTER]

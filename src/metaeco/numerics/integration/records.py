@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from metaeco.numerics.arrays import Floats, Integers
 
 # Why a stepper returned.
-ARRIVED, PAUSED, STIFF, STALLED, ESCAPED, AWOKE, FULL = range(7)
+ARRIVED, PAUSED, STIFF, STALLED, ESCAPED, AWOKE, FULL, SWITCHED = range(8)
 # Places in Progress.clock and Progress.counts.
 TIME, STEP = range(2)
 STEPS, SAMPLES, CROSSINGS, STIFF_STEPS = range(4)
@@ -36,6 +36,8 @@ class Field(NamedTuple):
     """0 for a non-negative variable that is not held as its logarithm, and -inf for the rest."""
     ceiling: Floats
     longest_step: float
+    sides: Floats
+    """For the last tests: 1 while each is above 0 and -1 while it is not, or 0 to ignore it."""
 
 
 class Progress(NamedTuple):

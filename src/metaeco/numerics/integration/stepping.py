@@ -53,6 +53,16 @@ def accept(
 
 
 @kernel
+def has_switched(field: Field, outputs: Floats) -> bool:
+    """Whether one of the tests at which a run stops has left its side."""
+    first = len(outputs) - len(field.sides)
+    for k in range(len(field.sides)):
+        if field.sides[k] != 0 and (outputs[first + k] > 0) != (field.sides[k] > 0):
+            return True
+    return False
+
+
+@kernel
 def _may_set_record(
     record: Record, i: int, x: float, before: float, after: float, h: float
 ) -> bool:

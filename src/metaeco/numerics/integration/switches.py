@@ -8,6 +8,8 @@ from metaeco.numerics.integration.coordinates import Coordinates
 # Shares: of the time, within which a switch can be hopped; of the state, within which it is met.
 _HOPS = 10.0 ** np.arange(-14, -9)
 _TOUCHING = 1e-8
+# A solver that chatters across a switch strays from it by up to so many of its tolerances.
+_TOLERANCES = 100
 
 
 def _ahead(
@@ -31,8 +33,11 @@ def hop(
     return None
 
 
-def sliding(chart: Coordinates, state: Floats, parameters: Floats, time: float) -> bool:
-    """Whether the rates on both sides of a switch push towards it."""
+def sliding(
+    chart: Coordinates, state: Floats, parameters: Floats, time: float, tolerance: float
+) -> tuple[int, Floats] | None:
+    """The first switch towards which the rates on both sides push, and the state on it."""
+    touching = max(_TOUCHING, _TOLERANCES * tolerance)
     units = np.where(chart.logged, 1, np.abs(state) + chart.ode.sizes[chart.active])
 
     def crossed(state: Floats, reach: float) -> tuple[Floats, np.ndarray]:
@@ -43,11 +48,13 @@ def sliding(chart: Coordinates, state: Floats, parameters: Floats, time: float) 
         later, before, _ = _ahead(chart, state, parameters, time, reach / speed)
         return later, (before > 0) != (chart.function(later, parameters, time)[len(state) :] > 0)
 
-    beyond, first = crossed(state, _TOUCHING)
-    return bool(
-        (first & crossed(beyond, 1e3 * _TOUCHING)[1]).any()
-        and _jumps(chart, state, beyond, parameters, time)
-    )
+    beyond, first = crossed(state, touching)
+    both = (first & crossed(beyond, 1e3 * touching)[1])[: len(chart.kinks)]
+    if not both.any() or not _jumps(chart, state, beyond, parameters, time):
+        return None
+    kink = int(both.argmax())
+    here, there = (chart.function(x, parameters, time)[len(state) + kink] for x in (state, beyond))
+    return kink, state + (beyond - state) * here / (here - there)
 
 
 def _jumps(chart: Coordinates, a: Floats, b: Floats, parameters: Floats, time: float) -> bool:

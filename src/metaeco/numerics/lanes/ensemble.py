@@ -99,7 +99,7 @@ class Ensemble:
         request = _Request(parameters, until, most_steps, aim)
         for absent, chosen in self._faces(levels == -np.inf):
             plain = np.zeros(len(chosen), bool)
-            if len(self.ode.variables) > _FEW:
+            if len(self.ode.variables) > _FEW or self.ode.events:
                 values, logarithmic = self.ode.values(levels), self.ode.logarithmic
                 rare = logarithmic & np.isfinite(levels) & (values < SUNK * self.ode.sizes)
                 plain = ~rare[chosen].any(axis=1)

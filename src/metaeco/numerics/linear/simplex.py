@@ -21,9 +21,7 @@ def minimise(
     keeps it from cycling.
     """
     size, zero = len(costs), 0 * costs[0]
-    table: list[list[Exact]] = []
-    for slopes, limit in rows:
-        table.append([*slopes, limit])
+    table = [list(row[0]) + [row[1]] for row in rows]  # noqa: RUF005, as mypy loses the type
     table.append([*costs, zero])
     outside, basis = list(range(size)), list(range(size, size + len(rows)))
     while violated := [r for r in range(len(rows)) if table[r][-1] < 0]:

@@ -38,6 +38,7 @@ def steps(
     tolerance: float = TOLERANCE,
     longest: float = np.inf,
     endless: bool = False,
+    time: float = 0.0,
 ) -> Iterator[Any]:
     """The solver after each step. It is explicit until stability makes that too slow.
 
@@ -48,7 +49,7 @@ def steps(
     sizes = np.where(sizes > 0, sizes, sizes.max() or 1)
     floor = np.tile(FLOOR * sizes, network.nodes)
     solver: Any
-    solver, count = WideDop853(network.rates, start, until, tolerance, floor), 0
+    solver, count = WideDop853(network.rates, start, until, tolerance, floor, time), 0
     solver.longest_step = longest
     while solver.status == "running":
         with np.errstate(all="ignore"):

@@ -25,14 +25,15 @@ class WideDop853:
         until: float,
         rtol: float,
         atol: Floats,
+        time: float = 0.0,
     ) -> None:
         """`rates(time, state, out)` fills in its last argument."""
         self.rates, self.until, self.rtol, self.atol = rates, until, rtol, atol
-        self.t, self.y, self.status, self.step_size = 0.0, start.copy(), "running", 0.0
+        self.t, self.y, self.status, self.step_size = time, start.copy(), "running", 0.0
         self.longest_step = np.inf
         self._stages = np.empty((len(NODES), len(start)))
         self._before, self._point, self._other, self._zero = np.zeros((4, len(start)))
-        rates(0.0, self.y, self._stages[_END])
+        rates(time, self.y, self._stages[_END])
         pace = np.abs(self._stages[_END]).max() / (np.abs(start).max() or 1)
         self._next = min(until / 100, 0.05 / pace) if pace > 0 else until / 100
 

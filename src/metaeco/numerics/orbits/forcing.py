@@ -1,4 +1,4 @@
-"""The period of rates that depend on time."""
+"""The period of rates that depend on time, and of repeated events."""
 
 import math
 import random
@@ -9,6 +9,7 @@ from flint import arb
 
 from metaeco.numerics.algebra.balls import BallFunction
 from metaeco.numerics.algebra.calculus import along
+from metaeco.numerics.algebra.events import Event
 from metaeco.numerics.algebra.expression import (
     KINKS,
     ONE,
@@ -60,6 +61,24 @@ def forcing_period(rates: Sequence[Expr]) -> float | None:
         return None
     period = 2 * math.pi / slowest * math.lcm(*(ratio.denominator for ratio in ratios))
     return period / next(k for k in (6, 4, 3, 2, 1) if k == 1 or _repeats(rates, period / k))
+
+
+def season_of(rates: Sequence[Expr], events: Sequence[Event]) -> float | None:
+    """The common period of the rates and of the events, if all of those repeat from the start."""
+    formulas = [*rates, *(x for event in events for x in event.changes.values())]
+    periods = [forcing_period(formulas)] if TIME in walk(formulas) else []
+    for event in events:
+        if not event.every or symbols_in(*event.timing):
+            return None
+        *times, every = map(float, BallFunction(event.timing)({}))
+        periods.append(every if max(times) <= every else None)
+    lengths = [period for period in periods if period]
+    if not periods or len(lengths) < len(periods):
+        return None
+    ratios = [Fraction(lengths[0] / x).limit_denominator(_LARGEST_HARMONIC) for x in lengths]
+    if any(abs(r * x - lengths[0]) > _COMMENSURATE * lengths[0] for r, x in zip(ratios, lengths)):
+        return None
+    return lengths[0] * math.lcm(*(ratio.denominator for ratio in ratios))
 
 
 def _repeats(rates: Sequence[Expr], period: float) -> bool:

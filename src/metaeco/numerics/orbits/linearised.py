@@ -3,13 +3,15 @@
 import functools
 import itertools
 from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from metaeco.numerics.algebra.calculus import gradients
-from metaeco.numerics.algebra.expression import ZERO, Expr, kink_tests, symbol, total
+from metaeco.numerics.algebra.events import Event
+from metaeco.numerics.algebra.expression import ONE, ZERO, Expr, apply, kink_tests, symbol, total
 from metaeco.numerics.arrays import Floats
 from metaeco.numerics.integration.coordinates import Coordinates, Ode
 from metaeco.numerics.integration.run import PATIENCE, TOLERANCE, Run
@@ -28,12 +30,19 @@ class Lost(Exception):
     """A trajectory stopped before the time that was asked for."""
 
 
-def end_of(chart: Coordinates, state: Floats, span: float, parameters: ArrayLike = ()) -> Floats:
+def end_of(
+    chart: Coordinates,
+    state: Floats,
+    span: float,
+    parameters: ArrayLike = (),
+    tolerance: float = TOLERANCE,
+) -> Floats:
     """Of the trajectory alone."""
     run = Run(
         chart.ode,
         chart.to_levels(state),
         parameters=parameters,
+        tolerance=tolerance,
         longest_step=span / 8,
         most_steps=_MOST_STEPS,
     )
@@ -57,8 +66,16 @@ class _Carried:
         sizes: ArrayLike,
         more: Sequence[Expr] = (),
         tests: Sequence[Expr] = (),
+        jumps: Sequence[Mapping[Expr, Expr]] = (),
     ) -> None:
-        """`more` are further parameters, and `tests` those of kinks that the chart lacks."""
+        """`more` are further parameters, and `tests` those of kinks that the chart lacks.
+
+        `jumps` has what each of the chart's events does to the new variables.
+        """
+        events = [
+            replace(event, changes={**event.changes, **own})
+            for event, own in zip(chart.events, jumps, strict=True)
+        ]
         self.chart, self._patience = chart, PATIENCE
         self._ode = Ode(
             [*chart.rates, *rates],
@@ -69,6 +86,7 @@ class _Carried:
             np.flatnonzero(chart.logged).tolist(),
             chart.ode.longest_step,
             tests=[*chart.tests, *tests],
+            events=events,
         )
 
     def _carry(
@@ -102,6 +120,29 @@ def _product(a: Sequence[Mapping[int, Expr]], b: Sequence[Sequence[Expr]]) -> li
     return [total(row[k] * b[k][j] for k in sorted(row)) for row in a for j in columns]
 
 
+def _slopes(functions: Sequence[Expr], variables: Sequence[Expr]) -> list[dict[int, Expr]]:
+    places = {x: k for k, x in enumerate(variables)}
+    return [{places[x]: y for x, y in row.items()} for row in gradients(functions, variables)]
+
+
+def _slopes_of_jump(event: Event, variables: Sequence[Expr]) -> list[dict[int, Expr]]:
+    return _slopes([event.changes.get(x, x) for x in variables], variables)
+
+
+def _with_gains_cut(slopes: list[dict[int, Expr]], divisor: Expr) -> list[dict[int, Expr]]:
+    """What a column has above a sum of 1 is divided, and taken from its gains in proportion."""
+    cut = [dict(row) for row in slopes]
+    for j in range(len(slopes)):
+        column = {i: row[j] for i, row in enumerate(slopes) if j in row}
+        gains = {i: apply("max", x - ONE if i == j else x, ZERO) for i, x in column.items()}
+        excess = apply("max", total(column.values()) - ONE, ZERO)
+        if excess is not ZERO and (whole := total(gains.values())) is not ZERO:
+            for i, gain in gains.items():
+                own = gain * excess / whole
+                cut[i][j] = column[i] - own + own / divisor
+    return cut
+
+
 def columns_at_once(size: int) -> int:
     """Of a square matrix. Code for all of a large one would take long to compile, and to run."""
     return size if size <= _SMALL else _COLUMNS
@@ -128,17 +169,18 @@ class Variational(_Carried):
         """It carries so many disturbances at a time."""
         n, self.columns = len(chart.active), columns
         matrix, integrals = _matrix_of_symbols(n, columns), [symbol(f"#sum{i}") for i in range(n)]
-        places = {x: k for k, x in enumerate(chart.variables)}
-        slopes = [
-            {places[x]: slope for x, slope in row.items()}
-            for row in gradients(chart.rates, chart.variables)
+        entries, slopes = [*itertools.chain(*matrix)], _slopes(chart.rates, chart.variables)
+        jumps = [
+            dict(zip(entries, _product(_slopes_of_jump(event, chart.variables), matrix)))
+            for event in chart.events
         ]
         self.units = np.where(chart.logged, 1, chart.ode.sizes[chart.active])
         super().__init__(
             chart,
             _product(slopes, matrix) + chart.in_coordinates(chart.variables),
-            [*itertools.chain(*matrix), *integrals],
+            [*entries, *integrals],
             _ENTRY_SIZE * np.r_[self.units.repeat(columns), chart.ode.sizes[chart.active]],
+            jumps=jumps,
         )
 
     def conserved(self, totals: Floats, state: Floats) -> tuple[Floats, Floats]:
@@ -193,9 +235,17 @@ class Passenger(_Carried):
     """
 
     def __init__(
-        self, chart: Coordinates, matrix: Sequence[Expr], more: Sequence[Expr] = ()
+        self,
+        chart: Coordinates,
+        group: Sequence[int],
+        matrix: Sequence[Expr],
+        divisor: Expr | None = None,
     ) -> None:
-        """`matrix` is A, row by row, in the chart's variables and `more` parameters."""
+        """`matrix` is the A of these absent variables, by rows.
+
+        It may hold the `divisor`, a last parameter, which also cuts what an event adds to them.
+        """
+        more = [divisor] if divisor else []
         self.size = m = round(len(matrix) ** 0.5)
         self.columns = columns_at_once(m)
         held = [k for k, entry in enumerate(matrix) if entry is not ZERO]
@@ -209,7 +259,16 @@ class Passenger(_Carried):
         names = [*entries, *(symbol(f"#sum{i}") for i in range(m + 1))]
         rates += [*map(total, solutions), growth]
         tests = chart.in_coordinates(kink_tests(matrix[k] for k in held))
-        super().__init__(chart, rates, names, np.full(len(names), 1e4), more, tests)
+        members, jumps = [chart.ode.variables[i] for i in group], []
+        for event in chart.ode.events:
+            slopes = _slopes_of_jump(event, members)
+            slopes = _with_gains_cut(slopes, divisor) if divisor else slopes
+            rows = [dict(zip(row, chart.in_coordinates([*row.values()]))) for row in slopes]
+            moved = _product(rows, solutions)
+            factor = total(moved) / total(entries)
+            own = {entry: value / factor for entry, value in zip(entries, moved)}
+            jumps.append(own | {names[-1]: names[-1] + apply("log", factor)})
+        super().__init__(chart, rates, names, np.full(len(names), 1e4), more, tests, jumps)
 
     def _lap(
         self, state: Floats, batch: Floats, span: float, parameters: ArrayLike

@@ -27,9 +27,9 @@ def listing(result: Listing, brief: bool = False) -> Iterator[Block]:
     equations = [(f"{name}'", f"= {rate}") for name, rate in result.equations.items()]
     most = _BRIEF_LINES if brief else None
     yield Table((), equations[:most], words=[1])
-    if result.corridors:
-        yield Table((), [(sentence,) for sentence in result.corridors[:most]], words=[0])
-    if brief and max(len(equations), len(result.corridors)) > _BRIEF_LINES:
+    for sentences in filter(None, (result.corridors, result.events)):
+        yield Table((), [(sentence,) for sentence in sentences[:most]], words=[0])
+    if brief and max(len(equations), len(result.corridors), len(result.events)) > _BRIEF_LINES:
         yield f"These are the first {_BRIEF_LINES}. `metaeco show` prints them all."
     facts = {
         "Parameters": [f"{name}={value:.12g}" for name, value in result.parameters.items()],
@@ -84,9 +84,18 @@ def simulation(result: Simulation) -> Iterator[Block]:
         shown = foremost(range(roster.size), lambda k: -peaks[k], levels.MOST_VARIABLES)
         yield Table(("", "start", "end", "lowest", "highest"), [_course(result, k) for k in shown])
         lines = left_out(roster.size - len(shown), "variable")
+    lines += _firings(result)
     if result.stopped:
         lines.append(f"Stopped early: {roster.shortened(result.stopped)}.")
     yield from paragraph(result.model, lines, result.notes)
+
+
+def _firings(result: Simulation) -> list[str]:
+    times: dict[str, list[str]] = {}
+    for time, name in result.events:
+        times.setdefault(name, []).append(figure(time, 7))
+    lines = [f'"{name}" fired at t = {listed(each, 4)}.' for name, each in times.items()]
+    return [*lines[:_BRIEF_LINES], *left_out(max(len(lines) - _BRIEF_LINES, 0), "event")]
 
 
 def _course(result: Simulation, k: int) -> list[str]:

@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Iterator
+from itertools import zip_longest
 
 from metaeco.analysis.bifurcation.results import Branch, Diagram, Interval, SpecialPoint, What
 from metaeco.model.model import Model, network_of
@@ -11,6 +12,7 @@ from metaeco.present.roster import community, roster_of
 from metaeco.wording import counted, figure, listed
 
 _UNSEEN = "Cycles that are not connected to a Hopf point in the range may be missed."
+_UNSEEN_IN_SEASONS = "Cycles that lie apart are found by simulation, and may be missed."
 # A cascade of more special points than this is summarised in one row.
 _SHORT_CASCADE = 2
 _MOST_BRANCHES, _MOST_STABLE = 16, 6
@@ -43,7 +45,8 @@ def diagram(result: Diagram) -> Iterator[Block]:
     landscape = network_of(result.model)
     with_cycles = roster_of(result.model).size > 1 and (landscape is None or landscape.writable)
     if result.intervals and with_cycles:
-        lines.append(_UNSEEN)
+        forced = any(branch.seasons for branch in result.branches)
+        lines.append(_UNSEEN_IN_SEASONS if forced else _UNSEEN)
     yield from paragraph(result.model, lines, result.notes)
 
 
@@ -107,11 +110,13 @@ def _attracting(model: Model, what: What) -> str:
 
 def _stable(result: Diagram, interval: Interval) -> str:
     parts = []
-    for what, count in Counter(interval.stable).items():
+    for (what, seasons), count in Counter(zip_longest(interval.stable, interval.seasons)).items():
         words = _attracting(result.model, what)
+        if seasons:
+            words += f" ({counted(seasons, 'season')})"
         if count > 1:
             words = f"{count} x {words}"
-        if what in interval.simulated:
+        if what in interval.simulated and not seasons:
             words += " (simulated)"
         parts.append(words)
     if len(parts) > _MOST_STABLE:
@@ -168,4 +173,6 @@ def _course(result: Diagram, branch: Branch) -> tuple[str, ...]:
     # A remark is a noun, such as "a standing wave", or else an adjective.
     named = branch.remark.startswith("a ")
     kind = branch.remark.removeprefix("a ") if named else f"{branch.remark} {branch.kind}".strip()
+    if branch.seasons:
+        kind += f" of {counted(branch.seasons, 'season')}"
     return kind, community(result.model, branch.present), first, "".join(others)

@@ -36,6 +36,11 @@ _COLOURS = {
     "fold": MARKS[0],
     "hopf": MARKS[1],
     "branch": MARKS[2],
+    "cycle-fold": MARKS[3],
+    "period-doubling": MARKS[4],
+    "torus": MARKS[5],
+    "cycle-branch": MARKS[6],
+    "homoclinic": INK,
 }
 _DASHES = {"hopf": "-", "fold": "--", "branch": ":"}
 _BANDS = {
@@ -185,12 +190,14 @@ def by_interest(result: Diagram, names: Iterable[str]) -> list[str]:
 def _height(result: Diagram, point: SpecialPoint, edges_of: _Edges) -> float:
     """A special point is marked on the upper line of its branch."""
     for branch in result.branches:
-        if (
-            point.multipliers
-            and branch.period is not None
-            and (same := branch.period == point.period).any()
-        ):
-            return float(edges_of(branch)[-1][same][0])
+        if point.multipliers and branch.period is not None:
+            [(name, value)] = point.parameters.items()
+            # All the rows of a seasonal branch have one period.
+            same = (branch.period == point.period) & np.isclose(
+                branch.parameters[name], value, 1e-5, 0
+            )
+            if same.any():
+                return float(edges_of(branch)[-1][same][0])
     alone = Branch(
         kind="equilibrium",
         present=point.present,

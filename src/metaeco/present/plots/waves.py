@@ -26,7 +26,10 @@ _SECONDS = 5
 def by_time(
     chart: Chart, ax: Axes, times: Floats, values: Floats, title: str, log: bool | None
 ) -> None:
-    """`values` has a row for each of the evenly spaced times, and a column for each patch."""
+    """`values` has a row for each of the times, and a column for each patch."""
+    if not np.diff(times).all():  # events have added rows to the even ones
+        even = np.linspace(times[0], times[-1], len(times))
+        values = values[np.searchsorted(times, even, "right") - 1]
     order, count = chart.order, len(chart.order)
     image = values[:: -(-len(times) // _MOST_TIMES), order[:: -(-count // _MOST_ROWS)]].T
     scale = colours.for_sizes(image, log)

@@ -13,6 +13,7 @@ from metaeco.analysis.options import LEAST_TIME
 from metaeco.analysis.overview.results import Analysis
 from metaeco.analysis.symbolic.check import Verdict
 from metaeco.analysis.symbolic.conditions import conditions
+from metaeco.dynamics.prepare import prepare
 from metaeco.formats import latex
 from metaeco.model.model import Model, geography_of, network_of, system_of
 from metaeco.model.parser import parse
@@ -134,6 +135,7 @@ def equations(model: Model) -> Section:
         "Initial values": start_of(model, " = "),
     }
     facts = [f"{title}: {briefly(part)}." for title, part in values.items() if part]
+    facts = [*(f"{sentence}." for sentence in show(model).events[:_MOST_LINES]), *facts]
     if len(model.equations) > _MOST_LINES:
         facts.insert(0, f"These are the first {_MOST_LINES}. The model file below has them all.")
     return Section("Equations", [*parts, Typeset(rows), *facts])
@@ -141,7 +143,7 @@ def equations(model: Model) -> Section:
 
 def equilibria(analysis: Analysis) -> Section:
     if (found := analysis.equilibria) is None:
-        return Section("Equilibria", ["The rates depend on time, so there is no list."])
+        return Section("Equilibria", ["The model changes with time, so there is no list."])
     parts: list[Part] = [*describe(found)]
     if mapped(analysis.model) and any(e.present for e in found):
         caption = "The stable equilibria, or else the fullest one. Empty patches are grey."
@@ -183,7 +185,7 @@ def long_run(analysis: Analysis) -> Section:
     found, run = analysis.attractors, analysis.simulation
     parts: list[Part] = [*analysis.notes]
     if found:
-        parts = [*describe(found)]
+        parts = [*(x for x in analysis.notes if "final model" in x), *describe(found)]
     lasting = [PERSISTENT] if "persistent" in analysis.theorems else []
     parts += lasting
     for verdict in analysis.theorems.values():
@@ -234,6 +236,8 @@ def closures(
 
 def formulas(model: Model, time_limit: float) -> Section:
     parts: list[Part] = []
+    if "events" in model.to_dict():
+        prepare(model).require_autonomous("a symbolic analysis")
     if alone := one_patch(model):
         model = alone
         parts.append(

@@ -79,6 +79,8 @@ def _invasion(
     # Under seasons there is no equilibrium to judge by.
     if not on_network or (writable and not prepare(model).autonomous):
         return InvasionMeasure(_family(model, points), invader)
+    if "events" in model.to_dict():
+        prepare(model).require_autonomous("invasion on so large a landscape")
     if not invader:
         raise ModelError("on a landscape this large, name the invader, with --invader.")
     at_fate = None

@@ -40,6 +40,7 @@ class EquilibriaMeasure(Measure):
 
     def __init__(self, family: Family, size: int) -> None:
         super().__init__()
+        family.system.require_no_events("a sweep of equilibria", "Use the measure fate or final")
         if not family.autonomous:
             raise ModelError("a list of equilibria needs rates that do not depend on the time t.")
         self.family, self.ode = family, family.ode()

@@ -12,6 +12,7 @@ from metaeco.analysis.attractors.results import Attractor, Kind
 from metaeco.analysis.equilibria.equilibria import equilibria_of
 from metaeco.analysis.sweep.measures import fate_peaks as peaks
 from metaeco.analysis.sweep.measures import measure
+from metaeco.analysis.sweep.measures.events import through_events, timing
 from metaeco.analysis.sweep.measures.measure import (
     Columns,
     Measure,
@@ -22,8 +23,10 @@ from metaeco.analysis.sweep.measures.measure import (
 )
 from metaeco.analysis.verdicts.absent import doubtful_in_lanes, overtaken_in_lanes
 from metaeco.dynamics.family import Family
+from metaeco.dynamics.final_model import final_model
 from metaeco.dynamics.written_out import WrittenOut
 from metaeco.errors import ModelError
+from metaeco.numerics.algebra.expression import TIME, walk
 from metaeco.numerics.arrays import Floats
 from metaeco.numerics.integration.run import Run
 from metaeco.numerics.lanes import rows as outcomes
@@ -59,13 +62,16 @@ class Fate(Measure):
     chunk = 2048
 
     def __init__(self, family: Family, with_peaks: bool = False) -> None:
-        family.dynamics.require_long_run()
+        final = final_model(family.model)[0]
+        dynamics = family.dynamics if final is family.model else WrittenOut(final)
+        dynamics.require_long_run()
         self.family, self._with_peaks = family, with_peaks
-        self.season = None if family.autonomous else forcing_period(family.rates)
+        steady = TIME not in walk(family.rates) and not any(x.every for x in family.events)
+        self._dated = steady and bool(family.events)
+        self.season = None if family.events or steady else forcing_period(family.rates)
         # A forcing whose period is varied leaves the lanes no common clock.
-        timed, weight = family.autonomous or self.season, family.dynamics.weight
-        self._most_steps = int(_MOST_STEPS / weight) if timed else 0
-        typical = equilibria_of(family.dynamics, TIME_LIMIT) if family.autonomous else None
+        self._most_steps = int(_MOST_STEPS / dynamics.weight) if steady or self.season else 0
+        typical = equilibria_of(dynamics, TIME_LIMIT) if steady else None
         self.ensemble = ensemble_for(
             family.ode(), family.settling, family.time_scale, self.season, typical
         )
@@ -82,7 +88,8 @@ class Fate(Measure):
     def _peaks(self, columns: Columns, levels: Floats, values: Floats) -> Floats:
         found = np.full((len(levels), peaks.MOST, levels.shape[1]), np.nan)
         found[:, 0] = columns["summary"][:, outcomes.HIGHEST]
-        for k in np.flatnonzero(np.isin(columns["kind"], (CYCLE, TORUS, CHAOS))).tolist():
+        moving = np.isin(columns["kind"], (CYCLE, TORUS, CHAOS)) & (not self.family.events)
+        for k in np.flatnonzero(moving).tolist():
             with self.beside_others():
                 start = np.where(columns["present"][k], levels[k], -np.inf)
                 run = Run(self.ensemble.ode, start, parameters=values[k], tolerance=_EFFORT[0])
@@ -91,7 +98,8 @@ class Fate(Measure):
         return peaks.trimmed(found)
 
     def from_starts(self, rows: Floats, starts: Floats) -> tuple[Columns, dict[int, str]]:
-        ends, chaotic, stiff = self._in_lanes(self.family.input_values(rows, starts), starts)
+        values = self.family.input_values(rows, starts)
+        ends, chaotic, stiff = (self._past_dates if self._dated else self._in_lanes)(values, starts)
         still, causes = resting(ends), {}
         columns: Columns = {
             "kind": np.select([chaotic, still], [CHAOS, EQUILIBRIUM], CYCLE).astype(np.int8),
@@ -112,6 +120,17 @@ class Fate(Measure):
             for key, value in found.items():
                 columns[key][k] = value
         return columns, causes
+
+    def _past_dates(self, values: Floats, starts: Floats) -> tuple[Ends, Any, Any]:
+        ode = self.ensemble.ode
+        last = np.max(timing(ode, values), axis=0)
+        past, values = through_events(self.ensemble, values, starts, last, self._most_steps)
+        later = ode.values(past.levels)
+        lost = ode.logarithmic & (later == 0) & np.isfinite(past.levels)
+        alone = (past.outcome != outcomes.ARRIVED) | lost.any(axis=1)
+        ends, chaotic, stiff = self._in_lanes(values, np.where(alone[:, None], np.nan, later))
+        ends.outcome[alone] = outcomes.SPENT
+        return ends, chaotic, stiff
 
     def _in_lanes(self, values: Floats, starts: Floats) -> tuple[Ends, Any, Any]:
         """Those that wander are tested for chaos, and otherwise given more time to settle."""
@@ -158,7 +177,7 @@ class Fate(Measure):
     def _single(self, row: Floats, start: Floats) -> Attractor:
         model = self.family.at(row)
         model = model.using(initial=dict(zip(model.variables, start.tolist())))
-        dynamics = WrittenOut(model)
+        dynamics = WrittenOut(final_model(model)[0])
         return follower_of(dynamics, TIME_LIMIT).fate(dynamics.levels(dynamics.start), _EFFORT)
 
     def fields(self, columns: Columns) -> dict[str, Quantity]:

@@ -6,6 +6,7 @@ import numpy as np
 
 from metaeco.analysis.result import beside
 from metaeco.analysis.sweep.measures import measure
+from metaeco.analysis.sweep.measures.events import through_events
 from metaeco.analysis.sweep.measures.measure import (
     Columns,
     Measure,
@@ -44,7 +45,8 @@ class Final(Measure):
         """The `populations` are those of a landscape whose totals are wanted too."""
         self._populations, self._most_steps = populations, _MOST_STEPS if in_lanes else 0
         self.family, self.until, self.tolerance = family, until, tolerance
-        regular = family.autonomous or forcing_period(family.rates)
+        triggers = [event.trigger for event in family.events if event.trigger]
+        regular = TIME not in walk([*family.rates, *triggers]) or forcing_period(family.rates)
         timed = [node for node in walk(family.rates) if node.op in (*KINKS, "exp")]
         self._pulsed = TIME in walk(timed)
         """Whether the stiff solver, left to itself, could step over some of the forcing."""
@@ -65,7 +67,11 @@ class Final(Measure):
     def __call__(self, rows: Floats) -> tuple[Columns, dict[int, str]]:
         starts = self.family.starts(rows)
         values = self.family.input_values(rows, starts)
-        ends = self.ensemble.run(values, starts, self.until, self._most_steps, outcomes.FINISH)
+        if self.family.events:
+            until = np.full(len(rows), self.until)
+            ends, _ = through_events(self.ensemble, values, starts, until, self._most_steps)
+        else:
+            ends = self.ensemble.run(values, starts, self.until, self._most_steps, outcomes.FINISH)
         final, resting = self.ode.values(ends.levels), ends.outcome == outcomes.RESTING
         final[resting] = ends.summary[resting, outcomes.MEAN]
         solver, causes = np.full(len(rows), measure.LANES, np.int8), {}
@@ -86,12 +92,13 @@ class Final(Measure):
 
     def _single(self, row: Floats, values: Floats, start: Floats) -> Floats:
         with EXCLUSIVE:
-            if np.isnan(start).any():
-                self.family.at(row)  # says which initial value is at fault
+            if np.isnan(start).any() or self.family.events:
+                self.family.at(row)  # says which initial value or time is at fault
             # The pace of a forcing may be known only at this point.
             step = longest_step(system_of(self.family.at(row)).rates) if self._pulsed else np.inf
         levels = self.ode.levels(start)
         run = Run(self.ode, levels, parameters=values, tolerance=self.tolerance, longest_step=step)
+        run.begin()
         run.advance(self.until)
         with EXCLUSIVE:
             if cause := why_stopped(self.family.system, run):

@@ -130,7 +130,9 @@ class InvasionMeasure(Measure):
 
 def _group(family: Family, invader: Sequence[str] | str | None) -> frozenset[int]:
     """The invader, with those who must be absent for it to stay so."""
-    dynamics, staying = family.dynamics, family.ode().staying_zero
+    dynamics = family.dynamics
+    dynamics.require_long_run()
+    staying = dynamics.staying_absent if family.events else family.ode().staying_zero
     everyone = frozenset().union(*dynamics.parts)
 
     def label(group: Absent) -> str:
