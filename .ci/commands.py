@@ -156,6 +156,7 @@ def the_rest() -> None:
     cut = answer("corridors venturino-sip-s-type1 --scenario fig5 --rank I --cut 1")["best_cut"]
     assert cut["optimal"] and cut["after"] < cut["before"]
     assert answer("aggregate sil-two-patches --out reduced.toml")["stable"]
+    assert answer("stochastic venturino-sp --until 5 --runs 50 --plot fan.png")["extinction"]
     metaeco("reproduce gazzola --out papers")
 
 

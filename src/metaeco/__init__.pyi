@@ -19,6 +19,8 @@ from .analysis.overview.analyze import analyze as analyze
 from .analysis.overview.results import Analysis as Analysis
 from .analysis.simulation.results import Simulation as Simulation
 from .analysis.simulation.simulate import simulate as simulate
+from .analysis.stochastic.results import Runs as Runs
+from .analysis.stochastic.stochastic import stochastic as stochastic
 from .analysis.sweep.netcdf import open_sweep as open_sweep
 from .analysis.sweep.results import Sweep as Sweep
 from .analysis.sweep.sweep import sweep as sweep

@@ -102,9 +102,9 @@ def test_the_public_names_are_pinned():
     assert " ".join(metaeco.__all__) == (
         "Aggregation Analysis Attractor Attractors Catalogue Conditions Diagram Equilibria "
         "Equilibrium Invasion Invasions Layouts Listing Model ModelError ModelWarning "
-        "Reproduction Simulation Sweep Verdict aggregate analyze attractors bifurcate check "
+        "Reproduction Runs Simulation Sweep Verdict aggregate analyze attractors bifurcate check "
         "conditions convert corridors equilibria invasion list_models load new open_sweep plot "
-        "report reproduce save show simulate sweep"
+        "report reproduce save show simulate stochastic sweep"
     )
 
 

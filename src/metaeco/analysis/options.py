@@ -2,6 +2,7 @@
 
 import math
 import numbers
+import os
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 
@@ -28,6 +29,11 @@ def step(what: str, seconds: float) -> Iterator[None]:
     """One step of an analysis, with its own time limit, named on the terminal."""
     with limited(max(seconds, LEAST_TIME)), doing(what):
         yield
+
+
+def cores() -> int:
+    usable = getattr(os, "sched_getaffinity", None)
+    return len(usable(0)) if usable else os.cpu_count() or 1
 
 
 def positive(name: str, value: object) -> float:

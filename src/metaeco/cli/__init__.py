@@ -26,6 +26,7 @@ _COMMANDS: dict[str, Callable[..., None]] = {
     "show": analyses.show,
     "equilibria": analyses.equilibria,
     "simulate": analyses.simulate,
+    "stochastic": analyses.stochastic,
     "attractors": analyses.attractors,
     "invasion": analyses.invasion,
     "bifurcate": analyses.bifurcate,

@@ -82,6 +82,21 @@ def simulate(
     return metaeco.simulate(model, until=until, points=points)
 
 
+@on_model("out", "plot", "variable")
+def stochastic(
+    model: "Model",
+    until: Annotated[float, option("--until", "T", "The time to stop at.")],
+    runs: Annotated[int | None, option("--runs", "N", "How many runs (1000).")] = None,
+    scale: Annotated[float | None, option("--scale", "V", "Individuals in a unit (1).")] = None,
+    method: Annotated[str | None, option("--method", "exact|leap", "How to run.")] = None,
+    points: Annotated[int | None, option("--points", "N", "How many times to record.")] = None,
+    seed: options.Seed = 0,
+) -> "Result":
+    """Follow whole individuals by chance, and give the risk of extinction."""
+    chosen = given(runs=runs, scale=scale, method=method, points=points)
+    return metaeco.stochastic(model, until=until, seed=seed, **chosen)
+
+
 @on_model("out", "plot", "map", "phase", "variable", "log")
 def attractors(
     model: "Model",

@@ -50,6 +50,9 @@ class Process(NamedTuple):
     rate: Expr
     gain: Expr = ONE
     """For each one lost."""
+    batch: Expr = ONE
+    reaction: str = ""
+    """That it is a part of."""
 
 
 class Definitions:
@@ -147,7 +150,7 @@ class Draft:
 
     def expressions(self) -> list[Expr]:
         """The rates, outputs and initial values, and the definitions that they use."""
-        parts = [x for process in self.processes.values() for x in (process.rate, process.gain)]
+        parts = [x for each in self.processes.values() for x in (each.rate, each.gain, each.batch)]
         roots = [
             *self.equations.values(),
             *parts,
@@ -219,7 +222,9 @@ class Draft:
             name: {end: new[x] for end, x in (("from", source), ("to", target)) if x}
             | {"rate": text(rate)}
             | ({} if gain is ONE else {"yield": text(gain)})
-            for name, (source, target, rate, gain) in flows.items()
+            | ({"reaction": reaction} if reaction else {})
+            | ({} if batch is ONE else {"batch": text(batch)})
+            for name, (source, target, rate, gain, batch, reaction) in flows.items()
         }
         return description
 

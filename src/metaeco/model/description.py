@@ -209,7 +209,14 @@ def _by_patch(check: _Check) -> _Check:
 checked_parameters = _table_of("parameter", _name, _by_patch(exact))
 checked_initial = _table_of("initial value", _name, _by_patch(_number_or_formula))
 
-_PROCESS = {"from": _name, "to": _name, "rate": _formula, "yield": _formula}
+_PROCESS = {
+    "from": _name,
+    "to": _name,
+    "rate": _formula,
+    "yield": _formula,
+    "reaction": _text,
+    "batch": _formula,
+}
 _CORRIDOR = {
     "moves": _name,
     "from": _patch,

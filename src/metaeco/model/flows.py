@@ -1,7 +1,7 @@
 """Processes and corridors as flows between variables, and the equations they add up to."""
 
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from metaeco.errors import ModelError, located, quoted, unknown
 from metaeco.model.description import Description
@@ -25,6 +25,12 @@ class Flow:
     gain: Expr
     corridor: bool = False
     fast: bool = False
+    share: Expr = ONE
+    """The yield."""
+    reaction: str = ""
+    """Under chance, the flows that have one of these in a patch happen as one event."""
+    batch: Expr = ONE
+    """What one such event adds to the integral of `rate`."""
 
 
 def resolve(
@@ -106,7 +112,11 @@ def _process(name: str, process: Description, names: Names, scope: Scope) -> Ite
         rate = scope.read(process["rate"], patch)
         share = scope.read(process["yield"], patch) if "yield" in process else ONE
         gain = rate if share is ONE else cancelled_product(share, rate)
-        yield Flow(name, variables.get("from"), variables.get("to"), rate, gain)
+        flow = Flow(name, variables.get("from"), variables.get("to"), rate, gain, share=share)
+        if "reaction" in process or "batch" in process:
+            batch = scope.read(process.get("batch", "1"), patch)
+            flow = replace(flow, reaction=process.get("reaction", name), batch=batch)
+        yield flow
 
 
 def _corridor(name: str, corridor: Description, names: Names, scope: Scope) -> Flow:

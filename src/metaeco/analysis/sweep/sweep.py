@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from metaeco.analysis.csv_tables import write_csv
-from metaeco.analysis.options import checked_seed, names_in, positive, whole
+from metaeco.analysis.options import checked_seed, cores, names_in, positive, whole
 from metaeco.analysis.sweep import design as designs
 from metaeco.analysis.sweep import netcdf
 from metaeco.analysis.sweep.dataset import assembled
@@ -68,7 +68,7 @@ def sweep(
         raise ModelError("a landscape this large has a fixed tolerance. Remove it.")
     options = _options(measure, until, tolerance, invader)
     seed, path = checked_seed(seed), None if out is None else Path(out)
-    count = workers.cores() if threads is None else whole("threads", threads, 1, 4096)
+    count = cores() if threads is None else whole("threads", threads, 1, 4096)
     size = None if chunk is None else whole("chunk", chunk, 1, 10**6)
     if path:
         if path.suffix.lower() not in (*netcdf.SUFFIXES, ".csv"):

@@ -303,14 +303,15 @@ class _Reader:
             ratio = cancelled_product(gain, ONE / loss)
             if self._may_divide_by_zero(ratio):
                 break
-            flows.append(Process(source, target, cancelled_product(loss, law), ratio))
+            flows.append(Process(source, target, cancelled_product(loss, law), ratio, loss))
             del losses[0], gains[0]
-        flows += [Process(x, None, cancelled_product(loss, law)) for x, loss in losses]
-        flows += [Process(None, x, cancelled_product(gain, law)) for x, gain in gains]
+        flows += [Process(x, None, cancelled_product(loss, law), batch=loss) for x, loss in losses]
+        flows += [Process(None, x, cancelled_product(gain, law), batch=gain) for x, gain in gains]
+        processes = self.draft.processes
+        label = unused(reaction.getId() or "reaction", processes)
         for flow in flows:
-            self.draft.processes[unused(reaction.getId() or "reaction", self.draft.processes)] = (
-                flow
-            )
+            name = unused(reaction.getId() or "reaction", processes)
+            processes[name] = flow._replace(reaction=label)
 
     def _may_divide_by_zero(self, ratio: Expr) -> bool:
         """A stoichiometry that is a formula can be 0, and the products are made all the same."""

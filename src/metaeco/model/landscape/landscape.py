@@ -58,7 +58,7 @@ class Landscape:
         self.description = stored = description
         self.populations: list[str] = stored["landscape"]["populations"]
         entries = [*stored.get("processes", {}).values(), *stored.get("corridors", {}).values()]
-        formulas = [entry.get(key, "") for entry in entries for key in ("rate", "yield")]
+        formulas = [entry.get(key, "") for entry in entries for key in ("rate", "yield", "batch")]
         for event in stored.get("events", {}).values():
             dates = event.get("at", [])
             formulas += dates if isinstance(dates, list) else [dates]

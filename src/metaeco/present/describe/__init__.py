@@ -13,6 +13,7 @@ from metaeco.analysis.listing.show import Listing
 from metaeco.analysis.overview.results import Analysis
 from metaeco.analysis.result import Result
 from metaeco.analysis.simulation.results import Simulation
+from metaeco.analysis.stochastic.results import Runs
 from metaeco.analysis.sweep.results import Sweep
 from metaeco.analysis.symbolic.check import Verdict
 from metaeco.analysis.symbolic.conditions import Conditions
@@ -25,6 +26,7 @@ from metaeco.present.describe import (
     invasions,
     long_run,
     outbreaks,
+    runs,
     spatial,
     sweep,
     symbolic,
@@ -68,6 +70,7 @@ _WRITERS: dict[type[Result], Callable[[Any], Iterator[Block]]] = {
     Invasions: invasions.invasions,
     Listing: basics.listing,
     Reproduction: basics.reproduction,
+    Runs: runs.runs,
     Simulation: basics.simulation,
     Sweep: sweep.sweep,
 }

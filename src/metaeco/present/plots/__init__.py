@@ -17,6 +17,7 @@ from metaeco.analysis.listing.show import Listing
 from metaeco.analysis.overview.results import Analysis
 from metaeco.analysis.result import Result
 from metaeco.analysis.simulation.results import Simulation
+from metaeco.analysis.stochastic.results import Runs
 from metaeco.analysis.sweep.results import Sweep
 from metaeco.errors import ModelError, quoted
 from metaeco.model.model import Model, geography_of
@@ -29,6 +30,7 @@ from metaeco.present.plots.layouts import layouts
 from metaeco.present.plots.levels import equilibrium_levels
 from metaeco.present.plots.long_run import attractors
 from metaeco.present.plots.look import OWN, SIZE
+from metaeco.present.plots.runs import runs
 from metaeco.present.plots.sweep import sweep
 from metaeco.present.plots.trajectories import trajectory
 from metaeco.present.roster import roster_of
@@ -38,6 +40,7 @@ _Painter = Callable[..., Axes | None]
 _PAINTERS: dict[type[Result], _Painter] = {
     Sweep: sweep,
     Simulation: trajectory,
+    Runs: runs,
     Equilibria: equilibrium_levels,
     Attractors: attractors,
     Diagram: diagram,

@@ -1,7 +1,6 @@
 """Who computes the chunks: the threads of this process, or a Dask cluster."""
 
 import logging
-import os
 import pickle
 from collections.abc import Callable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
@@ -23,11 +22,6 @@ class Workers(NamedTuple):
     submit: Callable[[int, Floats], "Future[Chunk]"]
     capacity: Callable[[], int]
     """How many chunks can be computed at once, just now."""
-
-
-def cores() -> int:
-    usable = getattr(os, "sched_getaffinity", None)
-    return len(usable(0)) if usable else os.cpu_count() or 1
 
 
 @contextmanager

@@ -1,0 +1,1 @@
+"""The command `stochastic`: runs with whole individuals, and the risk of extinction."""

@@ -1,0 +1,174 @@
+"""The Markov chain that a model's flows stand for: whole individuals, born, moved and lost."""
+
+import math
+from collections import Counter
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
+from fractions import Fraction
+from typing import NamedTuple
+
+from metaeco.dynamics.flows_of_equations import flows_of_equations
+from metaeco.errors import ModelError, quoted
+from metaeco.model.flows import Flow
+from metaeco.model.initial import value_at
+from metaeco.model.system import System
+from metaeco.numerics.algebra.events import Event
+from metaeco.numerics.algebra.expression import (
+    TIME,
+    ZERO,
+    Expr,
+    apply,
+    choose,
+    number,
+    substitute,
+    symbol,
+    symbols_in,
+    total,
+    walk,
+)
+from metaeco.numerics.algebra.notation import write
+from metaeco.numerics.algebra.signs import NON_NEGATIVE, possible_signs
+from metaeco.numerics.algebra.terms import as_expression, expand
+
+RECOVERED = "The events were recovered from the equations. Write processes to choose them yourself."
+
+
+class Transition(NamedTuple):
+    name: str
+    rate: Expr
+    """In the model's own units."""
+    changes: Mapping[str, Fraction]
+
+
+class Chain:
+    """Its parameters have their values, except those that events set."""
+
+    def __init__(self, system: System, scale: Fraction) -> None:
+        self.system, self.scale = system, scale
+        self._signs = dict.fromkeys(system.variables, NON_NEGATIVE)
+        flows = [self._filled(x) for x in system.flows] or flows_of_equations(system)
+        self._require_countable(flows)
+        reactions: dict[tuple[str, str], list[Flow]] = {}
+        found: list[Transition] = []
+        for flow in flows:
+            if flow.reaction:
+                patch = system.patches[str(flow.source or flow.target)]
+                reactions.setdefault((flow.reaction, patch), []).append(flow)
+            else:
+                found += self._of_flow(flow)
+        found += [x for parts in reactions.values() for x in self._of_reaction(parts)]
+        kept = (x._replace(changes={k: d for k, d in x.changes.items() if d}) for x in found)
+        self.transitions = [x for x in kept if x.changes and x.rate is not ZERO]
+        self.units = {
+            name: scale * math.lcm(*(x.changes.get(name, 1).denominator for x in self.transitions))
+            for name in system.names
+        }
+        """The individuals in one unit of each. A concentration may change by less than 1."""
+
+    def _filled(self, flow: Flow) -> Flow:
+        parts = self.system.with_constants([flow.rate, flow.gain, flow.share, flow.batch])
+        return replace(flow, **dict(zip(("rate", "gain", "share", "batch"), parts)))  # type: ignore[arg-type]
+
+    def _require_countable(self, flows: Sequence[Flow]) -> None:
+        for flow in flows:
+            for name in self.system.signed & {flow.source, flow.target}:
+                if not flow.reaction:
+                    raise ModelError(
+                        f"{quoted(name)} is signed, so it counts no individuals.\nWrite it as a "
+                        "definition, or as a population whose losses vanish with it."
+                    )
+        for event in self.system.events:
+            if event.delay or (event.trigger and TIME in walk([event.trigger])):
+                raise ModelError(
+                    f"chance cannot take the event {quoted(event.name)}, which has a delay, or the "
+                    'time in its condition.\nGive it a date under "at", or a plain condition.'
+                )
+
+    def _of_reaction(self, parts: Sequence[Flow]) -> Iterator[Transition]:
+        changes, name = Counter[str](), parts[0].reaction
+        for flow in parts:
+            if TIME in walk([flow.batch, flow.share]) or symbols_in(flow.batch, flow.share):
+                raise ModelError(
+                    f"the reaction {quoted(name)} moves amounts that change in time.\n"
+                    "Give it a fixed batch and yield."
+                )
+            batch, share = value_at(flow.batch, {}), value_at(flow.share, {})
+            changes.update(_changes(flow, batch, batch * share))
+        rates = [flow.rate / flow.batch for flow in parts if flow.batch is not ZERO]
+        if rates:
+            yield from self._both_ways(name, rates[0], dict(changes))  # type: ignore[arg-type]
+
+    def _of_flow(self, flow: Flow) -> Iterator[Transition]:
+        one = Fraction(1)
+        if not flow.source or flow.corridor:
+            forth, back = self._gross(flow.rate, flow)
+            if back is not ZERO and flow.share.value is not None:
+                rate = back if flow.source else back * flow.share
+                yield from self._both_ways(flow.name, rate, _changes(flow, -one, -one))
+                flow = replace(flow, rate=forth, gain=forth * flow.share)
+        self._require_someone_to_lose(flow)
+        if (share := flow.share.value) is not None:
+            least = Fraction(math.floor(share))
+            for gained, odds in ((least, 1 + least - share), (least + 1, share - least)):
+                changes = _changes(flow, one, gained)
+                yield from self._both_ways(flow.name, number(odds) * flow.rate, changes)
+            return
+        both = apply("min", flow.rate, flow.gain)
+        yield from self._both_ways(flow.name, both, _changes(flow, one, one))
+        for rate, lost, gained in ((flow.rate, one, 0 * one), (flow.gain, 0 * one, one)):
+            yield Transition(flow.name, rate - both, _changes(flow, lost, gained))
+
+    def _gross(self, rate: Expr, flow: Flow) -> tuple[Expr, Expr]:
+        """A net rate as its gains and its losses, if each vanishes with those who leave by it."""
+        terms = [(as_expression(product), size) for product, size in expand([rate])[0].items()]
+        forth = total(number(size) * term for term, size in terms if size > 0)
+        back = total(number(-size) * term for term, size in terms if size < 0)
+        if self._vanishes(back, flow.target) and self._vanishes(forth, flow.source):
+            return forth, back
+        return rate, ZERO
+
+    def _vanishes(self, rate: Expr, name: str | None) -> bool:
+        """Whether it cannot be positive while that variable is 0."""
+        if name is None:
+            return True
+        return 1 not in possible_signs(substitute([rate], {symbol(name): ZERO}), self._signs)[0]
+
+    def _require_someone_to_lose(self, flow: Flow) -> None:
+        if not self._vanishes(flow.rate, flow.source):
+            what = f"process {quoted(flow.name)}" if flow.name else f"the loss {write(flow.rate)}"
+            raise ModelError(
+                f"{what} takes from {flow.source} even when there is none.\nMake it vanish with "
+                f"{flow.source}, as by a factor choose({flow.source}, 1, 0)."
+            )
+
+    def _both_ways(
+        self, name: str, rate: Expr, changes: Mapping[str, Fraction]
+    ) -> Iterator[Transition]:
+        """It runs backwards while its rate is negative."""
+        if -1 not in possible_signs([rate], self._signs)[0]:
+            yield Transition(name, rate, changes)
+            return
+        yield Transition(name, choose(-rate, ZERO, rate), changes)
+        yield Transition(name, choose(-rate, -rate, ZERO), {k: -d for k, d in changes.items()})
+
+    def in_counts(self, expressions: Sequence[Expr]) -> list[Expr]:
+        """Of the individuals, under the variables' names."""
+        return substitute(
+            expressions, {symbol(k): symbol(k) * number(1 / u) for k, u in self.units.items()}
+        )
+
+    @property
+    def events(self) -> list[Event]:
+        """In individuals."""
+        events = []
+        for event in (each.rewritten(self.in_counts) for each in self.system.events):
+            changes = {x: y * number(self.units.get(x.name, 1)) for x, y in event.changes.items()}
+            events.append(replace(event, changes=changes))
+        return events
+
+
+def _changes(flow: Flow, lost: Fraction, gained: Fraction) -> dict[str, Fraction]:
+    changes = {flow.source: -lost} if flow.source else {}
+    if flow.target:
+        changes[flow.target] = changes.get(flow.target, 0) + gained
+    return changes
