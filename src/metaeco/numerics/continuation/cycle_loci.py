@@ -23,9 +23,13 @@ _NUDGE = 1e-5
 # A period stands for an infinite one while an e-fold of it moves z by less than the first. Above
 # the second it is lengthened, by the third, up to the fourth multiple of what it first was.
 _LONG_ENOUGH, _LENGTHEN, _LONGER, _LONGEST = 1e-5, 1e-8, 0.15, 300
+# It is shortened, in so many such steps, once it holds this many of its saddle's slowest e-folds.
+_SHORTENINGS, _LINGERING = 3, 50
 # Curves that come this near, in z and in the logarithm of the period, are one.
 SAME_CURVE = 4e-3
 _FEWEST_IN_LOOP = 8
+# The cosine between two steps, of which the second goes back along the first.
+_REVERSED = -0.99
 
 
 class _Local(NamedTuple):
@@ -117,15 +121,26 @@ class CycleLocus(Problem):
         own = self.on_branch(point)
         self._first_period = min(self._first_period, math.exp(own.u[-2]))
         room = math.exp(own.u[-2]) < _LONGEST * self._first_period
-        if self.kind == "homoclinic" and _drift(own) > _LENGTHEN and room:
-            ahead = replace(own, tangent=own.tangent * np.sign(own.tangent[-2]))
-            own = reach(self.branch, ahead, _LONGER, aim=ROUGH) or own
+        if self.kind == "homoclinic" and self._lingers(own):
+            for _ in range(_SHORTENINGS):
+                own = self.branch.rebased(self._stretched(own, -1))
+        elif self.kind == "homoclinic" and _drift(own) > _LENGTHEN and room:
+            own = self._stretched(own, 1)
         based = self.branch.rebased(own)
         if based.u is own.u and np.array_equal(own.u, point.u[:-1]):
             weights = np.r_[based.weights, 1]
             moved = replace(point, weights=weights, frame=based)
             return replace(moved, tangent=moved.tangent / moved.norm(moved.tangent))
         return self.start(based, point.u[-1], point.tangent[-3:]) or point
+
+    def _lingers(self, own: Point) -> bool:
+        """Whether it stays at its saddle for far longer than it needs to, and a mesh can follow."""
+        assert isinstance(self.branch, Orbits)
+        return self.branch.slowest_rate(own) * math.exp(own.u[-2]) > _LINGERING
+
+    def _stretched(self, own: Point, sign: int) -> Point:
+        ahead = replace(own, tangent=own.tangent * sign * np.sign(own.tangent[-2]))
+        return reach(self.branch, ahead, _LONGER, aim=ROUGH) or own
 
     def longest(self, point: Point) -> float:
         return self.branch.longest(self.on_branch(point))
@@ -143,7 +158,7 @@ class CycleLocus(Problem):
         reason = self.branch.finished(replace(own, tangent=point.tangent[:-1]))
         if self.kind != "homoclinic":
             return reason
-        if _drift(own) > _LONG_ENOUGH:
+        if _drift(own) > _LONG_ENOUGH or _turns_back(np.array(self.passed[-3:])[:, 1:]):
             return TOO_LONG
         return None if reason in (BLOWN_UP, TOO_LONG) else reason
 
@@ -154,6 +169,14 @@ def _is_loop(passed: Floats) -> bool:
     if not has_left or distance_to(passed[-2:], passed[0]) > SAME_CURVE:
         return False
     return bool((passed[1] - passed[0]) @ (passed[-1] - passed[-2]) > 0)
+
+
+def _turns_back(places: Floats) -> bool:
+    """Onto itself, as a homoclinic curve may when it is lost at a fold of its saddle."""
+    if len(places) < 3:
+        return False
+    before, after = np.diff(places, axis=0)
+    return bool(before @ after < _REVERSED * np.linalg.norm(before) * np.linalg.norm(after))
 
 
 def _drift(point: Point) -> float:

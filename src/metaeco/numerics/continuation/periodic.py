@@ -251,9 +251,15 @@ class Orbits(Problem):
         places = np.linspace(0, len(mesh) - 1, _OUTLINE * len(mesh))
         return self.sampler(point)(np.interp(places, np.arange(len(mesh)), mesh))
 
+    def _along(self, point: Point) -> Floats:
+        """The field's inputs round the orbit."""
+        return self._inputs(self.orbit(point.u)[:, -1], point.u[-1])
+
     def passes_saddle(self, point: Point) -> bool:
-        inputs = self._inputs(self.orbit(point.u)[:, -1], point.u[-1])
-        return saddles.passes_saddle(self.field, inputs)
+        return saddles.passes_saddle(self.field, self._along(point))
+
+    def slowest_rate(self, point: Point) -> float:
+        return saddles.slowest_rate(self.field, self._along(point))
 
     def shifts(self, point: Point) -> bool:
         """Whether the orbit moves as a whole, as when a population dies out, keeping its shape."""

@@ -15,8 +15,7 @@ def passes_saddle(field: Field, inputs: Floats) -> bool:
     states = inputs[:, :n]
     with np.errstate(all="ignore"):
         at = field(inputs)
-        # Similar to the Jacobian in plain values.
-        matrices = at.slopes[..., :n] + np.eye(n) * (at.rates * field.logged)[:, None]
+        matrices = _similar_to_jacobian(field, at.slopes, at.rates)
         if not np.isfinite(matrices).all():
             return False
         levels = np.where(field.logged, np.exp(states - states.max(axis=0)), states)
@@ -26,3 +25,17 @@ def passes_saddle(field: Field, inputs: Floats) -> bool:
     near = (steps <= _NEAR * np.maximum(extents, _NEAR * extents.max())).all(axis=1)
     growth = np.linalg.eigvals(matrices[near]).real
     return bool(((growth > 0).any(axis=1) & (growth < 0).any(axis=1)).any())
+
+
+def slowest_rate(field: Field, inputs: Floats) -> float:
+    """The least size of an eigenvalue, where the orbit is nearest to rest."""
+    at = field(inputs)
+    k = np.abs(at.rates).max(axis=1).argmin()
+    matrix = _similar_to_jacobian(field, at.slopes, at.rates)[k]
+    return float(np.abs(np.linalg.eigvals(np.nan_to_num(matrix))).min())
+
+
+def _similar_to_jacobian(field: Field, slopes: Floats, rates: Floats) -> Floats:
+    """To that in plain values."""
+    n = field.size
+    return np.asarray(slopes[..., :n] + np.eye(n) * (rates * field.logged)[:, None])
