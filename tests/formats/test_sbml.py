@@ -56,7 +56,8 @@ def test_amounts_concentrations_and_local_parameters(load):
     model = load(PARTS + reaction("k*A*food", local))
     assert model.initial == {"A": 2, "B": 4}
     assert model.parameters["catch_k"] == 0.5
-    assert model.to_dict()["processes"]["catch"].keys() == {"from", "to", "rate", "yield"}
+    catch = model.to_dict()["processes"]["catch"]
+    assert catch.keys() == {"from", "to", "rate", "yield", "reaction", "batch"}
     left = 2 * math.exp(-0.75)
     assert metaeco.simulate(model, until=1).final == pytest.approx(
         {"A": left, "B": 4 + 2 * (2 - left)}
@@ -81,8 +82,8 @@ def test_functions_rules_initial_assignments_and_time(load):
     ("body", "message"),
     [
         (
-            DECAY + EVENT.replace("</trigger>", f"</trigger><priority>{ONE}</priority>"),
-            "a priority, in the event",
+            DECAY + EVENT.replace("</trigger>", f"</trigger><delay>{math_of('A')}</delay>"),
+            "a delay that changes, in the event",
         ),
         (
             PARTS
