@@ -66,8 +66,9 @@ class Chain:
         """The individuals in one unit of each. A concentration may change by less than 1."""
 
     def _filled(self, flow: Flow) -> Flow:
-        parts = self.system.with_constants([flow.rate, flow.gain, flow.share, flow.batch])
-        return replace(flow, **dict(zip(("rate", "gain", "share", "batch"), parts)))  # type: ignore[arg-type]
+        parts = [flow.rate, flow.gain, flow.share, flow.batch]
+        rate, gain, share, batch = self.system.with_constants(parts)
+        return replace(flow, rate=rate, gain=gain, share=share, batch=batch)
 
     def _require_countable(self, flows: Sequence[Flow]) -> None:
         for flow in flows:

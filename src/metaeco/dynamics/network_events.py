@@ -11,15 +11,13 @@ from metaeco.model.landscape.landscape import Landscape
 from metaeco.numerics.algebra.events import Event
 from metaeco.numerics.algebra.expression import TIME, walk
 from metaeco.numerics.arrays import Floats
-from metaeco.numerics.integration.timetable import MOMENT, Timetable
+from metaeco.numerics.integration.timetable import AT_ONCE, MOMENT, MOST_AT_ONCE, Timetable
 from metaeco.numerics.networks.network import Network
 
 Due = list[tuple[int, Any]]
 """Events by their places, each with the patches in which it fires."""
 # Halvings of a step, to find when a condition became true.
 _HALVINGS = 36
-# Firing is endless if one patch has so many within this share of the time.
-_MOST_AT_ONCE, _AT_ONCE = 20, 1e-7
 # Below 0 by less than this share of its population's largest size, a value is 0.
 _ROUNDING = 1e-12
 
@@ -110,10 +108,10 @@ class NetworkEvents:
         """These in turn, and then those that they trigger."""
         while due:
             k, patches = due.pop(0)
-            soon = time - self._last_fired[k, patches] <= _AT_ONCE * time
+            soon = time - self._last_fired[k, patches] <= AT_ONCE * time
             self._in_a_row[k, patches] = self._in_a_row[k, patches] * soon + 1
             self._last_fired[k, patches] = time
-            if k in self._triggers and self._in_a_row[k].max() > _MOST_AT_ONCE:
+            if k in self._triggers and self._in_a_row[k].max() > MOST_AT_ONCE:
                 raise Halt(stopped_by(self.events[k].name, "endless", "", time))
             state = self._after(self.events[k], patches, state, time)
             self.firings.append((time, self.events[k].name))

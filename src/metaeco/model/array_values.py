@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from metaeco.numerics.algebra.expression import Expr, fold
+from metaeco.numerics.algebra.expression import TIME, Expr, fold
 from metaeco.numerics.arrays import Floats
 
 # A sum this small beside its terms is rounding: 1 - 0.9 - 0.1 must leave nobody.
@@ -25,13 +25,15 @@ _OPERATIONS: dict[str, Callable[..., Any]] = {
 }
 
 
-def values_along(formula: Expr, values: Mapping[str, Any]) -> Floats:
+def values_along(formula: Expr, values: Mapping[str, Any], time: Any = None) -> Floats:
     """For parameters that are numbers or arrays. It is not finite where it has no value."""
 
     def visit(node: Expr, args: list[tuple[Floats, Floats]]) -> tuple[Floats, Floats]:
         """The value, and the size of the terms that were summed for it."""
         if node.op in ("number", "symbol"):
             value = np.asarray(values[node.name] if node.name else node.value, float)
+        elif node is TIME and time is not None:
+            value = np.asarray(time, float)
         else:
             value = np.asarray(_OPERATIONS[node.op](*(x for x, _ in args)))
         if node.op not in ("add", "sub"):

@@ -64,7 +64,8 @@ def bifurcate(
     `infeasible=True` admits negative populations. After `time_limit` seconds (30) it gives the
     branches that it has, and says so.
     """
-    first, (model, past) = model, final_model(model)
+    first = model
+    model, past = final_model(first)
     if model is not first:
         require_free(first, model, _ranges(vary))
     if (landscape := network_of(model)) and not landscape.writable:

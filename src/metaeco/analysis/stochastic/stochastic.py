@@ -16,7 +16,6 @@ from metaeco.dynamics.written_out import WrittenOut
 from metaeco.errors import ModelError, quoted
 from metaeco.model.array_values import values_along
 from metaeco.model.model import Model, outputs_of
-from metaeco.numerics.algebra.expression import TIME, substitute, symbol
 from metaeco.numerics.algebra.notation import write
 from metaeco.numerics.arrays import Floats
 from metaeco.wording import figure, listed
@@ -115,13 +114,14 @@ def _on_rounding(dynamics: WrittenOut, sampler: "Sampler") -> list[str]:
 
 
 def _by_name(dynamics: WrittenOut, times: Floats, kept: Floats) -> dict[str, Floats]:
-    system, kept.flags.writeable = dynamics.system, False
+    system = dynamics.system
+    kept.flags.writeable = False
     names = [*system.names, *(p.name for p in system.changing)]
-    given = {**dict(zip(names, np.moveaxis(kept, 2, 0))), "#t": times}
+    given = dict(zip(names, np.moveaxis(kept, 2, 0)))
     values = {name: given[name] for name in system.names}
     for name, formula in outputs_of(dynamics.model).items():
-        [formula] = substitute(system.with_constants([formula]), {TIME: symbol("#t")})
-        values[name] = np.broadcast_to(values_along(formula, given), kept.shape[:2])
+        [formula] = system.with_constants([formula])
+        values[name] = np.broadcast_to(values_along(formula, given, times), kept.shape[:2])
     return values
 
 

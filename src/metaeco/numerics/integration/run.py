@@ -18,14 +18,12 @@ from metaeco.numerics.integration.smooth_run import (
     Stop,
     Stretch,
 )
-from metaeco.numerics.integration.timetable import MOMENT, Timetable
+from metaeco.numerics.integration.timetable import AT_ONCE, MOMENT, MOST_AT_ONCE, Timetable
 
 __all__ = ["MOST_CROSSINGS", "PATIENCE", "TOLERANCE", "Jump", "Run", "Section", "Stretch"]
 
 # An event costs about so many explicit steps.
 _FIRING = 100
-# Firing is endless if one event fires so many times in a row within this share of the time.
-_MOST_AT_ONCE, _AT_ONCE = 20, 1e-7
 # A population that is set to less than this share of itself below 0 is 0, but for rounding.
 _ROUNDING = 1e-12
 # Within this share of a step, a trajectory is straight to the last digit.
@@ -188,9 +186,9 @@ class Run(SmoothRun):
         while waiting and not self.stop:
             k = waiting.pop(0)
             last, count = self._last_fired.get(k, (-math.inf, 0))
-            count = count + 1 if self.time - last <= _AT_ONCE * self.time else 1
+            count = count + 1 if self.time - last <= AT_ONCE * self.time else 1
             self._last_fired[k] = self.time, count
-            if count > _MOST_AT_ONCE and self.ode.events[k].trigger:
+            if count > MOST_AT_ONCE and self.ode.events[k].trigger:
                 self.stop = Stop("endless", event=k)
             else:
                 self._apply(k)

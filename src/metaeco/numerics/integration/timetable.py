@@ -10,6 +10,8 @@ from metaeco.numerics.algebra.events import Event
 
 # Two times that differ by less than this share are one moment, as 3*0.1 and 0.3 are.
 MOMENT = 1e-12
+# Firing is endless if one event fires so many times in a row within this share of the time.
+MOST_AT_ONCE, AT_ONCE = 20, 1e-7
 
 
 class Timetable:

@@ -6,15 +6,12 @@ import numpy as np
 
 from metaeco.model.array_values import values_along
 from metaeco.numerics.algebra.events import Event
-from metaeco.numerics.algebra.expression import TIME, substitute, symbol
-from metaeco.numerics.algebra.lock import EXCLUSIVE
 from metaeco.numerics.arrays import Floats
 from metaeco.numerics.integration.coordinates import Ode
 from metaeco.numerics.integration.timetable import MOMENT, Timetable
 from metaeco.numerics.lanes import rows
 from metaeco.numerics.lanes.ensemble import Ends, Ensemble
 
-_CLOCK = symbol("#t")
 # A level below this has no value as a double.
 _UNDERFLOW = -700.0
 
@@ -32,8 +29,9 @@ def through_events(
     """And the inputs at the end. Whatever has not ARRIVED is to be followed alone."""
     ode, inputs, count = ensemble.ode, inputs.copy(), len(starts)
     time, levels = np.zeros(count), ode.levels(starts)
-    going = ~np.isnan(starts).any(axis=1) & _is_regular(ode, inputs)
-    table = Timetable(ode.events, timing(ode, inputs))
+    times = timing(ode, inputs)
+    going = ~np.isnan(starts).any(axis=1) & _is_regular(ode, times, count)
+    table = Timetable(ode.events, times)
     due = table.at_start()
     while going.any() and not ensemble.halt[0]:
         for k, now in due.items():
@@ -56,9 +54,9 @@ def through_events(
     return Ends(outcome, time, levels, summary, np.full(count, np.nan)), inputs
 
 
-def _is_regular(ode: Ode, inputs: Floats) -> Any:
+def _is_regular(ode: Ode, times: list[Floats], count: int) -> Any:
     """Whether each point's events all have valid times."""
-    values, valid = iter(timing(ode, inputs)), np.ones(len(inputs), bool)
+    values, valid = iter(times), np.ones(count, bool)
     for event in ode.events:
         valid &= event.trigger is None
         for _ in event.times:
@@ -71,14 +69,12 @@ def _is_regular(ode: Ode, inputs: Floats) -> Any:
 def _fire(ode: Ode, event: Event, chosen: Any, levels: Floats, inputs: Floats, time: Floats) -> Any:
     """It changes the levels and the inputs, and says for each point whether that went well."""
     before = levels[chosen]
-    columns = [*ode.values(before).T, *inputs[chosen].T, time[chosen]]
-    given = {x.name: c for x, c in zip([*ode.variables, *ode.parameters, _CLOCK], columns)}
-    with EXCLUSIVE:
-        formulas = substitute([*event.changes.values()], {TIME: _CLOCK})
+    columns = [*ode.values(before).T, *inputs[chosen].T]
+    given = {x.name: c for x, c in zip([*ode.variables, *ode.parameters], columns)}
     faint = ode.logarithmic & np.isfinite(before) & (before < _UNDERFLOW)
     sound = np.ones(len(chosen), bool)
-    for target, formula in zip(event.changes, formulas):
-        value = np.broadcast_to(values_along(formula, given), len(chosen))
+    for target, formula in event.changes.items():
+        value = np.broadcast_to(values_along(formula, given, time[chosen]), len(chosen))
         sound &= np.isfinite(value)
         if (i := ode.places.get(target)) is None:
             inputs[chosen, list(ode.parameters).index(target)] = value
