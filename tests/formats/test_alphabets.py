@@ -59,6 +59,14 @@ def test_latex_compiles(model, program, tmp_path):
     compile_latex(metaeco.convert(model, "latex"), tmp_path, program)
 
 
+@pytest.mark.parametrize("program", ["pdflatex", "lualatex"])
+def test_latex_loses_no_latin_letter(program, tmp_path):
+    letters = " ".join(map(chr, range(0xC0, 0x180)))
+    text = metaeco.convert(Model(name=letters, equations={"x": "-x"}), "latex")
+    assert text.isascii()
+    compile_latex(text, tmp_path, program)
+
+
 def test_a_table_in_latex_keeps_names_apart_and_compiles(model, tmp_path):
     metaeco.save(metaeco.show(model), tmp_path / "table.tex")
     text = (tmp_path / "table.tex").read_text("utf-8")

@@ -8,7 +8,12 @@ from metaeco.formats.spelling import one_line
 from metaeco.model.model import Model, system_of
 from metaeco.model.sentences import events_in_words
 from metaeco.numerics.algebra.expression import Expr, fold, number
-from metaeco.numerics.algebra.lettering import latex_symbol, latex_symbols, portable
+from metaeco.numerics.algebra.lettering import (
+    latex_symbol,
+    latex_symbols,
+    portable,
+    with_accent_commands,
+)
 from metaeco.numerics.algebra.notation import ATOM, POWER, PRODUCT, SUM, exact_decimal
 
 _SPECIAL = {c: "\\" + c for c in "#$%&_{}"} | {
@@ -21,6 +26,8 @@ _SPECIAL = {c: "\\" + c for c in "#$%&_{}"} | {
     "[": "{[}",
     "*": "{*}",
 }
+# The Unicode fonts where the engine has them, and else those of T1.
+_FONTS = r"\def\unicodefonts{TU}\ifx\encodingdefault\unicodefonts\else\usepackage[T1]{fontenc}\fi"
 # Cyrillic is set in its own letters where pdfLaTeX has them, and in Latin ones elsewhere.
 _CYRILLIC_MACRO = r"""\DeclareRobustCommand{\cyrillic}[2]{\textsf{#2}}
 \ifPDFTeX\IfFileExists{t2aenc.def}{\usepackage[T2A,T1]{fontenc}}{}\fi
@@ -148,13 +155,13 @@ def to_latex(model: Model) -> str:
     if values:
         parts.append(f"Parameters: {', '.join(values)}.\n")
     parts.append(f"Initial values: {', '.join(starts)}.")
-    body = portable("\n".join(parts), cyrillic_macro=True)
+    body = with_accent_commands(portable("\n".join(parts), cyrillic_macro=True))
     # Upright, a Cyrillic Ze would pass for a 3.
     body = body.replace(r"\text{\cyrillic", r"\text{\slshape\cyrillic")
     preamble = [
         r"\documentclass{article}",
         r"\usepackage{iftex}",
-        r"\ifPDFTeX\usepackage[T1]{fontenc}\fi",
+        _FONTS,
         r"\usepackage{amsmath}",
         r"\allowdisplaybreaks",
     ]

@@ -20,6 +20,10 @@ _CYRILLIC = (
 )
 _CYRILLIC_RUN = re.compile(f"[{''.join(_CYRILLIC)}]+")
 _NOT_IN_FONT = "\u00d7\u00f7\u0126\u0127\u0138\u013f\u0140\u0149\u0166\u0167\u017f"
+_MARKS = "\u0300\u0301\u0302\u0303\u0304\u0306\u0307\u0308\u030a\u030b\u030c\u0327\u0328"
+_ACCENTS = dict(zip(_MARKS, "`'^~=u.\"rHvck"))
+_LETTER_NAMES = "AE ae DH dh O o TH th ss DJ dj i IJ ij L l NG ng OE oe"
+_NAMED_LETTERS = dict(zip("ÆæÐðØøÞþßĐđ\u0131ĲĳŁłŊŋŒœ", _LETTER_NAMES.split()))
 
 
 def code_point(character: str) -> str:
@@ -120,3 +124,19 @@ def portable(latex: str, cyrillic_macro: bool = False) -> str:
         return rf"\cyrillic{{{run[0]}}}{{{latin}}}" if cyrillic_macro else rf"\textsf{{{latin}}}"
 
     return _CYRILLIC_RUN.sub(transliterated, "".join(map(letter, latex)))
+
+
+def with_accent_commands(latex: str) -> str:
+    """Portable LaTeX with its Latin letters in ASCII.
+
+    A LuaTeX without its font loader reads Unicode into fonts of 8 bits, and drops such letters.
+    """
+
+    def command(letter: re.Match[str]) -> str:
+        if name := _NAMED_LETTERS.get(letter[0]):
+            return rf"{{\{name}}}"
+        base, mark = unicodedata.normalize("NFD", letter[0])
+        dotless = base in "ij" and _ACCENTS[mark] != "k"
+        return rf"\{_ACCENTS[mark]}{{" + ("\\" if dotless else "") + base + "}"
+
+    return re.sub("[\u00c0-\u017f]", command, latex)
