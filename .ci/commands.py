@@ -157,6 +157,8 @@ def the_rest() -> None:
     assert cut["optimal"] and cut["after"] < cut["before"]
     assert answer("aggregate sil-two-patches --out reduced.toml")["stable"]
     assert answer("stochastic venturino-sp --until 5 --runs 50 --plot fan.png")["extinction"]
+    risks = answer("corridors venturino-sip-s-type1 --scenario fig5 --until 2 --runs 20")
+    assert risks["layouts"][0]["extinction"]
     metaeco("reproduce gazzola --out papers")
 
 

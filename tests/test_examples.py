@@ -7,6 +7,7 @@ from nbclient import NotebookClient
 
 EXAMPLES = Path(__file__).parent.parent / "examples"
 OUTPUT = {
+    "rescue": "isolated",
     "thresholds": "R0 = 2.94",
     "regime_map": "N, P: cycle",
     "landscape": "I        2            3",

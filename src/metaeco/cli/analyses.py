@@ -61,9 +61,12 @@ def analyze(
 
 
 @on_model("plot", "map")
-def show(model: "Model") -> "Result":
+def show(
+    model: "Model",
+    chain: Annotated[bool, option("--chain", None, "List the events of `stochastic`.")] = False,
+) -> "Result":
     """Print the equations, the corridors and the values; --plot maps a landscape."""
-    return metaeco.show(model)
+    return metaeco.show(model, chain=chain)
 
 
 @on_model("out", "plot", "map", "variable", "log")
@@ -82,12 +85,12 @@ def simulate(
     return metaeco.simulate(model, until=until, points=points)
 
 
-@on_model("out", "plot", "variable")
+@on_model("out", "plot", "map", "variable")
 def stochastic(
     model: "Model",
     until: Annotated[float, option("--until", "T", "The time to stop at.")],
-    runs: Annotated[int | None, option("--runs", "N", "How many runs (1000).")] = None,
-    scale: Annotated[float | None, option("--scale", "V", "Individuals in a unit (1).")] = None,
+    runs: options.Runs = None,
+    scale: options.Scale = None,
     method: Annotated[str | None, option("--method", "exact|leap", "How to run.")] = None,
     points: Annotated[int | None, option("--points", "N", "How many times to record.")] = None,
     seed: options.Seed = 0,
@@ -208,11 +211,17 @@ def corridors(
     cut: Annotated[
         int | None, option("--cut", "N", "Find the N or fewer links that lower it the most.")
     ] = None,
+    until: Annotated[
+        float | None, option("--until", "T", "Compare by the risk of extinction at this time.")
+    ] = None,
+    runs: options.Runs = None,
+    scale: options.Scale = None,
+    seed: options.Seed = 0,
     time_limit: _Whole = None,
 ) -> "Result":
     """Compare layouts, with corridors cut or patches isolated."""
-    more = given(layouts=layouts, time_limit=time_limit)
-    return metaeco.corridors(model, rank=rank, invader=invader, cut=cut, **more)
+    more = given(layouts=layouts, until=until, runs=runs, scale=scale, time_limit=time_limit)
+    return metaeco.corridors(model, rank=rank, invader=invader, cut=cut, seed=seed, **more)
 
 
 @on_model()

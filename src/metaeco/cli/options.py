@@ -27,7 +27,9 @@ Variable = Annotated[str | None, option("--variable", "X", "What to draw.")]
 Invader = Annotated[str | None, option("--invader", "I1,I2", "The rare group.")]
 Log = Annotated[bool | None, option("--log/--linear", None, "The scale of the picture.")]
 Map = Annotated[bool | None, option("--map/--no-map", None, "Whether to draw the patches.")]
-Seed = Annotated[int, option("--seed", "N", "For the random starts (0).")]
+Seed = Annotated[int, option("--seed", "N", "For what is drawn at random (0).")]
+Runs = Annotated[int | None, option("--runs", "N", "How many stochastic runs (1000).")]
+Scale = Annotated[float | None, option("--scale", "V", "Individuals in a unit (1).")]
 Overwrite = Annotated[bool, option("--overwrite", None, "Replace output files that exist.")]
 TimeLimit = Annotated[
     float | None,

@@ -19,11 +19,16 @@ def command(
         option("--vary", "p=LO:HI:N", "A parameter or initial value; add :log for ratios."),
     ] = None,
     measure: Annotated[
-        str | None, option("--measure", "M", "final, fate (the default), equilibria or invasion.")
+        str | None,
+        option("--measure", "M", "fate (the default), final, equilibria, invasion, extinction."),
     ] = None,
-    until: Annotated[float | None, option("--until", "T", "The time, for final.")] = None,
+    until: Annotated[
+        float | None, option("--until", "T", "The time, for final and extinction.")
+    ] = None,
     tolerance: Annotated[float | None, option("--tolerance", "X", "For final (1e-10).")] = None,
     invader: options.Invader = None,
+    runs: options.Runs = None,
+    scale: options.Scale = None,
     samples: Annotated[int | None, option("--samples", "N", "Sample the ranges LO:HI.")] = None,
     method: Annotated[str | None, option("--method", "NAME", "sobol (the default) or lhs.")] = None,
     table: Annotated[Path | None, option("--table", "FILE", "Take a point from each row.")] = None,
@@ -57,6 +62,8 @@ def command(
         until=until,
         tolerance=tolerance,
         invader=invader,
+        runs=runs,
+        scale=scale,
         seed=seed,
         out=out,
         overwrite=overwrite,
@@ -88,5 +95,10 @@ def _require_drawable(
         raise ModelError("bifurcation curves need two parameters as the axes.")
     own = ["regime", "kind", "period", "solver", "standing", "number", "growth_rate", "continua"]
     known = [*variables, *own, "equilibria", "stable_equilibria"]
-    if variable and variable not in known and variable.rpartition("_")[0] not in known:
+    stems = (
+        (variable, variable.rpartition("_")[0], variable.removesuffix("_median_time"))
+        if variable
+        else ()
+    )
+    if variable and set(known).isdisjoint(stems):
         raise unknown("quantity", variable, known)

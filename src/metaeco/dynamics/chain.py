@@ -2,16 +2,19 @@
 
 import math
 from collections import Counter
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import replace
 from fractions import Fraction
 from typing import NamedTuple
+
+import numpy as np
 
 from metaeco.dynamics.flows_of_equations import flows_of_equations
 from metaeco.errors import ModelError, quoted
 from metaeco.model.flows import Flow
 from metaeco.model.initial import value_at
 from metaeco.model.system import System
+from metaeco.numerics.algebra.calculus import gradients
 from metaeco.numerics.algebra.events import Event
 from metaeco.numerics.algebra.expression import (
     TIME,
@@ -27,9 +30,15 @@ from metaeco.numerics.algebra.expression import (
     walk,
 )
 from metaeco.numerics.algebra.notation import write
-from metaeco.numerics.algebra.signs import NON_NEGATIVE, possible_signs
+from metaeco.numerics.algebra.signs import NON_NEGATIVE, Signs, possible_signs
 from metaeco.numerics.algebra.terms import as_expression, expand
+from metaeco.numerics.arrays import Floats
+from metaeco.numerics.compiling.codegen import Function
+from metaeco.numerics.jumps.branching import Happenings
+from metaeco.numerics.jumps.process import IDLE, Jump, Process
 
+# Up to so many transitions are one block.
+_ONE_BLOCK = 20
 RECOVERED = "The events were recovered from the equations. Write processes to choose them yourself."
 
 
@@ -39,14 +48,40 @@ class Transition(NamedTuple):
     """In the model's own units."""
     changes: Mapping[str, Fraction]
 
+    def __str__(self) -> str:
+        changes = ", ".join(
+            f"{name} {'+' if x > 0 else '-'} {abs(x)}" for name, x in self.changes.items()
+        )
+        return f"{self.name}: {changes}" if self.name else changes
+
+    def in_words(self) -> str:
+        return f"{self} at rate {write(self.rate)}"
+
 
 class Chain:
     """Its parameters have their values, except those that events set."""
 
-    def __init__(self, system: System, scale: Fraction) -> None:
-        self.system, self.scale = system, scale
-        self._signs = dict.fromkeys(system.variables, NON_NEGATIVE)
+    links = 0
+    """The number along which it is repeated."""
+
+    def __init__(
+        self,
+        system: System,
+        scale: Fraction,
+        among: Collection[str] = (),
+        signs: Mapping[Expr, Signs] = {},
+        meanings: Mapping[Expr, Expr] = {},
+    ) -> None:
+        """With `among`, it has only the flows that change those variables.
+
+        `signs` are those of further symbols, and `meanings` what further symbols stand for.
+        """
+        self.system, self.scale, self._meanings = system, scale, meanings
+        self._signs = dict.fromkeys(system.variables, NON_NEGATIVE) | dict(signs)
         flows = [self._filled(x) for x in system.flows] or flows_of_equations(system)
+        if wanted := set(among):
+            whole = {x.reaction for x in flows if x.reaction and wanted & {x.source, x.target}}
+            flows = [x for x in flows if wanted & {x.source, x.target} or x.reaction in whole]
         self._require_countable(flows)
         reactions: dict[tuple[str, str], list[Flow]] = {}
         found: list[Transition] = []
@@ -59,11 +94,19 @@ class Chain:
         found += [x for parts in reactions.values() for x in self._of_reaction(parts)]
         kept = (x._replace(changes={k: d for k, d in x.changes.items() if d}) for x in found)
         self.transitions = [x for x in kept if x.changes and x.rate is not ZERO]
-        self.units = {
-            name: scale * math.lcm(*(x.changes.get(name, 1).denominator for x in self.transitions))
-            for name in system.names
-        }
+        parts = dict.fromkeys(system.populations.values(), 1)
+        for name, change in (item for x in self.transitions for item in x.changes.items()):
+            population = system.populations[name]
+            parts[population] = math.lcm(parts[population], change.denominator)
+        self.units = {name: scale * parts[own] for name, own in system.populations.items()}
         """The individuals in one unit of each. A concentration may change by less than 1."""
+
+    def in_words(self) -> tuple[str, ...]:
+        return tuple(each.in_words() for each in self.transitions)
+
+    def units_of(self, size: int) -> Floats:
+        """Those of the model's variables, of which there are so many."""
+        return np.resize(np.array([*self.units.values()], float), size)
 
     def _filled(self, flow: Flow) -> Flow:
         parts = [flow.rate, flow.gain, flow.share, flow.batch]
@@ -78,12 +121,6 @@ class Chain:
                         f"{quoted(name)} is signed, so it counts no individuals.\nWrite it as a "
                         "definition, or as a population whose losses vanish with it."
                     )
-        for event in self.system.events:
-            if event.delay or (event.trigger and TIME in walk([event.trigger])):
-                raise ModelError(
-                    f"chance cannot take the event {quoted(event.name)}, which has a delay, or the "
-                    'time in its condition.\nGive it a date under "at", or a plain condition.'
-                )
 
     def _of_reaction(self, parts: Sequence[Flow]) -> Iterator[Transition]:
         changes, name = Counter[str](), parts[0].reaction
@@ -132,21 +169,28 @@ class Chain:
         """Whether it cannot be positive while that variable is 0."""
         if name is None:
             return True
-        return 1 not in possible_signs(substitute([rate], {symbol(name): ZERO}), self._signs)[0]
+        return 1 not in self._signs_of(rate, {symbol(name): ZERO})
+
+    def _signs_of(self, rate: Expr, given: Mapping[Expr, Expr]) -> Signs:
+        return possible_signs(substitute(substitute([rate], self._meanings), given), self._signs)[0]
 
     def _require_someone_to_lose(self, flow: Flow) -> None:
         if not self._vanishes(flow.rate, flow.source):
             what = f"process {quoted(flow.name)}" if flow.name else f"the loss {write(flow.rate)}"
+            source = self._spelled(str(flow.source))
             raise ModelError(
-                f"{what} takes from {flow.source} even when there is none.\nMake it vanish with "
-                f"{flow.source}, as by a factor choose({flow.source}, 1, 0)."
+                f"{what} takes from {source} even when there is none.\nMake it vanish with "
+                f"{source}, as by a factor choose({source}, 1, 0)."
             )
+
+    def _spelled(self, name: str) -> str:
+        return name
 
     def _both_ways(
         self, name: str, rate: Expr, changes: Mapping[str, Fraction]
     ) -> Iterator[Transition]:
         """It runs backwards while its rate is negative."""
-        if -1 not in possible_signs([rate], self._signs)[0]:
+        if -1 not in self._signs_of(rate, {}):
             yield Transition(name, rate, changes)
             return
         yield Transition(name, choose(-rate, ZERO, rate), changes)
@@ -166,6 +210,49 @@ class Chain:
             changes = {x: y * number(self.units.get(x.name, 1)) for x, y in event.changes.items()}
             events.append(replace(event, changes=changes))
         return events
+
+    def steps(self, transition: Transition) -> dict[str, int]:
+        """Its changes, in individuals."""
+        return {k: int(d * self.units[k] / self.scale) for k, d in transition.changes.items()}
+
+    def process(self) -> Process:
+        """One row holds all the variables. Many rates come in blocks, by patch."""
+        system, blocks = self.system, dict[str, list[Jump]]()
+        places, apart = (
+            {k: i for i, k in enumerate(system.names)},
+            len(self.transitions) > _ONE_BLOCK,
+        )
+        rates = self.in_counts([number(self.scale) * each.rate for each in self.transitions])
+        for each, rate in zip(self.transitions, rates):
+            changes = {places[name]: step for name, step in self.steps(each).items()}
+            patch = system.patches[next(iter(each.changes))] if apart else ""
+            blocks.setdefault(patch, []).append(Jump(str(each), rate, changes))
+        return Process(
+            columns=[*system.variables, *system.changing],
+            counts=len(places),
+            parameters=np.array([[system.values[p.name] for p in system.changing]], float),
+            blocks=[*blocks.values()] or [[IDLE]],
+            events=self.events,
+            where=np.ones(len(system.events), bool),
+        )
+
+    def rare(self, state: Floats, group: Sequence[int]) -> Iterator[Happenings]:
+        """What befalls one individual of a rare group, at this state."""
+        system = self.system
+        members = [system.variables[i] for i in group]
+        rows = gradients([each.rate for each in self.transitions], members)
+        slopes = [
+            (each, *item) for each, row in zip(self.transitions, rows) for item in row.items()
+        ]
+        rates = Function([slope for _, _, slope in slopes], system.variables)(state)
+        for (each, parent, _), rate in zip(slopes, rates):
+            steps = {system.position(name): step for name, step in self.steps(each).items()}
+            size = rate * float(self.scale / self.units[parent.name])
+            yield Happenings(
+                np.array([system.position(parent.name)]),
+                np.array([size]),
+                [(np.array([i]), step) for i, step in steps.items()],
+            )
 
 
 def _changes(flow: Flow, lost: Fraction, gained: Fraction) -> dict[str, Fraction]:

@@ -1,7 +1,10 @@
 """The one place that chooses how a model is held."""
 
 import functools
+from collections.abc import Collection
+from fractions import Fraction
 
+from metaeco.dynamics.chain import Chain
 from metaeco.dynamics.interface import Dynamics
 from metaeco.dynamics.written_out import WrittenOut
 from metaeco.model.model import Model, network_of
@@ -27,3 +30,12 @@ def formulas_of(dynamics: Dynamics) -> WrittenOut | None:
 def _written(dynamics: Dynamics) -> WrittenOut:
     """The steps of one analysis share it, and so what it has compiled."""
     return WrittenOut(dynamics.model)
+
+
+def chain_of(dynamics: Dynamics, scale: float = 1, among: Collection[int] = ()) -> Chain:
+    """With `among`, only the part that changes those variables."""
+    if isinstance(dynamics, WrittenOut):
+        return Chain(dynamics.system, Fraction(str(scale)), [dynamics.names[i] for i in among])
+    from metaeco.dynamics.chain_on_network import ChainOnNetwork
+
+    return ChainOnNetwork(dynamics, Fraction(str(scale)), dynamics.kinds(among))

@@ -7,6 +7,7 @@ from collections.abc import Callable
 from pathlib import Path
 
 from metaeco.analysis.result import Result
+from metaeco.analysis.stochastic.results import Runs
 from metaeco.analysis.sweep import netcdf
 from metaeco.analysis.sweep.results import Sweep
 from metaeco.errors import ModelError, ModelWarning, located, unknown
@@ -78,7 +79,7 @@ def convert(model: Model, to: str) -> str:
 
 
 def save(item: Model | Result, path: str | os.PathLike[str], *, overwrite: bool = False) -> None:
-    """Write a model in the suffix's format, a result's table as CSV or .tex, or a sweep as .nc."""
+    """Write a model in the suffix's format, a table as .csv or .tex, or a sweep or runs as .nc."""
     path = Path(path)
     kind, suffix = format_named(path.suffix) or "toml", path.suffix.lower()
     if isinstance(item, Model) and suffix in (".csv", *_PICTURES):
@@ -89,9 +90,11 @@ def save(item: Model | Result, path: str | os.PathLike[str], *, overwrite: bool 
         raise ModelError(f"{path}: a table's name must end in .csv or .tex.")
     with replacing(path, overwrite) as scratch:
         if suffix in netcdf.SUFFIXES:
-            if not isinstance(item, Sweep):
-                raise ModelError(f"{path}: only a sweep can be written as NetCDF. Use .csv.")
-            netcdf.write_sweep(item, scratch, path.parent)
+            if not isinstance(item, Sweep | Runs):
+                raise ModelError(
+                    f"{path}: only a sweep or runs can be written as NetCDF. Use .csv."
+                )
+            netcdf.write(item, scratch, path.parent)
         elif isinstance(item, Model):
             text = to_toml(item, path.parent) if kind == "toml" else convert(item, kind)
             scratch.write_text(text, encoding="utf-8")

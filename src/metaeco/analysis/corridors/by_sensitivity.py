@@ -91,8 +91,7 @@ def compared(
     whole: Dynamics, rank: str | None, invader: Sequence[str] | str | None, most: int | None
 ) -> Layouts:
     assert isinstance(whole, OnNetwork)
-    if not whole.corridors and not whole.network.sums:
-        raise ModelError("the model has no corridors. Add one under [corridors].")
+    closures = list(broad_closures(whole))
     groups = watched_groups(whole, invader)
     quantity = _Number(*next(iter(groups.items()))) if invader and not rank else _Total(whole, rank)
     layouts = [_layout(whole, "as given", (), groups)]
@@ -100,7 +99,6 @@ def compared(
     before, changes = quantity.of(layouts[0]), None
     with contextlib.suppress(OutOfTime):
         changes = quantity.changes(whole) if before else None
-    closures = list(_closures(whole))
     with doing("Comparing layouts", len(closures)) as task:
         for name, removed, dynamics in closures:
             if time_left():
@@ -129,8 +127,11 @@ def compared(
     )
 
 
-def _closures(whole: OnNetwork) -> Iterator[tuple[str, tuple[str, ...], OnNetwork]]:
+def broad_closures(whole: Dynamics) -> Iterator[tuple[str, tuple[str, ...], OnNetwork]]:
     """Each layout's name, the corridors that it removes, and what is left."""
+    assert isinstance(whole, OnNetwork)
+    if not whole.corridors and not whole.network.sums:
+        raise ModelError("the model has no corridors. Add one under [corridors].")
     names, network = tuple(flow.name for flow in whole.corridors), whole.network
     sums = (_ALL_SUMS,) if network.sums else ()
     yield "isolated", names + sums, whole.with_links(np.empty(0, int))

@@ -19,7 +19,7 @@ from metaeco.analysis.corridors.changes import (
     watched_groups,
     with_changes,
 )
-from metaeco.analysis.corridors.layouts import Closure, connected, cuts, open_corridors, without
+from metaeco.analysis.corridors.layouts import closures_of, open_corridors, without
 from metaeco.analysis.corridors.results import Effect, Layout, Layouts
 from metaeco.analysis.corridors.supports import supports
 from metaeco.analysis.equilibria.equilibria import equilibria_of
@@ -28,7 +28,7 @@ from metaeco.analysis.invasion.residents import Resident
 from metaeco.dynamics.rare_groups import Absent
 from metaeco.dynamics.totals import with_fixed_totals
 from metaeco.dynamics.written_out import WrittenOut
-from metaeco.errors import ModelError, located
+from metaeco.errors import located
 from metaeco.model.model import Model, system_of
 from metaeco.numerics.arrays import Floats
 from metaeco.waiting.clock import OutOfTime, share_of_time, time_left
@@ -65,19 +65,10 @@ def compared(
     invader: Sequence[str] | str | None,
     most: int | None,
 ) -> Layouts:
-    system = system_of(model)
-    if not open_corridors(model):
-        raise ModelError(
-            "the model has no open corridors. Describe it with [patches] and [corridors]."
-        )
+    system, closures = system_of(model), closures_of(model, layouts)
     groups = watched_groups(WrittenOut(model), invader)
     with located("rank"):
         quantity = _quantity(model, rank, next(iter(groups)) if invader else None)
-    closures = (
-        [Closure("as given", ()), *cuts(model)]
-        if layouts == "cuts"
-        else connected(model, layouts == "distinct")
-    )
     names: dict[tuple[str, ...], str] = {}
     for closure in closures:
         names.setdefault(closure.removed, closure.name)

@@ -37,6 +37,17 @@ def without(model: Model, removed: Collection[str]) -> Model:
     return Model(**stored | {"corridors": kept})
 
 
+def closures_of(model: Model, kind: str) -> list[Closure]:
+    """The first is the model as given."""
+    if not open_corridors(model):
+        raise ModelError(
+            "the model has no open corridors. Describe it with [patches] and [corridors]."
+        )
+    if kind == "cuts":
+        return [Closure("as given", ()), *cuts(model)]
+    return connected(model, kind == "distinct")
+
+
 def cuts(model: Model) -> Iterator[Closure]:
     """Closures of different names may remove the same corridors."""
     corridors, system = open_corridors(model), system_of(model)

@@ -30,6 +30,8 @@ class Layout:
     attractors: Attractors | None = None
     supports: tuple[Support, ...] | None = None
     arcs: tuple[tuple[str, str], ...] = field(default=(), repr=False)
+    extinction: Mapping[str, Mapping[str, float | None]] = field(default_factory=dict)
+    """In a comparison by risk, as `stochastic` gives it. `totals` are then means at the end."""
 
     def to_dict(self) -> dict[str, Any]:
         nested = {
@@ -100,7 +102,8 @@ class Layouts(Listed[Layout]):
         return [
             beside(
                 {"layout": each.name, "fate": each.fate.kind}
-                | {f"number of {who}": x for who, x in each.numbers.items()},
+                | {f"number of {who}": x for who, x in each.numbers.items()}
+                | {f"risk for {who}": x["probability"] for who, x in each.extinction.items()},
                 each.totals,
             )
             for each in self

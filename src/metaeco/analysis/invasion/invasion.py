@@ -1,5 +1,6 @@
 """Who can invade whom, how fast, and with what result."""
 
+import contextlib
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import cache, partial
@@ -11,6 +12,7 @@ from metaeco.analysis.attractors.results import Attractor
 from metaeco.analysis.attractors.starts import SEED_SIZE, within_region
 from metaeco.analysis.equilibria.results import Equilibria
 from metaeco.analysis.invasion.elasticities import steady_elasticities
+from metaeco.analysis.invasion.establishment import establishment
 from metaeco.analysis.invasion.over_cycles import OverCycles
 from metaeco.analysis.invasion.reproduction_number import Measures, at_equilibrium
 from metaeco.analysis.invasion.residents import ANY_POINT, Resident, at_equilibria, on_cycles
@@ -58,7 +60,7 @@ def invasion(
         dynamics.require_autonomous("invasion on so large a landscape")
     follower = follower_of(written, seconds) if written else None
     with step(INVADING, seconds):
-        found = Trials(dynamics, follower, chosen, elasticities=True).run(None, seed)
+        found = Trials(dynamics, follower, chosen, detailed=True).run(None, seed)
     return replace(found, notes=(*notes, *found.notes))
 
 
@@ -66,10 +68,11 @@ class Trials:
     """Each rare group at each resident. Cycles, and where invasions lead, need a follower."""
 
     def __init__(
-        self, dynamics: Dynamics, follower: Follower | None, chosen: Absent, elasticities: bool
+        self, dynamics: Dynamics, follower: Follower | None, chosen: Absent, detailed: bool
     ) -> None:
+        """If `detailed`, with the elasticities and the chances of establishment."""
         self.dynamics = follower.dynamics if follower else dynamics
-        self.follower, self.chosen, self.elasticities = follower, chosen, elasticities
+        self.follower, self.chosen, self.detailed = follower, chosen, detailed
         self.notes = [*(follower.notes if follower else [_NO_CYCLES]), *dynamics.notes]
         self._done: list[tuple[Invasion, Resident, list[int]]] = []
         self._reproduces = cache(partial(reproduces, self.dynamics.local))
@@ -93,6 +96,10 @@ class Trials:
         found = []
         with doing("Following the invasions", len(self._done)) as task:
             for each, resident, group in self._done:
+                if self.detailed:
+                    with contextlib.suppress(OutOfTime):
+                        chances = establishment(self.dynamics, group, resident, each.growth_rate)
+                        each = replace(each, establishment=chances)
                 if self.follower and (each.growth_rate or 0) > 0:
                     each = replace(each, becomes=_outcome(self.follower, resident, group))
                 found.append(each)
@@ -150,7 +157,7 @@ class Trials:
             if not chosen and not self._reproduces(tuple(dynamics.kinds(group))):
                 self._passed_over = True
                 continue
-            measures = measures_at(dynamics, group, absent, resident, self.elasticities)
+            measures = measures_at(dynamics, group, absent, resident, self.detailed)
             found = Invasion(
                 invader=tuple(dynamics.names[i] for i in group),
                 kind=resident.kind,

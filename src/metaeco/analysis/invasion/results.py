@@ -1,7 +1,7 @@
 """Invasions, as the user gets them."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 from metaeco.analysis.attractors.results import Attractor
@@ -33,6 +33,8 @@ class Invasion:
     remark: str
     convention: str = ""
     """Where the field defines the number in two ways: which is used, and how to get the other."""
+    establishment: Mapping[str, float] = field(default_factory=dict)
+    """For each variable, the chance that one such individual founds a lasting population."""
 
     def to_dict(self) -> dict[str, Any]:
         fields = vars(self) | {"becomes": self.becomes and self.becomes.to_dict()}

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from metaeco.analysis.result import Result
-from metaeco.dynamics.prepare import prepare
+from metaeco.dynamics.prepare import chain_of, prepare
 from metaeco.model.model import Model, geography_of, system_of
 from metaeco.model.sentences import corridors_in_words, events_in_words
 
@@ -19,6 +19,8 @@ class Listing(Result):
     """A sentence for each corridor."""
     events: tuple[str, ...] = ()
     """A sentence for each event."""
+    transitions: tuple[str, ...] = ()
+    """The events of its Markov chain, if they were asked for."""
 
     @property
     def _signed(self) -> Collection[str]:
@@ -33,6 +35,7 @@ class Listing(Result):
             "signed": [name for name in self.equations if name in self._signed],
             "corridors": list(self.corridors),
             "events": list(self.events),
+            "transitions": list(self.transitions),
             "scenarios": list(self.model.scenarios),
         }
 
@@ -40,8 +43,11 @@ class Listing(Result):
         return {"variable": list(self.equations), "rate": list(self.equations.values())}
 
 
-def show(model: Model) -> Listing:
-    """The model's equations and values, and the direction of each corridor in words."""
+def show(model: Model, *, chain: bool = False) -> Listing:
+    """The model's equations and values, and the direction of each corridor in words.
+
+    With `chain`, also the events that `stochastic` makes of its flows.
+    """
     if geography_of(model) is None:
         prepare(model).warn_of_negatives()
     return Listing(
@@ -50,4 +56,5 @@ def show(model: Model) -> Listing:
         parameters=model.parameters,
         corridors=tuple(corridors_in_words(model)),
         events=tuple(events_in_words(model)),
+        transitions=chain_of(prepare(model)).in_words() if chain else (),
     )

@@ -54,7 +54,7 @@ def analyze(model: Model, *, seed: int = 0, time_limit: float | None = None) -> 
             ends = on_network.survey(dynamics, found, None, seed)
     if follower or found is not None:
         with step(INVADING, seconds):
-            trials = Trials(dynamics, follower, frozenset(), elasticities=False)
+            trials = Trials(dynamics, follower, frozenset(), detailed=False)
             invasions = trials.run(found, seed)
     if ends is not None and invasions is None:
         notes.append("Invasions are left out: under seasons the landscape is too large for them.")

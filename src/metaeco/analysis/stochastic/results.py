@@ -10,6 +10,7 @@ from metaeco.analysis.result import Result, beside
 from metaeco.analysis.simulation.results import Simulation
 from metaeco.model.model import Model
 from metaeco.numerics.arrays import Floats
+from metaeco.version import __version__
 
 if TYPE_CHECKING:
     import xarray
@@ -27,7 +28,16 @@ class Runs(Result):
     scale: float
     times: Floats
     values: Mapping[str, Floats]
-    """For each variable and output, a row for each run and a column for each time."""
+    """For each variable and output, a row for each run and a column for each time.
+
+    Where that would be too much to keep, it holds the `totals` instead.
+    """
+    totals: Mapping[str, Floats]
+    """The same for each population, over all its patches."""
+    mean: Mapping[str, Floats]
+    sd: Mapping[str, Floats]
+    occupancy: Mapping[str, Floats]
+    """For each variable and time, the share of the runs in which it is above 0."""
     extinction: Mapping[str, Mapping[str, float | None]]
     """For each population: its `probability`, from `low` to `high`, and the `median_time`."""
     extinction_times: Mapping[str, Floats]
@@ -42,33 +52,33 @@ class Runs(Result):
         return len(next(iter(self.values.values())))
 
     @property
-    def mean(self) -> dict[str, Floats]:
-        return {name: x.mean(axis=0) for name, x in self.values.items()}
-
-    @property
-    def sd(self) -> dict[str, Floats]:
-        return {name: x.std(axis=0, ddof=int(len(x) > 1)) for name, x in self.values.items()}
-
-    @property
     def quantiles(self) -> dict[str, dict[float, Floats]]:
         return {
             name: dict(zip(QUANTILES, np.quantile(x, QUANTILES, axis=0)))
-            for name, x in self.values.items()
+            for name, x in {**self.values, **self.totals}.items()
         }
 
     def to_xarray(self) -> "xarray.Dataset":
-        """Every run."""
+        """The statistics of each variable, each run's totals, and its `size` if that was kept."""
         import xarray
 
-        sizes = np.stack([*self.values.values()], axis=-1)
+        names, blank = [*self.mean], np.full(len(self.times), np.nan)
+        data: dict[str, Any] = {
+            key: (("time", "variable"), np.column_stack([each.get(x, blank) for x in names]))
+            for key, each in (("mean", self.mean), ("sd", self.sd), ("occupancy", self.occupancy))
+        }
+        if [*self.values] == names:
+            data["size"] = ("run", "time", "variable"), np.stack([*self.values.values()], axis=-1)
+        data["total"] = ("run", "time", "population"), np.stack([*self.totals.values()], axis=-1)
         ends = np.column_stack([*self.extinction_times.values()])
+        data["extinction_time"] = ("run", "population"), ends
+        for key in ("probability", "low", "high"):
+            data[f"extinction_{key}"] = "population", [x[key] for x in self.extinction.values()]
+        about = {"method": self.method, "seed": self.seed, "scale": self.scale}
         return xarray.Dataset(
-            {
-                "size": (("run", "time", "variable"), sizes),
-                "extinction_time": (("run", "population"), ends),
-            },
-            {"time": self.times, "variable": [*self.values], "population": [*self.extinction]},
-            {"method": self.method, "seed": self.seed, "scale": self.scale},
+            data,
+            {"time": self.times, "variable": names, "population": [*self.extinction]},
+            about | {"metaeco_version": __version__, "notes": "\n".join(self.notes)},
         )
 
     def to_dict(self) -> dict[str, Any]:
@@ -80,6 +90,7 @@ class Runs(Result):
             "times": self.times.tolist(),
             "mean": _listed(self.mean),
             "sd": _listed(self.sd),
+            "occupancy": _listed(self.occupancy),
             "quantiles": {name: _listed(each) for name, each in self.quantiles.items()},
             "extinction": {name: dict(risk) for name, risk in self.extinction.items()},
             "transitions": list(self.transitions),
@@ -88,7 +99,7 @@ class Runs(Result):
 
     def _table(self) -> dict[str, Any]:
         measures = {"mean": self.mean, "sd": self.sd}
-        columns = {f"{x}_{key}": each[x] for x in self.values for key, each in measures.items()}
+        columns = {f"{x}_{key}": each[x] for x in self.mean for key, each in measures.items()}
         return beside({"t": self.times}, columns)
 
 

@@ -1,68 +1,57 @@
-"""A chain, compiled with its timetable: what its runs will cost, and the runs on all cores."""
+"""A chain, compiled with its timetable: what its runs will cost, and the runs on many cores."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
-from fractions import Fraction
+from typing import Any, TypeVar
 
 import numpy as np
 
-from metaeco.analysis.options import cores
-from metaeco.dynamics.chain import Chain, Transition
+from metaeco.dynamics.chain import Chain
 from metaeco.dynamics.firings import stopped_by
 from metaeco.errors import ModelError, quoted
 from metaeco.model.initial import value_at
-from metaeco.numerics.algebra.expression import ZERO, number
+from metaeco.numerics.algebra.calculus import along
+from metaeco.numerics.algebra.events import Event
+from metaeco.numerics.algebra.expression import ONE, TIME, ZERO, substitute, symbols_in, walk
 from metaeco.numerics.arrays import Floats
 from metaeco.numerics.integration.timetable import MOMENT, Timetable
-from metaeco.numerics.jumps import leaps, tables
+from metaeco.numerics.jumps import tables
 from metaeco.numerics.jumps.draws import streams
+from metaeco.numerics.jumps.leaps import paces
 from metaeco.numerics.jumps.runs import RECORD, RENEW, Plan, run_all
 from metaeco.waiting.progress import doing
 from metaeco.wording import figure
 
-# Up to so many transitions are one block. More are split by patch.
-_ONE_BLOCK = 12
+T = TypeVar("T")
 # Rates that follow the time get new bounds so often in a season, or else in the whole run.
 _IN_A_SEASON, _IN_A_RUN = 16, 500
 _MOST_STOPS = 2_000_000
-_CHUNKS = 100
-# A leap costs about so many exact events for each transition.
-_LEAP_COST = 4
+# The runs go in at least so many chunks, each of which records at most so many values.
+_CHUNKS, _CHUNK_VALUES = 100, 2_000_000
+# Beside an exact event: the cost of a leap for each channel, and of one term of a sum.
+_LEAP_COST, _TERM_COST = 4, 0.5
 
 
 class Sampler:
     def __init__(self, chain: Chain, times: Floats, season: float | None) -> None:
-        self.chain, self.times, system = chain, times, chain.system
-        by_patch: dict[str, list[Transition]] = {}
-        for each in chain.transitions:
-            apart = len(chain.transitions) > _ONE_BLOCK
-            by_patch.setdefault(system.patches[next(iter(each.changes))] * apart, []).append(each)
-        self._transitions = [each for block in by_patch.values() for each in block]
-        blocks = [self._jumps(block) for block in by_patch.values()] or [[tables.Jump(ZERO, {})]]
-        self._compiled = tables.Compiled(blocks, system.variables, system.changing, chain.events)
-        self.units = np.array([float(chain.units[name]) for name in system.names])
-        self._changing = [float(system.values[p.name]) for p in system.changing]
+        self.chain, self.times, process = chain, times, chain.process()
+        self._events, rows = process.events, len(process.parameters)
+        delays = [float(value_at(event.delay or ZERO, {})) for event in self._events]
+        self._compiled = tables.Compiled(process, delays)
+        self.units = chain.units_of(rows * process.counts)
+        slots = np.arange(rows)[:, None] * len(process.columns) + np.arange(process.counts)
+        # With one row, the parameters that events set are recorded too.
+        self._recorded = slots.ravel() if process.links.there else np.arange(len(process.columns))
         stops = [*self._dates(), *((time, RECORD) for time in times.tolist())]
-        if self._compiled.timed:
+        renewals = [x for event in self._events for x in _turns(event) if 0 < x < times[-1]]
+        if self._compiled.tables.blocks.timed.any():
             count = _IN_A_SEASON * times[-1] / season if season else _IN_A_RUN
-            renewals = np.linspace(0, times[-1], int(min(count, _MOST_STOPS)) + 2)
-            stops += [(time, RENEW) for time in renewals.tolist()]
-        self._stops = sorted(stops, key=lambda stop: stop[0])
-
-    def _jumps(self, block: list[Transition]) -> list[tables.Jump]:
-        chain, places = self.chain, {name: i for i, name in enumerate(self.chain.system.names)}
-        rates = chain.in_counts([number(chain.scale) * each.rate for each in block])
-        return [
-            tables.Jump(
-                rate,
-                {places[k]: int(d * chain.units[k] / chain.scale) for k, d in each.changes.items()},
-            )
-            for rate, each in zip(rates, block)
-        ]
+            renewals += np.linspace(0, times[-1], int(min(count, _MOST_STOPS)) + 2).tolist()
+        self._stops = sorted([*stops, *((x, RENEW) for x in renewals)], key=lambda stop: stop[0])
 
     def _dates(self) -> Iterator[tuple[float, int]]:
         """One that falls on a recorded time comes before the record."""
-        events, times = self.chain.system.events, self.times
+        events, times = self._events, self.times
         table = Timetable(events, [float(value_at(x, {})) for e in events for x in e.timing])
         date, due = 0.0, table.at_start()
         for _ in range(_MOST_STOPS):
@@ -74,45 +63,68 @@ class Sampler:
         raise ModelError(f"its events fire more than {_MOST_STOPS:,} times. Stop earlier.")
 
     def work(self, times: Floats, states: Floats) -> tuple[float, float]:
-        """In events, of one run along this trajectory: exactly, and by leaps."""
-        own, exact, leaping = self._compiled.tables, [], []
-        jumps = np.repeat(np.arange(own.firsts[-1]), np.diff(own.change_starts))
-        with np.errstate(all="ignore"):
-            for time, counts in zip(times, np.maximum(states, 0) * self.units):
-                rates = np.nan_to_num(self._compiled.rates(np.r_[counts, self._changing], time))
-                flux = np.bincount(own.changed, np.abs(own.amounts) * rates[jumps], len(counts))
-                pace = (flux / np.maximum(counts, 1))[own.read].max(initial=0) / leaps.TURNOVER
-                exact.append(rates.sum())
-                leaping.append(min(rates.sum(), _LEAP_COST * len(rates) * pace))
-            spans, fixed = np.gradient(times), len(self._stops) * len(own.rates)
-            return float(spans @ exact + fixed), float(spans @ leaping + fixed)
+        """In plain events, of one run along this trajectory: exactly, and by leaps."""
+        own, room, found = self._compiled.tables, self._compiled.room(), []
+        for time, counts in zip(times, np.maximum(states, 0) * self.units):
+            room.state[:] = self._compiled.state(counts)
+            found.append(paces(own, room, float(time)))
+        links, moving = own.sums.ends.shape[1], int(own.sums.moving.sum())
+        terms = sum(min(links, (links / own.rows) ** (k + 1)) for k in range(moving))
+        jumps, leaps = np.nan_to_num(np.transpose(found), posinf=0)
+        exact = jumps * (1 + _TERM_COST * terms)
+        leaping = leaps * _LEAP_COST * (len(own.channels.terms) + _TERM_COST * moving * links)
+        spans, fixed = np.gradient(times), len(self._stops) * len(own.blocks.rates)
+        return float(spans @ exact + fixed), float(spans @ np.minimum(exact, leaping) + fixed)
 
     def counts(self, start: Floats) -> Floats:
         return np.asarray(np.floor(start * self.units + 0.5))
 
-    def run(self, start: Floats, runs: int, seed: int, leaping: bool) -> tuple[Floats, Floats]:
-        """The states by run and time, in individuals; and when each variable last fell to 0."""
+    def run(
+        self,
+        start: Floats,
+        runs: int,
+        seed: int,
+        leaping: bool,
+        digest: Callable[[Floats, Floats], T],
+        threads: int,
+        halt: Any = None,
+    ) -> Iterator[T]:
+        """The digest of each chunk of runs, in order. The chunks do not depend on the threads.
+
+        It is given the individuals by run, time and variable, and when each last fell to 0.
+        Setting `halt[0]` ends the runs, and what they then give is void.
+        """
         times, actions = zip(*self._stops)
-        first = np.r_[self.counts(start), self._changing]
-        plan = Plan(first, np.array(times, float), np.array(actions, np.int64), leaping)
-        kept, emptied = np.empty((runs, len(self.times), len(first))), np.empty((runs, len(start)))
-        seeds, halt, size = streams(seed, runs), np.zeros(1, bool), -(-runs // _CHUNKS)
+        plan = Plan(
+            start=self._compiled.state(self.counts(start)),
+            times=np.array(times, float),
+            actions=np.array(actions, np.int64),
+            recorded=self._recorded,
+            leaping=leaping,
+        )
+        seeds, shape = streams(seed, runs), (len(self.times), len(self._recorded))
+        size = max(min(-(-runs // _CHUNKS), _CHUNK_VALUES // (shape[0] * shape[1])), 1)
+        flag = np.zeros(1, bool) if halt is None else halt
 
-        def chunk(low: int) -> Floats:
-            room, part = self._compiled.room(), slice(low, low + size)
-            run_all(self._compiled.tables, room, plan, seeds[part], kept[part], emptied[part], halt)
-            return room.fault
+        def chunk(low: int) -> T:
+            room, own = self._compiled.room(), seeds[low : low + size]
+            kept, emptied = np.zeros((len(own), *shape)), np.zeros((len(own), shape[1]))
+            run_all(self._compiled.tables, room, plan, own, kept, emptied, flag)
+            if cause := int(room.fault[0]):
+                raise ModelError(self._why(cause, int(room.fault[1]), room.fault[2]))
+            return digest(kept, emptied)
 
-        chunk(runs)  # no run at all, so that only one thread compiles
-        with doing("Running the chain", runs) as task, ThreadPoolExecutor(cores()) as pool:
+        if threads == 1 and halt is not None:
+            yield from map(chunk, range(0, runs, size))
+            return
+        with doing("Running the chain", runs) as task, ThreadPoolExecutor(threads) as pool:
             try:
-                for fault in pool.map(chunk, range(0, runs, size)):
-                    if fault[0]:
-                        raise ModelError(self._why(int(fault[0]), int(fault[1]), fault[2]))
+                for part in pool.map(chunk, range(0, runs, size)):
+                    yield part
                     task.done += size
             finally:
-                halt[0] = True
-        return kept, emptied
+                flag[0] = True
+                pool.shutdown(cancel_futures=True)
 
     def _why(self, cause: int, which: int, time: float) -> str:
         when = f"at t = {figure(time, 7)}"
@@ -120,21 +132,32 @@ class Sampler:
             return f"in one run a rate is undefined or infinite {when}. Check it at 0 and 1."
         if cause == tables.NEGATIVE:
             return (
-                f"in one run, {quoted(in_words(self._transitions[which]))} takes more than there "
+                f"in one run, {quoted(self._compiled.jump(which).name)} takes more than there "
                 f"is {when}.\nMake its rate vanish when there are too few."
             )
-        name = self.chain.system.events[which].name
+        name = self._events[which].name
         if cause == tables.ENDLESS:
             return f"in one run, {stopped_by(name, 'endless', '', time)}."
+        if cause == tables.CROWDED:
+            return (
+                f"in one run, the event {quoted(name)} is set off too often within its delay, "
+                f"{when}.\nShorten the delay, or let its condition become true less often."
+            )
         return (
             f"in one run, the event {quoted(name)} leaves a count undefined or below 0 {when}.\n"
             "Keep it at 0 or more, as with max."
         )
 
 
-def in_words(transition: Transition) -> str:
-    def signed(amount: Fraction) -> str:
-        return f"{'+' if amount > 0 else '-'} {abs(amount)}"
-
-    changes = ", ".join(f"{name} {signed(x)}" for name, x in transition.changes.items())
-    return f"{transition.name}: {changes}" if transition.name else changes
+def _turns(event: Event) -> Iterator[float]:
+    """The times at which its condition can change while the counts do not, and just after them."""
+    tests = (node.args[0] for node in walk([event.trigger or ZERO]) if node.op == "choose")
+    for test in (each for each in tests if TIME in walk([each])):
+        [slope] = along([test], {TIME: ONE})
+        if symbols_in(test) or TIME in walk([slope]) or slope is ZERO:
+            raise ModelError(
+                f"chance cannot take the condition of the event {quoted(event.name)}.\n"
+                'Compare the time with fixed dates only, as in "t > 30 and I > 100".'
+            )
+        date = -float(value_at(substitute([test], {TIME: ZERO})[0] / slope, {}))
+        yield from (date * (1 - MOMENT), date, date * (1 + MOMENT) or MOMENT)

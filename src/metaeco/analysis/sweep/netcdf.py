@@ -1,10 +1,11 @@
-"""Sweeps as NetCDF."""
+"""Sweeps and stochastic runs as NetCDF."""
 
 import contextlib
 import io
 import os
 from pathlib import Path
 
+from metaeco.analysis.stochastic.results import Runs
 from metaeco.analysis.sweep.results import FORMAT, Sweep
 from metaeco.errors import ModelError, located
 from metaeco.model.model_file import from_toml, to_toml
@@ -12,13 +13,13 @@ from metaeco.model.model_file import from_toml, to_toml
 SUFFIXES = (".nc", ".nc4", ".netcdf")
 
 
-def write_sweep(sweep: Sweep, path: Path, folder: Path) -> None:
+def write(result: Sweep | Runs, path: Path, folder: Path) -> None:
     """The tables of a landscape are named from `folder`."""
     from xarray.backends import H5NetCDFStore
 
-    dataset = sweep.to_xarray()
-    if sweep.model is not None:
-        dataset.attrs["model"] = to_toml(sweep.model, folder)
+    dataset = result.to_xarray()
+    if result.model is not None:
+        dataset.attrs["model"] = to_toml(result.model, folder)
     # Through memory, since HDF5 does not survive a full disk.
     content = io.BytesIO()
     # `to_netcdf` would ask any Dask cluster that is open for a lock.

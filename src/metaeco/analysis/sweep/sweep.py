@@ -9,6 +9,7 @@ from typing import Any
 
 from metaeco.analysis.csv_tables import write_csv
 from metaeco.analysis.options import checked_seed, cores, names_in, positive, whole
+from metaeco.analysis.stochastic.experiment import Settings
 from metaeco.analysis.sweep import design as designs
 from metaeco.analysis.sweep import netcdf
 from metaeco.analysis.sweep.dataset import assembled
@@ -26,7 +27,14 @@ from metaeco.textfiles import replacing, require_writable
 from metaeco.wording import figure
 
 # The numbers kept for each variable at each point.
-_MEASURES = {"final": 1, "fate": 4, "equilibria": 6, "invasion": 0}
+_MEASURES = {"final": 1, "fate": 4, "equilibria": 6, "invasion": 0, "extinction": 4}
+_OWNERS = {
+    "until": ("final", "extinction"),
+    "tolerance": ("final",),
+    "invader": ("invasion",),
+    "runs": ("extinction",),
+    "scale": ("extinction",),
+}
 _TOLERANCES = (1e-14, 1e-4)
 # Results are held, joined and written: this many copies at the worst moment.
 _COPIES = 3
@@ -45,6 +53,8 @@ def sweep(
     until: float | None = None,
     tolerance: float | None = None,
     invader: Sequence[str] | str | None = None,
+    runs: int | None = None,
+    scale: float | None = None,
     seed: int = 0,
     out: str | os.PathLike[str] | None = None,
     overwrite: bool = False,
@@ -57,7 +67,8 @@ def sweep(
 
     A variable's name varies its initial value, and a list gives the values themselves. With
     `samples`, ranges are (LO, HI) and `method` is "sobol" or "lhs". A `table` has a row a point.
-    The measures are "final" (with `until`), "fate", "equilibria" and "invasion" (with `invader`).
+    The measures are "final" (with `until`), "fate", "equilibria", "invasion" (with `invader`)
+    and "extinction" (with `until`, `runs` and `scale`, as in `stochastic`).
     With `out`, a .nc or .csv file, finished chunks are saved, and the same call resumes.
     `scheduler` is a Dask client, cluster or address.
     """
@@ -66,8 +77,9 @@ def sweep(
     measure = measure or ("final" if until is not None else "invasion" if invader else "fate")
     if tolerance is not None and formulas_of(dynamics) is None:
         raise ModelError("a landscape this large has a fixed tolerance. Remove it.")
-    options = _options(measure, until, tolerance, invader)
     seed, path = checked_seed(seed), None if out is None else Path(out)
+    given = {"until": until, "tolerance": tolerance, "invader": invader}
+    options = _options(measure, given | {"runs": runs, "scale": scale}, seed)
     count = cores() if threads is None else whole("threads", threads, 1, 4096)
     size = None if chunk is None else whole("chunk", chunk, 1, 10**6)
     if path:
@@ -106,7 +118,7 @@ def sweep(
         if path and parts:
             with replacing(path, overwrite) as scratch:
                 if path.suffix.lower() in netcdf.SUFFIXES:
-                    netcdf.write_sweep(result, scratch, path.parent)
+                    netcdf.write(result, scratch, path.parent)
                 else:
                     write_csv(result, scratch)
             parts.clear()
@@ -117,25 +129,25 @@ def sweep(
     return result
 
 
-def _options(
-    measure: str, until: float | None, tolerance: float | None, invader: Sequence[str] | str | None
-) -> dict[str, Any]:
+def _options(measure: str, given: Mapping[str, Any], seed: int) -> dict[str, Any]:
     if measure not in _MEASURES:
         raise unknown("measure", measure, _MEASURES)
-    owners = {
-        "until": (until, "final"),
-        "tolerance": (tolerance, "final"),
-        "invader": (invader, "invasion"),
-    }
-    for name, (value, owner) in owners.items():
-        if value is not None and measure != owner:
-            raise ModelError(f"{name} belongs to the measure {owner}, not to {measure}. Remove it.")
+    for name, owners in _OWNERS.items():
+        if given[name] is not None and measure not in owners:
+            raise ModelError(
+                f"{name} belongs to the measure {' or '.join(owners)}, not to {measure}. Remove it."
+            )
     if measure == "invasion":
-        return {"invader": None if invader is None else names_in(invader)}
-    if measure != "final":
+        return {"invader": None if given["invader"] is None else names_in(given["invader"])}
+    if measure not in _OWNERS["until"]:
         return {}
-    if until is None:
-        raise ModelError("the measure final needs a time. Give --until T, or until= in Python.")
+    if (until := given["until"]) is None:
+        raise ModelError(
+            f"the measure {measure} needs a time. Give --until T, or until= in Python."
+        )
+    if measure == "extinction":
+        return Settings.checked(until, given["runs"], given["scale"], seed)._asdict()
+    tolerance = given["tolerance"]
     tolerance = TOLERANCE if tolerance is None else positive("tolerance", tolerance)
     if not _TOLERANCES[0] <= tolerance <= _TOLERANCES[1]:
         raise ModelError("tolerance must lie between {:g} and {:g}.".format(*_TOLERANCES))

@@ -135,7 +135,7 @@ def with_accent_commands(latex: str) -> str:
     def command(letter: re.Match[str]) -> str:
         if name := _NAMED_LETTERS.get(letter[0]):
             return rf"{{\{name}}}"
-        base, mark = unicodedata.normalize("NFD", letter[0])
+        base, mark = list(unicodedata.normalize("NFD", letter[0]))
         dotless = base in "ij" and _ACCENTS[mark] != "k"
         return rf"\{_ACCENTS[mark]}{{" + ("\\" if dotless else "") + base + "}"
 

@@ -10,6 +10,19 @@ from metaeco.numerics.compiling.jit import inner
 # From this mean on, a Poisson count is drawn by rejection.
 _LARGE_MEAN = 10.0
 _HALF_LOG_TURN = math.log(2 * math.pi) / 2
+# The ziggurat of Marsaglia and Tsang (2000): its layers, and where its tail begins.
+_LAYERS, _TAIL = 256, 7.69711747013104972
+
+
+def _layer_edges() -> Any:
+    """Layers of equal area under exp(-x), from the bottom one, which stands for the tail too."""
+    area, edges = (_TAIL + 1) * math.exp(-_TAIL), [_TAIL + 1, _TAIL]
+    while len(edges) < _LAYERS:
+        edges.append(-math.log(math.exp(-edges[-1]) + area / edges[-1]))
+    return np.array([*edges, 0.0])
+
+
+_EDGES = _layer_edges()
 
 
 def streams(seed: int, count: int) -> Any:
@@ -26,6 +39,24 @@ def uniform(words: Any) -> float:
     words[2] = c ^ (b << np.uint64(17))
     words[3] = (d << np.uint64(45)) | (d >> np.uint64(19))
     return (float(np.int64(result >> np.uint64(12))) + 0.5) * 2.0**-52
+
+
+@inner
+def exponential(words: Any) -> float:
+    """With mean 1. Nearly every draw needs no logarithm."""
+    passed = 0.0
+    while True:
+        spread = uniform(words) * _LAYERS
+        layer = np.uint64(np.int64(spread))
+        x, above = (spread - np.int64(spread)) * _EDGES[layer], _EDGES[layer + np.uint64(1)]
+        if x < above:
+            return passed + float(x)
+        if layer == 0:
+            passed += _TAIL
+            continue
+        low, high = math.exp(-_EDGES[layer]), math.exp(-above)
+        if low + uniform(words) * (high - low) < math.exp(-x):
+            return passed + float(x)
 
 
 @inner

@@ -3,8 +3,9 @@
 import math
 
 from metaeco.numerics.compiling.jit import call, inlined, inner
-from metaeco.numerics.jumps.draws import uniform
-from metaeco.numerics.jumps.tables import NEGATIVE, UNDEFINED, Room, Tables
+from metaeco.numerics.jumps.draws import exponential, uniform
+from metaeco.numerics.jumps.sums import spread
+from metaeco.numerics.jumps.tables import NEGATIVE, NONE, UNDEFINED, Room, Tables
 
 
 @inner
@@ -14,12 +15,10 @@ def fail(room: Room, cause: int, which: int, time: float) -> None:
 
 @inlined
 def _refresh(tables: Tables, room: Room, block: int, time: float) -> None:
-    rates, tree, total = room.rates, room.tree, 0.0
-    first, last = tables.firsts[block], tables.firsts[block + 1]
-    call(tables.ceilings[block], time, room.state, room.end, rates[first:])
-    for j in range(first, last):
-        total += rates[j]
-    node = len(tree) // 2 + block
+    blocks, tree = tables.blocks, room.tree
+    row, totals = room.state[blocks.offsets[block] :], room.totals[blocks.firsts[block] :]
+    call(blocks.ceilings[block], time, row, room.end, totals)
+    total, node = room.totals[blocks.firsts[block + 1] - 1], len(tree) // 2 + block
     tree[node] = total
     while node > 1:
         total += tree[node ^ 1]
@@ -29,50 +28,112 @@ def _refresh(tables: Tables, room: Room, block: int, time: float) -> None:
 
 @inner
 def refresh_all(tables: Tables, room: Room, time: float) -> None:
-    for block in range(len(tables.ceilings)):
+    for block in range(len(tables.blocks.ceilings)):
         _refresh(tables, room, block, time)
 
 
 @inner
-def jumps(tables: Tables, room: Room, time: float, most: int) -> float:
-    """Up to the next stop, or for so many tries. It gives the time reached."""
-    state, rates, tree, end = room.state, room.rates, room.tree, float(room.end[0])
-    leaves = len(tree) // 2
+def _refresh_rows(tables: Tables, room: Room, count: int, time: float) -> None:
+    each = len(tables.blocks.ceilings) // tables.rows
+    for k in range(count):
+        for block in range(each * room.touched[k], each * (room.touched[k] + 1)):
+            _refresh(tables, room, block, time)
+
+
+@inlined
+def _picked(tables: Tables, room: Room, time: float) -> int:
+    """A jump with odds in proportion to its rate, or NONE for one that is thinned out."""
+    blocks, totals, tree = tables.blocks, room.totals, room.tree
+    pick, node, leaves = uniform(room.words) * tree[1], 1, len(tree) // 2
+    while node < leaves:
+        left = tree[2 * node]
+        right = (pick >= left) & (tree[2 * node + 1] > 0)
+        pick, node = pick - left * right, 2 * node + right
+    block = node - leaves
+    first, last = blocks.firsts[block], blocks.firsts[block + 1]
+    jump = first
+    for j in range(first, last):  # with no branch to mispredict
+        jump += pick >= totals[j]
+    if jump == last:
+        return NONE
+    if blocks.timed[block]:
+        bound, rates = totals[jump] - (totals[jump - 1] if jump > first else 0.0), room.spare[0]
+        call(blocks.rates[block], time, room.state[blocks.offsets[block] :], room.end, rates)
+        if not rates[jump - first] > bound * uniform(room.words):
+            return NONE
+    return int(jump)
+
+
+@inlined
+def _channel_of(tables: Tables, room: Room, jump: int) -> int:
+    fans, chosen = tables.channels.fans, NONE
+    pick = uniform(room.words) * room.state[fans[jump, 0]]
+    for channel in range(fans[jump, 1], fans[jump, 2]):
+        term = room.terms[tables.channels.terms[channel]]
+        if term > 0:
+            chosen, pick = channel, pick - term
+            if pick < 0:
+                break
+    return chosen
+
+
+@inner
+def jumps(tables: Tables, room: Room, time: float, most: int) -> tuple[float, int]:
+    """Up to the next stop, or for so many tries.
+
+    It gives the time reached, and if rows are traced the number that the last jump touched.
+    """
+    state, channels, end, touched = room.state, tables.channels, float(room.end[0]), 0
     for _ in range(most):
-        total = float(tree[1])
+        total = float(room.tree[1])
         if not total < math.inf:
             fail(room, UNDEFINED, 0, time)
-            return time
-        if total <= 0:
-            return end
-        time -= math.log(uniform(room.words)) / total
-        if time >= end:
-            return end
-        pick, node = uniform(room.words) * total, 1
-        while node < leaves:
-            left = tree[2 * node]
-            right = (pick >= left) & (tree[2 * node + 1] > 0)
-            pick, node = pick - left * right, 2 * node + right
-        block = node - leaves
-        first, passed, below = tables.firsts[block], 0, 0.0
-        for j in range(first, tables.firsts[block + 1] - 1):  # with no branch to mispredict
-            below += rates[j]
-            passed += pick >= below
-        jump = first + passed
-        rate = rates[jump]
-        if tables.rates[block] != tables.ceilings[block]:
-            call(tables.rates[block], time, state, room.end, room.spare[0])
-            rate = room.spare[0, passed] - rate * uniform(room.words)
-        if not rate > 0:
+            break
+        time += exponential(room.words) / total
+        if total <= 0 or time >= end:
+            return end, 0
+        channel = jump = _picked(tables, room, time)
+        if jump != NONE and channels.fans[jump, 0] != NONE:
+            channel = _channel_of(tables, room, jump)
+        if channel == NONE:
             continue
-        for k in range(tables.change_starts[jump], tables.change_starts[jump + 1]):
-            i = tables.changed[k]
-            state[i] += tables.amounts[k]
-            if state[i] <= 0:
-                room.emptied[i] = time
-                if state[i] < 0:
+        for k in range(channels.changed.shape[1]):
+            slot = channels.changed[channel, k]
+            state[slot] += channels.amounts[channel, k]
+            if state[slot] <= 0:
+                room.emptied[slot] = time
+                if state[slot] < 0:
                     fail(room, NEGATIVE, jump, time)
+                    return time, 0
+        if tables.by_rows:
+            touched = spread(tables, room, channel)
+            _refresh_rows(tables, room, touched, time)
+            continue
+        for k in range(channels.blocks.shape[1]):
+            if channels.blocks[channel, k] == NONE:
+                break
+            _refresh(tables, room, channels.blocks[channel, k], time)
+    return time, touched
+
+
+@inner
+def steps(tables: Tables, room: Room, time: float, most: int) -> float:
+    """The same as `jumps`, for a chain that has a `step`."""
+    state, after, end, width = room.state, room.spare[0], float(room.end[0]), tables.width
+    for _ in range(most):
+        call(tables.step, uniform(room.words), state, room.end, after)
+        total = float(after[width])
+        if not total < math.inf:
+            fail(room, UNDEFINED, 0, time)
+            break
+        time += exponential(room.words) / total
+        if total <= 0 or time >= end:
+            return end
+        for i in range(tables.counts):
+            if after[i] <= 0 and after[i] < state[i]:
+                room.emptied[i] = time
+                if after[i] < 0:
+                    fail(room, NEGATIVE, int(after[width + 1]), time)
                     return time
-        for k in range(tables.block_starts[jump], tables.block_starts[jump + 1]):
-            _refresh(tables, room, tables.blocks[k], time)
+            state[i] = after[i]
     return time

@@ -8,6 +8,7 @@ import numpy as np
 from metaeco.analysis.listing.show import Listing
 from metaeco.analysis.simulation.results import Simulation
 from metaeco.catalogue import Catalogue, findings
+from metaeco.dynamics.chain import RECOVERED
 from metaeco.model.model import Model, geography_of
 from metaeco.present.describe import levels
 from metaeco.present.describe.brevity import foremost, left_out, paragraph
@@ -47,6 +48,11 @@ def listing(result: Listing, brief: bool = False) -> Iterator[Block]:
         for title, items in facts.items()
         if items
     )
+    if result.transitions:
+        yield Heading("Under chance")
+        yield Table((), [(sentence,) for sentence in result.transitions], words=[0])
+        if "equations" in stored:
+            yield RECOVERED
     if land := geography_of(model):
         yield from paragraph(model, land.notes)
 

@@ -104,12 +104,25 @@ def _details(roster: Roster, each: Invasion) -> Iterator[str]:
         yield "the state shown is one point of the cycle"
     if len(each.distribution) > 1 and (roster.few or each.number != 0):
         yield "while rare it is " + _make_up(roster, each.distribution)
+    if odds := _odds(each.establishment):
+        yield f"one individual founds a lasting population with the chance {odds}"
     if elasticities := _elasticities(roster, each.elasticities):
         yield f"largest elasticities {elasticities}"
     if each.new_terms and each.elasticities:
         yield f"counted as new: {_terms(roster, each.new_terms)}"
     if each.remark:
         yield roster.shortened(each.remark)
+
+
+def _odds(chances: Mapping[str, float]) -> str:
+    if not any(x > 0 for x in chances.values()):
+        return ""
+    low, high = (f(chances, key=chances.__getitem__) for f in (min, max))
+    if figure(chances[low], 3) == figure(chances[high], 3):
+        return figure(chances[high], 3)
+    if len(chances) > _MOST_TERMS:
+        return " to ".join(f"{figure(chances[name], 3)} ({name})" for name in (low, high))
+    return ", ".join(f"{figure(x, 3)} ({name})" for name, x in chances.items())
 
 
 def _terms(roster: Roster, terms: Sequence[str]) -> str:

@@ -7,6 +7,7 @@ from metaeco.analysis.aggregation.aggregate import Aggregation
 from metaeco.analysis.corridors.results import BestCut, Layout, Layouts
 from metaeco.model.model import Model
 from metaeco.present.describe.brevity import MOST_ROWS, left_out, paragraph
+from metaeco.present.describe.runs import risk_in_words
 from metaeco.present.document import Block, Heading, Table
 from metaeco.present.roster import roster_of, who, without_long_sums
 from metaeco.wording import counted, figure, listed
@@ -34,10 +35,16 @@ def _count(layout: Layout) -> str:
 
 def layouts(result: Layouts) -> Iterator[Block]:
     shown = list(result)[: MOST_ROWS if roster_of(result.model).by_totals else None]
-    yield Heading(
-        f"{counted(len(result), 'layout')}: long-run totals from the initial values (numerical)"
-    )
-    yield from _comparison(result.model, shown)
+    if result[0].extinction:
+        yield Heading(f"{counted(len(result), 'layout')}: the risk of extinction (numerical)")
+        rows = [(x.name, *map(risk_in_words, x.extinction.values())) for x in shown]
+        yield Table(("layout", *result[0].extinction), rows, words=[0])
+        yield "In brackets are the 95% intervals."
+    else:
+        yield Heading(
+            f"{counted(len(result), 'layout')}: long-run totals from the initial values (numerical)"
+        )
+        yield from _comparison(result.model, shown)
     yield from left_out(len(result) - len(shown), "layout")
     yield from _supports(result.model, shown)
     yield from _ranking(result)

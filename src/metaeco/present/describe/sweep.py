@@ -34,7 +34,7 @@ def sweep(result: Sweep) -> Iterator[Block]:
     data, size = result.to_xarray(), math.prod(result.shape)
     points = counted(size, "point")
     yield Heading(f"Sweep of {listed(result.varied)}: {result.measure} at {points} (numerical)")
-    if result.measure in ("final", "invasion"):
+    if result.measure in ("final", "invasion", "extinction"):
         yield from _numbers(result, size)
     shortened = roster_of(result.model).shortened if result.model else str
     for name, counts in result.counts().items():
@@ -71,6 +71,8 @@ def _numbers(result: Sweep, size: int) -> Iterator[Block]:
         for name, x in data.items()
         if x.dtype.kind == "f" and x.ndim == len(result.shape)
     }
+    if result.measure == "extinction":
+        fields = {str(name): x for name, x in data.items() if str(name).endswith("_extinction")}
     if size <= _MOST_ROWS and len(fields) <= _MOST_COLUMNS:
         table, named = result.to_pandas(), result.label_columns
         shown = [[printable(x) for x in table[name]] for name in named]

@@ -30,7 +30,7 @@ from metaeco.present.plots.layouts import layouts
 from metaeco.present.plots.levels import equilibrium_levels
 from metaeco.present.plots.long_run import attractors
 from metaeco.present.plots.look import OWN, SIZE
-from metaeco.present.plots.runs import runs
+from metaeco.present.plots.runs import risks_of_layouts, runs
 from metaeco.present.plots.sweep import sweep
 from metaeco.present.plots.trajectories import trajectory
 from metaeco.present.roster import roster_of
@@ -50,6 +50,7 @@ _PAINTERS: dict[type[Result], _Painter] = {
 }
 _MAPS: dict[type[Result], _Painter] = {
     Simulation: on_patches.simulation,
+    Runs: on_patches.runs,
     Equilibria: on_patches.equilibria,
     Attractors: on_patches.attractors,
     Invasions: on_patches.invasions,
@@ -101,6 +102,8 @@ def _painter(result: Any, as_map: bool | None, in_a_plane: bool) -> _Painter:
     kind = type(result)
     if kind not in _PAINTERS:
         raise ModelError(f"this {kind.__name__} has no picture. Print it instead.")
+    if kind is Layouts and result[0].extinction and not as_map:
+        return risks_of_layouts
     if as_map is None and kind in _MAPS and not in_a_plane:
         as_map = mapped(result.model) and not getattr(result, "basins", None)
         if kind is Listing:

@@ -11,12 +11,14 @@ from metaeco.analysis.equilibria.results import Equilibria
 from metaeco.analysis.invasion.results import Invasion, Invasions
 from metaeco.analysis.listing.show import Listing
 from metaeco.analysis.simulation.results import Simulation
+from metaeco.analysis.stochastic.results import Runs
 from metaeco.errors import ModelError, quoted, unknown
 from metaeco.model.model import Model
 from metaeco.numerics.arrays import Floats
 from metaeco.present.describe.equilibria import VERDICTS, distinct
 from metaeco.present.describe.invasions import shares_by_patch
 from metaeco.present.describe.long_run import named
+from metaeco.present.plots import runs as chance
 from metaeco.present.plots import trajectories, waves
 from metaeco.present.plots.chart import Chart, chart_of
 from metaeco.present.plots.look import heading
@@ -177,11 +179,7 @@ def simulation(
     for (total, by_time, end), j in zip(panels_for(chart, ax, len(columns), 3), columns):
         name = roster.populations[j]
         prefix = trajectories.LOG10 if trajectories.lines(result, total, [name], log) else ""
-        total.set_title(prefix + names.of_series(name), fontsize="small", loc="left")
-        total.spines[["top", "right"]].set_visible(False)
-        total.set_xlabel("time", size="small")
-        total.tick_params(labelsize="x-small")
-        total.yaxis.get_offset_text().set_fontsize("x-small")
+        _against_time(total, prefix + names.of_series(name))
         waves.by_time(chart, by_time, result.times, values[..., j], names(name), log)
         sums = np.abs(np.nansum(values[..., j], axis=1))
         moment = sums.argmax() if sums[-1] < _GONE * sums.max() else -1
@@ -192,6 +190,37 @@ def simulation(
     shown = "" if variable else _some_of(columns, len(roster.populations), "population")
     _headed(ax, model, chart, shown)
     return None
+
+
+def _against_time(ax: Axes, title: str) -> None:
+    ax.set_title(title, fontsize="small", loc="left")
+    ax.spines[["top", "right"]].set_visible(False)
+    ax.set_xlabel("time", size="small")
+    ax.tick_params(labelsize="x-small")
+    ax.yaxis.get_offset_text().set_fontsize("x-small")
+
+
+def runs(result: Runs, ax: Axes, *, variable: str | None = None) -> None:
+    """A row for each population: a fan of its total, how long it lasts, and where it is found."""
+    model, roster, names = result.model, roster_of(result.model), Names(result.model)
+    if variable is not None and variable not in roster.populations:
+        chance.runs(result, ax, variable=variable)
+        return
+    chart = chart_of(model)
+    shares = roster.spread(np.column_stack([*result.occupancy.values()]))
+    columns = _populations(model, variable, shares.max(axis=0), _MOST_ROWS)
+    for (total, lasting, where), j in zip(panels_for(chart, ax, len(columns), 3), columns):
+        name, overall = roster.populations[j], np.nansum(shares[..., j], axis=1)
+        chance.fan(result, name, total)
+        _against_time(total, f"total of {names(name)}")
+        chance.survival(result, name, lasting)
+        _against_time(lasting, "share of runs not yet extinct")
+        moment = overall.argmax() if overall[-1] < _GONE * overall.max() else -1
+        title = f"occupancy at time {figure(result.times[moment])}"
+        Map(chart, where, title).sizes(shares[moment, :, j], False, shares=True)
+    key = "bands hold 50% and 95% of the runs, and the dashed line is that of the equations"
+    shown = "" if variable else _some_of(columns, len(roster.populations), "population")
+    _headed(ax, model, chart, key, shown)
 
 
 def mappable(result: Invasions) -> list[Invasion]:

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.colors import ListedColormap, LogNorm, to_rgb
+from matplotlib.colors import ListedColormap, LogNorm, Normalize, to_rgb
 from matplotlib.patches import Patch
 from matplotlib.ticker import NullFormatter
 
@@ -47,8 +47,12 @@ def sweep(
         _along(result, data, axes[0], variable, ax)
         ax.set(xscale=_scale(data, axes[0]), yscale="log" if log else "linear")
         level = "invasion number" if "number" in data else "level"
+        if result.measure == "extinction":
+            level = "risk of extinction"
         if variable:
-            own = result.measure != "invasion" and variable in _variables(result, data)
+            own = result.measure not in ("invasion", "extinction") and variable in _variables(
+                result, data
+            )
             level = names(variable) if own else names.among(_meaning(result, data, variable))
         finish(ax, names.of_axis(axes[0]), level)
         ax.set_title(title, fontsize="medium", loc="left")
@@ -67,7 +71,9 @@ def sweep(
         _paint(field, x, y, ax, cmap=palette, vmin=-0.5, vmax=len(words) - 0.5)
         keys = [Patch(color=colours[code], label=_regime(result, words[code])) for code in shown]
     else:
-        norm = LogNorm() if log and (field > 0).any() else None
+        is_risk = result.measure == "extinction" and not field.name.endswith("_time")
+        plain = Normalize(0, 1) if is_risk else None
+        norm = LogNorm() if log and (field > 0).any() else plain
         picture = _paint(field.astype(float), x, y, ax, cmap=_HEAT, norm=norm)
         side, meaning = "bottom" if curves else "right", names.among(field.attrs["long_name"])
         ax.figure.colorbar(picture, ax=ax, location=side, label=meaning)
@@ -96,6 +102,8 @@ def _regime(result: Sweep, words: str) -> str:
 def _with_totals(result: Sweep, data: Any) -> Any:
     """Of many patches, each population's total is a quantity too, and comes first."""
     suffix, totals = _suffix(result), {}
+    if result.measure == "extinction":
+        return data
     for name, total in totals_in(data, result.model, suffix).items():
         meaning = f"{'mean ' if suffix else ''}total of {name}"
         totals[name + suffix] = total.assign_attrs(long_name=meaning)
@@ -104,7 +112,7 @@ def _with_totals(result: Sweep, data: Any) -> Any:
 
 
 def _suffix(result: Sweep) -> str:
-    return "_mean" if result.measure == "fate" else ""
+    return {"fate": "_mean", "extinction": "_extinction"}.get(result.measure, "")
 
 
 def _meaning(result: Sweep, data: Any, variable: str) -> str:
@@ -154,7 +162,7 @@ def _scale(data: Any, name: str) -> str:
 def _field(result: Sweep, data: Any, variable: str | None) -> Any:
     names = [name for name in data.data_vars if not name.endswith("_peaks")]
     wanted = variable or next(x for x in names if x.rstrip("_") != "solver" or not labels(data[x]))
-    name = next((x for x in (wanted, f"{variable}_mean") if x in names), None)
+    name = next((x for x in (wanted, f"{variable}{_suffix(result)}") if x in names), None)
     if name is None:
         raise unknown("quantity", variable, names)
     field = data[name]
@@ -273,6 +281,10 @@ def _along(result: Sweep, data: Any, axis: str, variable: str | None, ax: Axes) 
             ax.fill_between(x, low, high, color=look["color"], alpha=0.12, linewidth=0)
             ax.plot(x, data.get(f"{name}_peaks", high), ".", markersize=1.5, **dots)
             ax.plot([], [], "o", color=look["color"], label=f"{label}: peaks, and range")
+        elif result.measure == "extinction":
+            low, high = data[f"{name}_low"], data[f"{name}_high"]
+            ax.fill_between(x, low, high, color=look["color"], alpha=0.12, linewidth=0)
+            ax.plot(x, data[f"{name}_extinction"], label=Names(model)(name), **look)
         else:
             ax.plot(x, data[name], label=label, **look)
     if result.measure == "invasion":

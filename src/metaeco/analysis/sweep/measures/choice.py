@@ -4,7 +4,9 @@ import contextlib
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
+from metaeco.analysis.stochastic.experiment import Settings
 from metaeco.analysis.sweep.measures.equilibria import EquilibriaMeasure
+from metaeco.analysis.sweep.measures.extinction import Extinction
 from metaeco.analysis.sweep.measures.fate import Fate
 from metaeco.analysis.sweep.measures.final import TOLERANCE, Final
 from metaeco.analysis.sweep.measures.invasion import InvasionMeasure
@@ -29,6 +31,8 @@ class Points(NamedTuple):
 
 
 def chosen(model: Model, points: Points, measure: str, options: Mapping[str, Any]) -> Measure:
+    if measure == "extinction":
+        return Extinction(model, list(points.typical), Settings(**options))
     dynamics = prepare(model)
     on_network, writable = not isinstance(dynamics, WrittenOut), formulas_of(dynamics) is not None
     if measure == "final":
@@ -42,7 +46,7 @@ def chosen(model: Model, points: Points, measure: str, options: Mapping[str, Any
     if not writable:
         raise ModelError(
             f"the measure {measure} takes a landscape of at most {MOST_VARIABLES} variables, with "
-            "few enough links to write it out.\nUse the measure fate, final or invasion."
+            "few enough links to write it out.\nUse fate, final, invasion or extinction."
         )
     family = _family(model, points)
     if measure == "fate":

@@ -87,7 +87,7 @@ class InvasionOnNetwork(PointByPoint):
 
     def _one(self, model: Model) -> Floats:
         dynamics = prepare(model)
-        trials = Trials(dynamics, None, dynamics.invader(self._invader), elasticities=False)
+        trials = Trials(dynamics, None, dynamics.invader(self._invader), detailed=False)
         with step(INVADING, seconds_for(model, None)):
             found = trials.run(None, seed=0)
         # Of two that are as full, such as all susceptible and all immune, one may give it no hosts.

@@ -9,6 +9,8 @@ from fractions import Fraction
 import numpy as np
 import pandas
 import pytest
+import xarray
+from chances import RUNS, birth_death, follows, master, one
 from peers import SBML_FILES, needs_sbml_files
 from scipy import stats
 from scipy.integrate import quad
@@ -20,41 +22,6 @@ from metaeco.model.model import system_of
 from metaeco.numerics.algebra.ceilings import ceilings
 from metaeco.numerics.algebra.expression import symbol
 from metaeco.numerics.compiling.codegen import Function
-
-RUNS = 20_000
-
-
-def one(start, *processes, **more):
-    named = {f"p{k}": each for k, each in enumerate(processes)}
-    return Model(populations=[*start], processes=named, initial=start, **more)
-
-
-def birth_death(births, deaths, start=1, **more):
-    flows = {"to": "N", "rate": f"({births})*N"}, {"from": "N", "rate": f"({deaths})*N"}
-    return one({"N": start}, *flows, **more)
-
-
-def follows(counts, odds):
-    """By Pearson's test, with the rare outcomes pooled."""
-    seen = np.bincount(np.minimum(counts.astype(int), len(odds) - 1), minlength=len(odds))
-    expected = odds / odds.sum() * len(counts)
-    rare = expected < 10
-    seen, expected = (np.r_[x[~rare], x[rare].sum()] for x in (seen, expected))
-    squares = (seen - expected) ** 2 / np.maximum(expected, 1e-9)
-    return stats.chi2.sf(squares.sum(), len(seen) - 1) > 1e-3
-
-
-def master(shape, start, moves, until):
-    """`moves` gives the steps out of a state, with their rates."""
-    generator = np.zeros(shape + shape)
-    for state in np.ndindex(shape):
-        for step, rate in moves(*state):
-            after = tuple(np.add(state, step))
-            if rate and all(0 <= x < n for x, n in zip(after, shape)):
-                generator[state + after] += rate
-                generator[state + state] -= rate
-    size = math.prod(shape)
-    return expm(generator.reshape(size, size) * until).reshape(shape + shape)[start].ravel()
 
 
 @pytest.mark.parametrize("bias", [1, 1.05])
@@ -158,6 +125,11 @@ def test_a_leap_draws_a_poisson_count(mean):
     assert follows(last, stats.poisson.pmf(np.arange(2 * mean + 30), mean))
 
 
+def test_a_waiting_time_is_exponential_far_into_its_tail():
+    ends = stochastic(birth_death(0, 1), until=40, runs=10**6, points=2).extinction_times["N"]
+    assert follows(ends * 20, np.diff(stats.expon.cdf(np.arange(600) / 20)))
+
+
 def test_leaps_keep_the_spread_at_an_equilibrium():
     model = one({"N": 1e6}, {"to": "N", "rate": 1e6}, {"from": "N", "rate": "N"})
     run = stochastic(model, until=6, runs=10_000, points=2)
@@ -197,12 +169,27 @@ def test_a_condition_is_seen_at_once():
     assert (run.values["N"][:, -1] == 7).all()
 
 
+def test_an_event_waits_for_its_delay():
+    events = {"stop": {"when": "N >= 3", "delay": 0.5, "set": {"b": 0}}}
+    model = one({"N": 0}, {"to": "N", "rate": "b"}, events=events, parameters={"b": 8})
+    last = stochastic(model, until=9, runs=RUNS, points=2).values["N"][:, -1]
+    assert follows(last - 3, stats.poisson.pmf(np.arange(30), 4))
+    assert not follows(last - 3, stats.poisson.pmf(np.arange(30), 4.2))
+
+
+def test_a_date_in_a_condition_is_met_between_jumps():
+    events = {"stop": {"when": "t > 0.37 and N < 1000", "set": {"b": 0}}}
+    model = one({"N": 0}, {"to": "N", "rate": "b"}, events=events, parameters={"b": 8})
+    last = stochastic(model, until=2, runs=RUNS, points=2).values["N"][:, -1]
+    assert follows(last, stats.poisson.pmf(np.arange(30), 8 * 0.37))
+
+
 def test_a_seed_gives_the_same_runs_on_any_cores(monkeypatch):
     def last(**options):
         return stochastic(birth_death(1, 1, 20), until=2, **options).values["N"][:50, -1].tolist()
 
     usual = last(runs=50)
-    monkeypatch.setattr("metaeco.analysis.stochastic.sampler.cores", lambda: 5)
+    monkeypatch.setattr("metaeco.analysis.stochastic.experiment.cores", lambda: 5)
     assert last(runs=333) == usual != last(runs=50, seed=1)
 
 
@@ -224,7 +211,7 @@ def test_the_processes_of_a_reaction_happen_together():
         (birth_death(1, 1, 1e15), {"method": "exact"}, "days.\nUse the method leap"),
         (birth_death(1, 1), {"method": "tau"}, '"exact" or "leap"'),
         (birth_death(1, 1, events={"e": {"at": 1, "set": {"N": "N - 1"}}}), {}, '"e" leaves a'),
-        (birth_death(1, 1, events={"e": {"when": "t > N", "set": {"N": 1}}}), {}, 'event "e"'),
+        (birth_death(1, 1, events={"e": {"when": "t > N", "set": {"N": 1}}}), {}, "fixed dates"),
     ],
 )
 def test_what_has_no_chain_is_refused(model, options, cause):
@@ -238,7 +225,10 @@ def test_the_command_and_its_files(command):
     assert code == 0
     assert "rounded to whole individuals" in text
     assert pandas.read_csv("a.csv")["N_mean"][0] == pytest.approx(0.3)
-    data = stochastic(metaeco.load("m.toml"), until=1, runs=7, scale=9).to_xarray()
+    assert "p1: N - 1 at rate 2*N" in command("show m.toml --chain")[1]
+    command("stochastic m.toml --until 1 --runs 7 --scale 9 --out a.nc")
+    data = xarray.load_dataset("a.nc", engine="h5netcdf")
+    assert data.equals(stochastic(metaeco.load("m.toml"), until=1, runs=7, scale=9).to_xarray())
     assert dict(data["size"].sizes) == {"run": 7, "time": 101, "variable": 1}
 
 

@@ -1,0 +1,179 @@
+"""The Markov chain of a landscape, from that of one patch and one link.
+
+All the moves of one kind out of a patch are one jump, whose rate is a sum over the links. It then
+picks the link. So a birth costs the same however many neighbours the patch has.
+"""
+
+from collections.abc import Collection, Iterator, Sequence
+from dataclasses import replace
+from fractions import Fraction
+
+import numpy as np
+
+from metaeco.dynamics.chain import Chain, Transition
+from metaeco.dynamics.interface import Dynamics
+from metaeco.dynamics.on_network import OnNetwork
+from metaeco.errors import ModelError
+from metaeco.model.landscape.sums import ENDS
+from metaeco.numerics.algebra.calculus import jacobian
+from metaeco.numerics.algebra.expression import (
+    ONE,
+    TIME,
+    ZERO,
+    Expr,
+    apply,
+    number,
+    substitute,
+    symbol,
+    symbols_in,
+    walk,
+)
+from metaeco.numerics.algebra.signs import NON_NEGATIVE, Signs
+from metaeco.numerics.arrays import Floats
+from metaeco.numerics.jumps.branching import Happenings
+from metaeco.numerics.jumps.process import IDLE, Jump, Links, Process
+
+_SOME = symbol("#links")
+
+
+class ChainOnNetwork(Chain):
+    def __init__(self, dynamics: Dynamics, scale: Fraction, kinds: Collection[int]) -> None:
+        assert isinstance(dynamics, OnNetwork)
+        self.network, self.landscape = dynamics.network, dynamics.landscape
+        self.links = len(self.network.sources)
+        template, (here, there, link) = dynamics.template, self.network.symbols
+        self._sides, varying = (here, there), {x.name for x in (*here, *there, *link)}
+        self._swapped = dict(zip(here, there)) | dict(zip(there, here))
+        system = replace(
+            template,
+            values={name: x for name, x in template.values.items() if name not in varying},
+            flows=(*self.landscape.processes, *dynamics.corridors),
+            symbolic_rates=(ZERO,) * len(template.names),
+            symbolic_events=tuple(self.landscape.events),
+        )
+        among = [side[k].name for side in self._sides for k in kinds]
+        super().__init__(system, scale, among, self._known_signs(), self._sums_as_terms())
+
+    def _known_signs(self) -> dict[Expr, Signs]:
+        network, (here, there, link) = self.network, self.network.symbols
+        targets = {x for event in self.landscape.events for x in event.changes}
+        columns = dict(zip(link, network.link_constants.T))
+        for own, far, column in zip(
+            here[network.width :], there[network.width :], network.constants.T
+        ):
+            if own not in targets:
+                columns[own] = columns[far] = column
+        found = {
+            x: frozenset(np.unique(np.sign(c)).astype(int).tolist()) for x, c in columns.items()
+        }
+        return found | {_SOME: NON_NEGATIVE}
+
+    def _sums_as_terms(self) -> dict[Expr, Expr]:
+        """A sum has the signs of its term, and vanishes with it. The far end is any patch."""
+        network, found = self.network, dict[Expr, Expr]()
+        for k, each in enumerate(network.sums, network.forms.first_sum):
+            others = self._sides[not each.inward][: network.width]
+            [term] = substitute([each.term], found | dict.fromkeys(others, _SOME))
+            own = self._sides[each.inward][k]
+            found[own], found[self._swapped[own]] = (
+                _SOME * x for x in (term, *substitute([term], self._swapped))
+            )
+        return found
+
+    def _spelled(self, name: str) -> str:
+        far = self.system.patches[name] == ENDS[1]
+        return ("to." if far else "") + self.system.populations[name]
+
+    def _bare(self, transition: Transition) -> Transition:
+        """In the names that a user writes."""
+        names = {
+            x: symbol(prefix + x.name.rpartition("_")[0].lstrip("#"))
+            for prefix, side in zip(("", "to."), self._sides)
+            for x in side
+        }
+        changes = {self._spelled(name): x for name, x in transition.changes.items()}
+        return Transition(transition.name, substitute([transition.rate], names)[0], changes)
+
+    def in_words(self) -> tuple[str, ...]:
+        return tuple(self._bare(each).in_words() for each in self.transitions)
+
+    def _ends(self, transition: Transition) -> list[dict[int, int]]:
+        """Its steps by column: at the source of a link, and at its target."""
+        steps = self.steps(transition)
+        return [
+            {k: steps[x.name] for k, x in enumerate(side) if x.name in steps}
+            for side in self._sides
+        ]
+
+    def _losing_end(self, transition: Transition) -> int | None:
+        """None for one that happens within a patch."""
+        _, far = self._ends(transition)
+        return int(min(far.values()) < 0) if far else None
+
+    def process(self) -> Process:
+        network, (here, there, link) = self.network, self.network.symbols
+        sums, columns, jumps = [(x.inward, x.term) for x in network.sums], [*here], []
+        for each in self.transitions:
+            name, rate, ends = str(self._bare(each)), each.rate, self._ends(each)
+            if (own := self._losing_end(each)) is None:
+                jumps.append(Jump(name, rate, ends[0]))
+                continue
+            above, term, below = self._factors(rate, own)
+            if (entry := (bool(own), apply("abs", term))) not in sums:
+                sums.append(entry)
+                columns.append(symbol(f"#fan{len(sums)}"))
+            fan = sums.index(entry)
+            rate = apply("abs", above * columns[network.forms.first_sum + fan] / below)
+            jumps.append(Jump(name, rate, ends[own], fan, ends[1 - own]))
+        if TIME in walk(term for _, term in sums):
+            raise ModelError(
+                "on so large a landscape, chance needs the time t to enter a link's rate or a sum "
+                "as a factor that belongs to the patch itself.\nWrite it so, or take fewer patches."
+            )
+        rates = self.in_counts([number(self.scale) * jump.rate for jump in jumps])
+        fans = [symbol(f"{x.name} there") for x in columns[len(here) :]]
+        return Process(
+            columns=columns,
+            counts=network.width,
+            parameters=network.constants,
+            blocks=[[jump._replace(rate=rate) for jump, rate in zip(jumps, rates)] or [IDLE]],
+            events=self.events,
+            where=[self.landscape.event_patches[event.name] for event in self.events],
+            links=Links(
+                there=[*there, *fans, *link],
+                sums=[(inward, self.in_counts([term])[0]) for inward, term in sums],
+                sources=network.sources,
+                targets=network.targets,
+                constants=network.link_constants,
+            ),
+        )
+
+    def _factors(self, rate: Expr, end: int) -> tuple[Expr, Expr, Expr]:
+        """As above*term/below, where only the term reads more than one end of the link."""
+        own, parts = set(self._sides[end]), [[ONE, ONE], [ONE, ONE]]
+        stack = [(rate, False)]
+        while stack:
+            node, dividing = stack.pop()
+            if node.op in ("mul", "div"):
+                stack += [(node.args[1], dividing != (node.op == "div")), (node.args[0], dividing)]
+            else:
+                parts[own.issuperset(symbols_in(node))][dividing] *= node
+        above, below = substitute(parts[True], self._swapped if end else {})
+        return above, parts[False][0] / parts[False][1], below
+
+    def rare(self, state: Floats, group: Sequence[int]) -> Iterator[Happenings]:
+        network, width = self.network, self.network.width
+        units = np.array([float(self.units[x.name]) for x in self._sides[0][:width]])
+        sizes = float(self.scale) / units
+        for each in self.transitions:
+            ends = self._ends(each)
+            if (own := self._losing_end(each)) is None:
+                rates = network.with_rates([each.rate, *[ZERO] * (width - 1)], [])
+                slopes = rates.jacobian(0, state).tocoo()
+                steps = [(slopes.row + k, step) for k, step in ends[0].items()]
+                yield Happenings(slopes.col, slopes.data * sizes[slopes.col % width], steps)
+                continue
+            [mover], rows = ends[own], (network.sources * width, network.targets * width)
+            slope = network.on_links(jacobian([each.rate], [self._sides[own][mover]]))(state)
+            steps = [(at + k, step) for at, end in zip(rows, ends) for k, step in end.items()]
+            yield Happenings(rows[own] + mover, slope[:, 0] * sizes[mover], steps)

@@ -1,0 +1,106 @@
+"""The chance that the line of one individual never ends, in a branching process of many types.
+
+With p those chances, and each happening at rate a replacing its parent j by n_i of each type i,
+
+    sum of a*(1 - prod (1 - p_i)^n_i - p_j) = 0    for each j.
+
+From p = 1, Newton's method falls steadily to the greatest solution, which is the one sought
+(Esparza, Kiefer and Luttenberger 2010).
+"""
+
+from collections.abc import Iterable, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from metaeco.numerics.arrays import Floats, Integers
+
+_MOST_STEPS, _ACCURACY = 80, 1e-9
+# Deaths at this share of a type's rates leave no line that lasts merely because nobody dies.
+_DYING = 1e-14
+_MOST_DENSE = 300
+# The accuracy of a sparse step, as a share of it.
+_STEP_ACCURACY = 1e-5
+
+
+class Happenings(NamedTuple):
+    """Many of one form."""
+
+    parents: Integers
+    rates: Floats
+    """For one such individual."""
+    steps: Sequence[tuple[Integers, int]]
+    """Each changes these variables by that amount."""
+
+
+class Branching:
+    def __init__(
+        self, happenings: Iterable[Happenings], group: Sequence[int], size: int, least: float
+    ) -> None:
+        """The types are the `group`, among so many variables. Rates below `least` are 0."""
+        types = np.full(size, -1)
+        types[list(group)], self.size = range(len(group)), len(group)
+        found, self._young = [], list[tuple[Integers, Integers, Floats]]()
+        count = 0
+        for parents, rates, steps in happenings:
+            kept = (types[parents] >= 0) & ~(np.abs(rates) < least)
+            own, places = types[parents[kept]], count + np.arange(kept.sum())
+            left = np.ones(len(own))
+            for variables, step in steps:
+                kinds = types[variables[kept]]
+                left += step * (kinds == own)
+                others = (kinds >= 0) & (kinds != own)
+                self._young.append((places[others], kinds[others], np.full(others.sum(), step)))
+            self._young.append((places[left != 0], own[left != 0], left[left != 0]))
+            found.append((own, rates[kept]))
+            count += len(own)
+        self._parents, self._rates = _joined(found, (int, float))
+        self._places, self._kinds, self._numbers = _joined(self._young, (int, int, float))
+        self._total = np.bincount(self._parents, self._rates, self.size)
+
+    @property
+    def valid(self) -> bool:
+        return bool(np.all(self._rates >= 0) and np.all(self._numbers > 0))
+
+    def mean_change(self, counts: Floats) -> tuple[Floats, Floats]:
+        """The rate at which the mean counts change, and the size of the terms in that."""
+        flux = (self._rates * counts[self._parents])[self._places] * self._numbers
+        gains, losses = np.bincount(self._kinds, flux, self.size), self._total * counts
+        return gains - losses, gains + losses
+
+    def survival(self) -> Floats | None:
+        chances = np.ones(self.size)
+        losses = self._total * (1 + _DYING) + (self._total == 0)
+        rows = self._parents[self._places]
+        for _ in range(_MOST_STEPS):
+            with np.errstate(divide="ignore"):
+                logs = np.maximum(np.log1p(-chances), np.log(np.finfo(float).eps))[self._kinds]
+            all_end = np.bincount(self._places, self._numbers * logs, len(self._rates))
+            gains = np.bincount(self._parents, -self._rates * np.expm1(all_end), self.size)
+            slopes = (
+                self._rates[self._places] * self._numbers * np.exp(all_end[self._places] - logs)
+            )
+            step = self._solved(rows, slopes / losses[rows], gains / losses - chances)
+            chances = np.clip(chances + step, 0, 1)
+            if np.abs(step).max() <= _ACCURACY * chances.max() or not chances.any():
+                return np.asarray(chances)
+        return None
+
+    def _solved(self, rows: Integers, slopes: Floats, right: Floats) -> Any:
+        if self.size <= _MOST_DENSE:
+            matrix = np.eye(self.size)
+            np.subtract.at(matrix, (rows, self._kinds), slopes)
+            return np.linalg.lstsq(matrix, right, rcond=0)[0]
+        from scipy import sparse
+
+        from metaeco.numerics.linear.sparse_solves import Solver
+
+        gains = sparse.csr_array((slopes, (rows, self._kinds)), (self.size, self.size))
+        return Solver(sparse.eye_array(self.size, format="csr") - gains)(right, _STEP_ACCURACY)
+
+
+def _joined(parts: Sequence[Sequence[Any]], kinds: Sequence[type]) -> list[Any]:
+    return [
+        np.concatenate([np.empty(0, kind), *(part[k] for part in parts)])
+        for k, kind in enumerate(kinds)
+    ]
