@@ -10,6 +10,8 @@ from .analysis.corridors.results import Layouts as Layouts
 from .analysis.equilibria.equilibria import equilibria as equilibria
 from .analysis.equilibria.results import Equilibria as Equilibria
 from .analysis.equilibria.results import Equilibrium as Equilibrium
+from .analysis.fit.fit import fit as fit
+from .analysis.fit.results import Fit as Fit
 from .analysis.invasion.invasion import invasion as invasion
 from .analysis.invasion.results import Invasion as Invasion
 from .analysis.invasion.results import Invasions as Invasions
@@ -17,6 +19,8 @@ from .analysis.listing.show import Listing as Listing
 from .analysis.listing.show import show as show
 from .analysis.overview.analyze import analyze as analyze
 from .analysis.overview.results import Analysis as Analysis
+from .analysis.sensitivity.results import Sensitivity as Sensitivity
+from .analysis.sensitivity.sensitivity import sensitivity as sensitivity
 from .analysis.simulation.results import Simulation as Simulation
 from .analysis.simulation.simulate import simulate as simulate
 from .analysis.stochastic.results import Runs as Runs

@@ -64,6 +64,14 @@ class Listed(Result, Generic[T]):
         return self._items[index]
 
 
+Interval = Mapping[str, float | None]
+
+
+def interval(value: float | None, low: float | None, high: float | None) -> Interval:
+    """None stands for an open end."""
+    return MappingProxyType({"value": value, "low": low, "high": high})
+
+
 def by_name(names: Iterable[str], values: Iterable[Any]) -> Mapping[str, float]:
     return MappingProxyType({name: float(value) for name, value in zip(names, values)})
 

@@ -8,7 +8,7 @@ from typing import Annotated
 
 import typer
 
-from metaeco.cli import analyses, catalogue, convert, reproduce, sweep
+from metaeco.cli import analyses, catalogue, convert, fitting, reproduce, sweep
 from metaeco.errors import ModelError, ModelWarning, printable
 from metaeco.version import __version__
 from metaeco.waiting import progress
@@ -35,6 +35,8 @@ _COMMANDS: dict[str, Callable[..., None]] = {
     "corridors": analyses.corridors,
     "aggregate": analyses.aggregate,
     "sweep": sweep.command,
+    "fit": fitting.fit,
+    "sensitivity": fitting.sensitivity,
     "convert": convert.command,
     "reproduce": reproduce.command,
     "list": catalogue.list_command,

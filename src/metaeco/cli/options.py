@@ -30,6 +30,15 @@ Map = Annotated[bool | None, option("--map/--no-map", None, "Whether to draw the
 Seed = Annotated[int, option("--seed", "N", "For what is drawn at random (0).")]
 Runs = Annotated[int | None, option("--runs", "N", "How many stochastic runs (1000).")]
 Scale = Annotated[float | None, option("--scale", "V", "Individuals in a unit (1).")]
+Measure = Annotated[
+    str | None,
+    option("--measure", "M", "fate (the default), final, equilibria, invasion or extinction."),
+]
+Until = Annotated[float | None, option("--until", "T", "The time, for final and extinction.")]
+Tolerance = Annotated[float | None, option("--tolerance", "X", "For final (1e-10).")]
+Threads = Annotated[int | None, option("--threads", "N", "All cores by default.")]
+Scheduler = Annotated[str | None, option("--scheduler", "ADDRESS", "Run on Dask.")]
+Chunk = Annotated[int | None, option("--chunk", "N", "Points between saves.")]
 Overwrite = Annotated[bool, option("--overwrite", None, "Replace output files that exist.")]
 TimeLimit = Annotated[
     float | None,

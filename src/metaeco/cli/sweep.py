@@ -18,14 +18,9 @@ def command(
         list[str] | None,
         option("--vary", "p=LO:HI:N", "A parameter or initial value; add :log for ratios."),
     ] = None,
-    measure: Annotated[
-        str | None,
-        option("--measure", "M", "fate (the default), final, equilibria, invasion, extinction."),
-    ] = None,
-    until: Annotated[
-        float | None, option("--until", "T", "The time, for final and extinction.")
-    ] = None,
-    tolerance: Annotated[float | None, option("--tolerance", "X", "For final (1e-10).")] = None,
+    measure: options.Measure = None,
+    until: options.Until = None,
+    tolerance: options.Tolerance = None,
     invader: options.Invader = None,
     runs: options.Runs = None,
     scale: options.Scale = None,
@@ -39,9 +34,9 @@ def command(
     surface: Annotated[bool | None, option("--surface", None, "Draw it as a surface.")] = None,
     curves: Annotated[bool | None, option("--curves", None, "Add bifurcation curves.")] = None,
     log: options.Log = None,
-    threads: Annotated[int | None, option("--threads", "N", "All cores by default.")] = None,
-    scheduler: Annotated[str | None, option("--scheduler", "ADDRESS", "Run on Dask.")] = None,
-    chunk: Annotated[int | None, option("--chunk", "N", "Points between saves.")] = None,
+    threads: options.Threads = None,
+    scheduler: options.Scheduler = None,
+    chunk: options.Chunk = None,
     overwrite: options.Overwrite = False,
     as_json: options.Json = False,
 ) -> None:

@@ -48,7 +48,8 @@ class Family:
             self.symbols[self.columns[name]] if name in self.columns else formula
             for name, formula in zip(system.names, self.with_values(system.symbolic_start))
         ]
-        self._first_values = self.with_values(system.changing)
+        self.first_values = self.with_values(system.changing)
+        """Of the parameters that events set."""
         self._open |= {p: p for p in system.changing}
         self.parameters += system.changing
         self.rates = self.with_values(system.symbolic_rates)
@@ -82,6 +83,13 @@ class Family:
         filled = substitute(expressions, self.system.numbers | self._open)
         return without_idle_kinks(filled, self.system.signs)
 
+    @property
+    def own_values(self) -> Floats:
+        """The model's own, for each name."""
+        own = dict(zip(self.system.names, self.dynamics.start)) | dict(self.system.values)
+        members = {k: name for name, k in self.columns.items()}
+        return np.array([own[members[k]] for k in range(len(self.names))], float)
+
     def at(self, values: Iterable[float]) -> Model:
         return at_point(self.model, dict(zip(self.names, map(float, values))))
 
@@ -98,7 +106,7 @@ class Family:
     def input_values(self, rows: Floats, starts: Floats) -> Floats:
         amounts = (starts[:, None, :] * self.weights).sum(axis=2)
         given = {x.name: column for x, column in zip(self.symbols, rows.T)}
-        changing = [np.broadcast_to(values_along(x, given), len(rows)) for x in self._first_values]
+        changing = [np.broadcast_to(values_along(x, given), len(rows)) for x in self.first_values]
         return np.column_stack([rows[:, self._used], *changing, amounts])
 
     @cached_property

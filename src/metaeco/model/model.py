@@ -155,9 +155,9 @@ def populations_of(model: Model) -> list[str]:
     return model._form.populations
 
 
-def expression_in(model: Model, text: str) -> Expr:
-    """An expression in the model's names, outside any patch."""
-    return Scope(model._form.resolved.names).read(text, EVERYWHERE)
+def expression_in(model: Model, text: str, patch: str = EVERYWHERE) -> Expr:
+    """An expression in the model's names, by default outside any patch."""
+    return Scope(model._form.resolved.names).read(text, patch)
 
 
 def outputs_of(model: Model) -> Mapping[str, Expr]:

@@ -131,16 +131,21 @@ def _logarithmic(found: Mapping[str, Range | Floats]) -> frozenset[str]:
     return frozenset(name for name, x in found.items() if isinstance(x, Range) and x.log)
 
 
-def sample(found: Mapping[str, Range | Floats], count: int, method: str, seed: int) -> Design:
-    from scipy.stats import qmc
-
-    if method not in METHODS:
-        raise unknown("method of sampling", method, METHODS)
+def ranges_to_sample(found: Mapping[str, Range | Floats]) -> dict[str, Range]:
     ranges = {}
     for name, axis in found.items():
         if not isinstance(axis, Range) or axis.length is not None:
             raise ModelError(f"a sample needs just the ends of {quoted(name)}.\n{_FORMS}")
         ranges[name] = axis
+    return ranges
+
+
+def sample(found: Mapping[str, Range | Floats], count: int, method: str, seed: int) -> Design:
+    from scipy.stats import qmc
+
+    if method not in METHODS:
+        raise unknown("method of sampling", method, METHODS)
+    ranges = ranges_to_sample(found)
     engine = qmc.Sobol if method == "sobol" else qmc.LatinHypercube
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # Sobol's points are best in powers of 2, but any will do

@@ -172,10 +172,10 @@ def _design(
         raise ModelError("a method of sampling needs a number of samples.")
     if table is not None:
         design = designs.table(table, [*parameters, *variables])
-        _require_known([*parameters, *variables], list(design.columns))
+        require_known(model, list(design.columns))
     else:
         axes = designs.axes({} if vary is None else vary)
-        _require_known([*parameters, *variables], list(axes))
+        require_known(model, list(axes))
         size = designs.grid_size(axes) if samples is None else whole("samples", samples, 1, 10**18)
         outputs = dynamics.size if formulas_of(dynamics) else len(populations_of(model))
         _require_room(size, 8 * (len(axes) + 3 + _MEASURES[measure] * outputs), path)
@@ -189,7 +189,8 @@ def _design(
     return design
 
 
-def _require_known(known: Sequence[str], names: Sequence[str]) -> None:
+def require_known(model: Model, names: Sequence[str]) -> None:
+    known = [name for kind in settable_names(model) for name in kind]
     for name in names:
         if name not in known:
             raise unknown("parameter or variable", name, known)

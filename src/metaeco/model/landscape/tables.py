@@ -2,6 +2,7 @@
 
 import csv
 import io
+import itertools
 import re
 import unicodedata
 from collections.abc import Collection, Iterable, Mapping, Sequence
@@ -27,6 +28,7 @@ _GROUPED = r"[-+]?[1-9]\d{0,2}%s\d{3}"
 _SPACERS = "[ '\u2019\u00a0\u2009\u202f]"
 # Letters stored apart from their accents, kana from their voicing, and Hangul in pieces.
 _DECOMPOSED = re.compile(r".[\u0300-\u036f\u3099\u309a]+|[\u1100-\u11ff]+")
+_NUMBERS = re.compile(r"[-+.\deE\s]+")
 # In lines.
 MOST_TITLES = 12
 _LONGEST_VALUE = 50
@@ -191,6 +193,23 @@ def _header(lines: Sequence[str]) -> int:
     return counts.index(max(counts)) if counts else 0
 
 
+def _after_preamble(lines: list[str], kept: list[int]) -> list[int] | None:
+    """The lines of a table of numbers that ends a long text, as in NIST's files.
+
+    A word such as "Data:" before the names is removed.
+    """
+    rows = [*itertools.takewhile(lambda k: _NUMBERS.fullmatch(lines[k]), reversed(kept))]
+    if not 1 < len(rows) < len(kept) - MOST_TITLES:
+        return None
+    place = len(kept) - len(rows) - 1
+    names = re.sub(r"^\s*\w+:\s", "", lines[kept[place]]).split()
+    wordy = all(re.match(r"[^\W\d]", name) and name not in MISSING for name in names)
+    if not wordy or any(len(lines[k].split()) != len(names) for k in rows):
+        return None
+    lines[kept[place]] = " ".join(names)
+    return kept[place:]
+
+
 def read_lines(source: str) -> tuple[list[str], bool]:
     """The lines of a table, and whether their encoding is only assumed."""
     text, guessed = read_text_and_doubt(Path(source), LARGEST_TABLE)
@@ -205,14 +224,15 @@ def read_table(
     """Columns named in `labels` stay text, so that 007 is not 7. If `verbatim`, so does NA."""
     if not isinstance(source, str):
         frame = pandas.DataFrame(source)
-        return Table(frame.set_axis(frame.index + 1))
+        return Table(frame.set_axis(range(1, len(frame) + 1)))
     lines, guessed = read_lines(source)
     lines = _joined(lines)
     kept = [k for k, line in enumerate(lines) if is_content(line)]
     if len(kept) < 2:
         raise ModelError("the table needs a line of column names, and at least one row.")
     try:
-        kept = kept[_header([lines[k] for k in kept[:MOST_TITLES]]) :]
+        first_lines = [lines[k] for k in kept[:MOST_TITLES]]
+        kept = _after_preamble(lines, kept) or kept[_header(first_lines) :]
         separator = separator_of([lines[k] for k in kept[:2]])
         names, first = (cells_of(lines[k], separator) for k in kept[:2])
         if (

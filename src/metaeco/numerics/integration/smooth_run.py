@@ -228,6 +228,7 @@ class SmoothRun:
     ) -> int:
         field = self._fields[chart]
         burst = min(_FILLING + self.steps, _BURST) if chart.filling else _BURST
+        burst = min(burst, max(self._allowance, 0) + 1)
         each = _SLICE // (chart.function.cost + 1) + 1
         for done in range(0, burst, each):
             attempts = min(each, burst - done)

@@ -8,10 +8,12 @@ from metaeco.analysis.attractors.results import Attractors
 from metaeco.analysis.bifurcation.results import Diagram
 from metaeco.analysis.corridors.results import Layouts
 from metaeco.analysis.equilibria.results import Equilibria
+from metaeco.analysis.fit.results import Fit
 from metaeco.analysis.invasion.results import Invasions
 from metaeco.analysis.listing.show import Listing
 from metaeco.analysis.overview.results import Analysis
 from metaeco.analysis.result import Result
+from metaeco.analysis.sensitivity.results import Sensitivity
 from metaeco.analysis.simulation.results import Simulation
 from metaeco.analysis.stochastic.results import Runs
 from metaeco.analysis.sweep.results import Sweep
@@ -23,6 +25,7 @@ from metaeco.present.describe import (
     basics,
     diagram,
     equilibria,
+    estimates,
     invasions,
     long_run,
     outbreaks,
@@ -67,6 +70,8 @@ _WRITERS: dict[type[Result], Callable[[Any], Iterator[Block]]] = {
     Verdict: symbolic.verdict,
     Diagram: diagram.diagram,
     Equilibria: equilibria.equilibria,
+    Fit: estimates.fit,
+    Sensitivity: estimates.sensitivity,
     Invasions: invasions.invasions,
     Listing: basics.listing,
     Reproduction: basics.reproduction,

@@ -12,16 +12,18 @@ from metaeco.analysis.attractors.results import Attractors
 from metaeco.analysis.bifurcation.results import Diagram
 from metaeco.analysis.corridors.results import Layouts
 from metaeco.analysis.equilibria.results import Equilibria
+from metaeco.analysis.fit.results import Fit
 from metaeco.analysis.invasion.results import Invasions
 from metaeco.analysis.listing.show import Listing
 from metaeco.analysis.overview.results import Analysis
 from metaeco.analysis.result import Result
+from metaeco.analysis.sensitivity.results import Sensitivity
 from metaeco.analysis.simulation.results import Simulation
 from metaeco.analysis.stochastic.results import Runs
 from metaeco.analysis.sweep.results import Sweep
 from metaeco.errors import ModelError, quoted
 from metaeco.model.model import Model, geography_of
-from metaeco.present.plots import links, on_patches
+from metaeco.present.plots import estimates, links, on_patches
 from metaeco.present.plots.diagram import diagram
 from metaeco.present.plots.flows import flow_diagram
 from metaeco.present.plots.fonts import make_legible
@@ -39,6 +41,8 @@ from metaeco.textfiles import replacing
 _Painter = Callable[..., Axes | None]
 _PAINTERS: dict[type[Result], _Painter] = {
     Sweep: sweep,
+    Fit: estimates.fit,
+    Sensitivity: estimates.sensitivity,
     Simulation: trajectory,
     Runs: runs,
     Equilibria: equilibrium_levels,

@@ -1,0 +1,1 @@
+"""The command `fit`: from data to parameters, with their intervals."""

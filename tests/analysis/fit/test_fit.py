@@ -1,0 +1,317 @@
+"""Fits to simulated data, against closed forms and SciPy; and to published series."""
+
+import json
+import math
+from pathlib import Path
+
+import numpy as np
+import pytest
+from peers import SBML_FILES
+from scipy import optimize, stats
+
+import metaeco
+from metaeco import Model, ModelError, fit
+from metaeco.analysis.fit import starts
+from metaeco.analysis.fit.fit import Problem
+
+TIMES = np.arange(21.0)
+LOSS = stats.chi2.ppf(0.95, 1) / 2
+GROWTH = {"observe": {"y": "N"}, "time": "t"}
+
+
+def ends(interval):
+    return interval["low"], interval["high"]
+
+
+def decay(rate="r", **more):
+    return Model(equations={"N": f"-({rate})*N"}, initial={"N": 50}, **more)
+
+
+def noisy(means, spread=0.1, seed=0):
+    return means * np.exp(np.random.default_rng(seed).normal(0, spread, np.shape(means)))
+
+
+DECAYING = {"t": TIMES, "y": noisy(100 * np.exp(-0.2 * TIMES))}
+
+
+def test_a_lognormal_decay_is_a_linear_regression():
+    found = fit(decay(parameters={"r": 1}), DECAYING, estimate="r,N", noise="lognormal", **GROWTH)
+    line, n = stats.linregress(TIMES, np.log(DECAYING["y"])), len(TIMES)
+    reach = line.stderr * math.sqrt((n - 2) * math.expm1(2 * LOSS / n))
+    assert ends(found.estimates["r"]) == pytest.approx(
+        -line.slope + np.array([-1, 1]) * reach, 1e-5
+    )
+    assert found.estimates["initial_N"]["value"] == pytest.approx(math.exp(line.intercept))
+    medians, sigma = np.exp(line.intercept + line.slope * TIMES), found.estimates["sigma"]["value"]
+    assert found.nll == pytest.approx(-stats.lognorm.logpdf(DECAYING["y"], sigma, 0, medians).sum())
+    assert found.aic == pytest.approx(2 * found.nll + 6)
+    assert found.model.parameters["r"] == found.estimates["r"]["value"]
+
+
+DENSITIES = {
+    "normal": lambda y, mean, own: stats.norm.logpdf(y, mean, own),
+    "poisson": lambda y, mean, own: stats.poisson.logpmf(y, mean),
+    "negbin": lambda y, mean, own: stats.nbinom.logpmf(y, own, own / (own + mean)),
+}
+
+
+@pytest.mark.parametrize("noise", DENSITIES)
+def test_counts_of_a_change_have_the_profile_that_scipy_finds(noise):
+    def means(r, size):
+        return -np.diff(size * np.exp(-r * TIMES)) / 2
+
+    counts = stats.nbinom.rvs(8, 8 / (8 + means(0.3, 900)), random_state=1)
+    data, observe = {"t": TIMES[1:], "y": counts}, {"y": "-change(N)/2"}
+    options = {"observe": observe, "time": "t", "origin": 0, "noise": noise}
+    found = fit(decay(parameters={"r": 1}), data, estimate="r,N", **options)
+
+    def profile(r):
+        def nll(x):
+            return -DENSITIES[noise](counts, means(r, math.exp(x[0])), math.exp(x[1])).sum()
+
+        return optimize.minimize(nll, [7, 2], method="Nelder-Mead", tol=1e-10).fun
+
+    assert 0 in counts
+    assert profile(found.estimates["r"]["value"]) == pytest.approx(found.nll, abs=1e-7)
+    for end in ends(found.estimates["r"]):
+        assert profile(end) - found.nll == pytest.approx(LOSS, abs=1e-3)
+    assert ("times as much as Poisson" in str(found)) == (noise == "poisson")
+
+
+@pytest.mark.parametrize(
+    ("rate", "told"), [("a*b", "a*b"), ("a + b", "a + b"), ("a/b**2", "a/b^2")]
+)
+def test_what_the_data_tell_only_together(rate, told):
+    options = {"noise": "lognormal", **GROWTH}
+    found = fit(decay(rate, parameters={"a": 1, "b": 2}), DECAYING, estimate="a,b,N", **options)
+    alone = fit(decay(parameters={"r": 1}), DECAYING, estimate="r,N", **options)
+    assert found.unidentifiable == ("a", "b")
+    assert found.estimates["a"]["low"] is None
+    assert [*found.combinations] == [told]
+    assert ends(found.combinations[told]) == pytest.approx(ends(alone.estimates["r"]), 1e-4)
+    assert ends(found.estimates["initial_N"]) == pytest.approx(
+        ends(alone.estimates["initial_N"]), 1e-4
+    )
+
+
+def test_a_capacity_that_is_never_neared_has_an_open_end():
+    model = Model(equations={"N": "r*N*(1 - N/K)"}, parameters={"r": 1, "K": 100, "idle": 1})
+    data = {"t": TIMES, "y": noisy(np.exp(0.2 * TIMES))}
+    found = fit(model, data, estimate="r,K,N,idle", noise="lognormal", **GROWTH)
+    assert found.unidentifiable == ("K", "idle")
+    assert found.estimates["K"]["high"] is None
+    assert 60 < found.estimates["K"]["low"] < 1000
+    # The end that a finite K gives to r must be found, although K is infinite at the optimum.
+    bounded = model.using(parameters={"K": 2 * found.estimates["K"]["low"]})
+    inside = fit(bounded, data, estimate="r,N", noise="lognormal", **GROWTH)
+    assert found.estimates["r"]["high"] > inside.estimates["r"]["value"]
+
+
+def test_two_optima_that_are_as_good_share_one_interval():
+    model = Model(
+        equations={"A": "-a*A", "B": "A - b*B"},
+        parameters={"a": 0.3, "b": 0.4},
+        initial={"A": 10, "B": 0},
+    )
+    means = 10 * (np.exp(-0.1 * TIMES) - np.exp(-0.9 * TIMES)) / 0.8
+    data = {"t": TIMES, "y": noisy(means, 0.03)}
+    found = fit(model, data, estimate="a,b", observe={"y": "B"}, time="t")
+    assert found.estimates["a"]["low"] < 0.11 < 0.85 < found.estimates["a"]["high"]
+
+
+def test_a_profile_that_finds_a_better_optimum_restarts_the_fit(monkeypatch):
+    model = decay(parameters={"r": 1})
+    usual = fit(model, DECAYING, estimate="r,N", **GROWTH)
+    monkeypatch.setattr("metaeco.analysis.fit.fit.SHARP", starts.SHARP._replace(evaluations=2))
+    monkeypatch.setattr(starts, "ROUGH", starts.ROUGH._replace(evaluations=2))
+    monkeypatch.setattr(starts, "_FAIR", starts.ROUGH)
+    found = fit(model, DECAYING, estimate="r,N", starts=1, **GROWTH)
+    assert found.starts["reached"] == 0
+    assert found.nll == pytest.approx(usual.nll, abs=2e-3)
+
+
+def test_ranges_hold_and_may_have_both_signs():
+    model = decay(parameters={"r": 0.05}, ranges={"r": [0, 0.19]})
+    found = fit(model, DECAYING, estimate="r,N", noise="lognormal", **GROWTH)
+    assert found.estimates["r"]["value"] == pytest.approx(0.19)
+    assert found.estimates["r"]["high"] is None
+    assert not found.unidentifiable
+    signed = decay(parameters={"r": -0.5}, ranges={"r": [-1, 1]})
+    found = fit(signed, DECAYING, estimate="r,N", noise="lognormal", **GROWTH)
+    assert found.estimates["r"]["low"] < 0.2 < found.estimates["r"]["high"] + 0.005 < 0.22
+
+
+def test_data_without_noise_give_the_truth():
+    data = {"t": TIMES, "y": 100 * np.exp(-0.2 * TIMES)}
+    found = fit(decay(parameters={"r": 1}), data, estimate="r,N", **GROWTH)
+    assert ends(found.estimates["r"]) == pytest.approx((0.2, 0.2), 1e-5)
+    assert "to a millionth" in str(found)
+
+
+def test_starts_that_blow_up_are_counted_and_passed_over():
+    model = Model(equations={"N": "r*N**2"}, parameters={"r": 0.1})
+    found = fit(model, {"t": TIMES, "y": noisy(1 / (1 - 0.04 * TIMES))}, estimate="r", **GROWTH)
+    assert 0 < found.starts["failed"] < found.starts["tried"]
+    assert found.estimates["r"]["value"] == pytest.approx(0.04, 0.02)
+
+
+def epidemic(**more):
+    return Model(
+        equations={"S": "-b*S*I/1000", "I": "b*S*I/1000 - g*I", "R": "g*I"},
+        initial={"S": 995, "I": 5, "R": 0},
+        **more,
+    )
+
+
+def simulated(model, name):
+    run = metaeco.simulate(model, until=TIMES[-1], points=len(TIMES))
+    last = np.searchsorted(run.times, TIMES + 1e-9) - 1
+    return run.values[last, model.variables.index(name)]
+
+
+def test_r0_has_the_interval_that_it_would_have_as_a_parameter():
+    model = epidemic(parameters={"b": 1, "g": 0.4})
+    data, options = {"t": TIMES, "y": noisy(simulated(model, "I"))}, {"observe": {"y": "I"}}
+    found = fit(model, data, estimate="b,g,I", time="t", **options)
+    renamed = epidemic(definitions={"b": "R0*g*1000/995"}, parameters={"R0": 2, "g": 0.4})
+    own = fit(renamed, data, estimate="R0,g,I", time="t", **options)
+    held = [
+        fit(m, data, estimate=x, time="t", **options)
+        for m, x in ((model, "b,g"), (renamed, "R0,g"))
+    ]
+    assert ends(held[0].reproduction_numbers["I"]) == pytest.approx(
+        np.array(ends(held[1].estimates["R0"])) * 1000 / 995, 1e-4
+    )
+    assert ends(found.reproduction_numbers["I"]) == pytest.approx(ends(own.estimates["R0"]), 0.01)
+
+
+INTERRUPTED = {
+    "dated": {"events": {"rest": {"at": 4.5, "set": {"b": "c*b", "I": "I/2"}}}},
+    "repeated": {"events": {"jab": {"every": 3.3, "set": {"S": "(1 - c/3)*S", "R": "0"}}}},
+    "at an unknown date": {"events": {"rest": {"at": "9*c", "set": {"b": "b/3"}}}},
+    "triggered": {"events": {"rest": {"when": "I > 100", "set": {"b": "c*b"}}}},
+    "seasonal": {"definitions": {"b": "b0*(1 + c*sin(t))"}},
+    "switched": {"definitions": {"b": "choose(t - 9*c, b0/3, b0)"}},
+}
+
+
+@pytest.mark.parametrize("case", INTERRUPTED)
+def test_seasons_and_events_are_fitted_with_the_right_slopes(case):
+    rate = "b0" if "definitions" in INTERRUPTED[case] else "b"
+    truth = {rate: 1, "g": 0.3, "c": 0.5}
+    model = epidemic(parameters=truth, **INTERRUPTED[case])
+    data = {"t": TIMES, "y": noisy(simulated(model, "I"), 0.01)}
+    options = {"estimate": [*truth], "observe": {"y": "I"}, "time": "t", "noise": "lognormal"}
+    slopes = Problem(model, data, **options).likelihood.at(np.zeros(3), 1e-11).slopes
+    for column, (name, x) in zip(slopes.T, truth.items()):
+        up, down = (simulated(model.using(parameters={name: x * f}), "I") for f in (1.0001, 0.9999))
+        assert column == pytest.approx((up - down) / 2e-4, abs=1e-3)
+    found = fit(model.using(parameters={rate: 2, "g": 0.2, "c": 0.8}), data, starts=6, **options)
+    assert {x: found.model.parameters[x] for x in truth} == pytest.approx(truth, 0.03)
+    assert found.reproduction_numbers["I"]["low"] > 1 or case == "repeated"
+
+
+TRUTH = {"r": 0.5, "K_north": 80, "K_south": 30, "m": 0.1}
+PATCHES = Model(
+    patches={"north": ["N"], "south": ["N"]},
+    processes={"growth": {"to": "N", "rate": "logistic(N, r, K)"}},
+    corridors={"drift": {"moves": "N", "from": "north", "to": "south", "rate": "m*N"}},
+    parameters={"r": 0.5, "K": {"north": 80, "south": 30}, "m": 0.1},
+    initial={"N_north": 5, "N_south": 0.5},
+)
+
+
+def census(seed):
+    means = np.concatenate([simulated(PATCHES, name) for name in PATCHES.variables])
+    sites = np.repeat(["north", "south"], len(TIMES))
+    return {"t": np.tile(TIMES, 2), "where": sites, "y": noisy(means, 0.15, seed)}
+
+
+def test_long_and_wide_tables_give_one_fit_on_any_threads(monkeypatch):
+    data = census(0)
+    long = fit(PATCHES, data, estimate=[*TRUTH], **GROWTH)
+    north, south = np.split(data["y"], 2)
+    observe = {"a": "N_north", "b": "N - N_north"}
+    wide = {"t": TIMES, "a": north, "b": south}
+    assert fit(PATCHES, wide, estimate=[*TRUTH], observe=observe, time="t").nll == pytest.approx(
+        long.nll
+    )
+    monkeypatch.setattr(starts, "_WORTH_THREADS", 0)
+    assert fit(PATCHES, data, estimate=[*TRUTH], **GROWTH).to_dict() == long.to_dict()
+
+
+def test_one_patch_of_a_landscape_has_its_own_estimate():
+    model = Model(
+        landscape={"populations": ["N"], "shape": "ring", "size": 14},
+        processes={"growth": {"to": "N", "rate": "logistic(N, 0.4, K)"}},
+        corridors={"drift": {"moves": "N", "rate": "m*N"}},
+        parameters={"K": 10, "m": 0.3},
+    )
+    truth = model.using(parameters={"K_3": 40, "m": 0.1})
+    means = np.concatenate([simulated(truth, name) for name in ("N_3", "N_4")])
+    data = {"t": np.tile(TIMES, 2), "patch": np.repeat([3, 4], len(TIMES)), "y": means}
+    found = fit(model, data, estimate="K_3,m", starts=4, **GROWTH)
+    assert found.estimates["K_3"]["value"] == pytest.approx(40, 1e-4)
+    assert simulated(found.model, "N_4") == pytest.approx(means[len(TIMES) :], 1e-4)
+
+
+@pytest.mark.slow
+def test_the_intervals_cover_the_truth():
+    options = {"estimate": [*TRUTH], "noise": "lognormal", "starts": 4, **GROWTH}
+    fits = [fit(PATCHES, census(seed), **options).estimates for seed in range(200)]
+    for name, value in TRUTH.items():
+        covered = np.mean([(x[name]["low"] or 0) < value < (x[name]["high"] or 1e9) for x in fits])
+        print(name, covered)
+        assert 0.9 <= covered <= 0.985
+
+
+PUBLISHED = json.loads((Path(__file__).parents[2] / "data" / "fits.json").read_text("utf-8"))
+SERIES = SBML_FILES.parent / "data"
+
+
+@pytest.mark.skipif(not SERIES.is_dir(), reason="other people's series are not part of the project")
+@pytest.mark.parametrize("sign", [1, -1])
+@pytest.mark.parametrize("case", PUBLISHED, ids=lambda case: case["id"])
+def test_a_published_series_from_values_that_are_far_off(case, sign):
+    optimum = case["optimum"]
+    off = {name: x * 3 ** (sign * (-1) ** k) for k, (name, x) in enumerate(optimum.items())}
+    model = Model(
+        equations=case["equations"], parameters=off | case["fixed"], initial=case["initial"]
+    )
+    found = fit(model, SERIES / case["data"], estimate=[*optimum], **case["options"])
+    assert found.nll == pytest.approx(case["nll"], abs=1e-6)
+    assert ends(found.estimates[case["profiled"]]) == pytest.approx(case["interval"], 1e-3)
+
+
+@pytest.mark.parametrize(
+    ("options", "cause"),
+    [
+        ({"estimate": "q"}, 'unknown parameter or variable "q"'),
+        ({"estimate": "r,r"}, "twice"),
+        ({"observe": {"y": "M"}}, 'the observation "y": unknown name "M"'),
+        ({"observe": {"y": "change(N"}}, "never closed"),
+        ({"observe": {"y": "change(change(N))"}}, "another change"),
+        ({"observe": {"z": "N"}}, 'unknown column "z"'),
+        ({"observe": {"y": "log(-N)"}}, "any of 200 starts"),
+        ({"noise": "gamma"}, 'unknown noise "gamma"'),
+        ({"origin": 3}, "rows 1, 2 and 3 is before the origin"),
+        ({"patch": "t"}, "no patches"),
+        ({"invader": "Q"}, "invader: unknown"),
+    ],
+)
+def test_bad_options_are_refused(options, cause):
+    with pytest.raises(ModelError, match=cause):
+        fit(decay(parameters={"r": 1}), DECAYING, **{"estimate": "r", **GROWTH} | options)
+
+
+def test_the_command_writes_a_model_and_a_picture(command):
+    metaeco.save(decay(parameters={"r": 1}), "m.toml")
+    rows = [f"{t + 1990:g},{y},{2 * y}" for t, y in zip(*DECAYING.values())]
+    Path("d.csv").write_text("\n".join(["year,y,two y", *rows]))
+    line = "fit m.toml d.csv --estimate r,N --observe 'y=N,two y=max(2*N, 0)' --time year"
+    code, text, _ = command(f"{line} --out f.toml --plot f.png --json")
+    assert code == 0
+    assert (
+        metaeco.load("f.toml").initial["N"] == json.loads(text)["estimates"]["initial_N"]["value"]
+    )
+    assert "exists" in command(f"{line} --out f.toml")[2]
