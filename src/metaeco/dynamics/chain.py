@@ -1,20 +1,24 @@
 """The Markov chain that a model's flows stand for: whole individuals, born, moved and lost."""
 
+import contextlib
 import math
 from collections import Counter
-from collections.abc import Collection, Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from fractions import Fraction
 from typing import NamedTuple
 
 import numpy as np
 
-from metaeco.dynamics.flows_of_equations import flows_of_equations
+from metaeco.dynamics.gross_flows import GrossFlows
+from metaeco.dynamics.pairing import UNNAMED
 from metaeco.errors import ModelError, quoted
+from metaeco.model.array_values import values_along
 from metaeco.model.flows import Flow
 from metaeco.model.initial import value_at
 from metaeco.model.system import System
 from metaeco.numerics.algebra.calculus import gradients
+from metaeco.numerics.algebra.ceilings import ceilings
 from metaeco.numerics.algebra.events import Event
 from metaeco.numerics.algebra.expression import (
     TIME,
@@ -26,12 +30,10 @@ from metaeco.numerics.algebra.expression import (
     substitute,
     symbol,
     symbols_in,
-    total,
     walk,
 )
 from metaeco.numerics.algebra.notation import write
 from metaeco.numerics.algebra.signs import NON_NEGATIVE, Signs, possible_signs
-from metaeco.numerics.algebra.terms import as_expression, expand
 from metaeco.numerics.arrays import Floats
 from metaeco.numerics.compiling.codegen import Function
 from metaeco.numerics.jumps.branching import Happenings
@@ -39,6 +41,7 @@ from metaeco.numerics.jumps.process import IDLE, Jump, Process
 
 # Up to so many transitions are one block.
 _ONE_BLOCK = 20
+_EVER = 10**30
 RECOVERED = "The events were recovered from the equations. Write processes to choose them yourself."
 
 
@@ -47,6 +50,9 @@ class Transition(NamedTuple):
     rate: Expr
     """In the model's own units."""
     changes: Mapping[str, Fraction]
+    net: Expr | None = None
+    """If it is the forward one of a pair: their rate, which can be negative."""
+    backward: bool = False
 
     def __str__(self) -> str:
         changes = ", ".join(
@@ -55,6 +61,8 @@ class Transition(NamedTuple):
         return f"{self.name}: {changes}" if self.name else changes
 
     def in_words(self) -> str:
+        if self.net:
+            return f"{self} at rate {write(self.net)}, or the reverse while that is negative"
         return f"{self} at rate {write(self.rate)}"
 
 
@@ -68,17 +76,25 @@ class Chain:
         self,
         system: System,
         scale: Fraction,
+        nets: Collection[str],
         among: Collection[str] = (),
         signs: Mapping[Expr, Signs] = {},
         meanings: Mapping[Expr, Expr] = {},
     ) -> None:
         """With `among`, it has only the flows that change those variables.
 
-        `signs` are those of further symbols, and `meanings` what further symbols stand for.
+        `nets` name the logistic rates. `signs` are those of further symbols or brackets, and
+        `meanings` what the further symbols that change with the state stand for.
         """
         self.system, self.scale, self._meanings = system, scale, meanings
         self._signs = dict.fromkeys(system.variables, NON_NEGATIVE) | dict(signs)
-        flows = [self._filled(x) for x in system.flows] or flows_of_equations(system)
+        self._signs |= _signs_of_changing(system, self._signs)
+        gross = GrossFlows(system, meanings.keys(), nets, self._vanishes)
+        flows, self._bounded = (
+            [*map(self._filled, gross.flows)],
+            {*map(self._filled, gross.bounded)},
+        )
+        self._signs |= _signs_in_time(flow.rate for flow in flows)
         if wanted := set(among):
             whole = {x.reaction for x in flows if x.reaction and wanted & {x.source, x.target}}
             flows = [x for x in flows if wanted & {x.source, x.target} or x.reaction in whole]
@@ -102,7 +118,7 @@ class Chain:
         """The individuals in one unit of each. A concentration may change by less than 1."""
 
     def in_words(self) -> tuple[str, ...]:
-        return tuple(each.in_words() for each in self.transitions)
+        return tuple(each.in_words() for each in self.transitions if not each.backward)
 
     def units_of(self, size: int) -> Floats:
         """Those of the model's variables, of which there are so many."""
@@ -134,42 +150,28 @@ class Chain:
             changes.update(_changes(flow, batch, batch * share))
         rates = [flow.rate / flow.batch for flow in parts if flow.batch is not ZERO]
         if rates:
-            yield from self._both_ways(name, rates[0], dict(changes))  # type: ignore[arg-type]
+            shown = replace(parts[0], name="" if name.startswith(UNNAMED) else name)
+            yield from self._both_ways(shown, rates[0], dict(changes))  # type: ignore[arg-type]
 
     def _of_flow(self, flow: Flow) -> Iterator[Transition]:
         one = Fraction(1)
-        if not flow.source or flow.corridor:
-            forth, back = self._gross(flow.rate, flow)
-            if back is not ZERO and flow.share.value is not None:
-                rate = back if flow.source else back * flow.share
-                yield from self._both_ways(flow.name, rate, _changes(flow, -one, -one))
-                flow = replace(flow, rate=forth, gain=forth * flow.share)
         self._require_someone_to_lose(flow)
         if (share := flow.share.value) is not None:
             least = Fraction(math.floor(share))
             for gained, odds in ((least, 1 + least - share), (least + 1, share - least)):
                 changes = _changes(flow, one, gained)
-                yield from self._both_ways(flow.name, number(odds) * flow.rate, changes)
+                yield from self._both_ways(flow, number(odds) * flow.rate, changes)
             return
         both = apply("min", flow.rate, flow.gain)
-        yield from self._both_ways(flow.name, both, _changes(flow, one, one))
+        yield from self._both_ways(flow, both, _changes(flow, one, one))
         for rate, lost, gained in ((flow.rate, one, 0 * one), (flow.gain, 0 * one, one)):
             yield Transition(flow.name, rate - both, _changes(flow, lost, gained))
-
-    def _gross(self, rate: Expr, flow: Flow) -> tuple[Expr, Expr]:
-        """A net rate as its gains and its losses, if each vanishes with those who leave by it."""
-        terms = [(as_expression(product), size) for product, size in expand([rate])[0].items()]
-        forth = total(number(size) * term for term, size in terms if size > 0)
-        back = total(number(-size) * term for term, size in terms if size < 0)
-        if self._vanishes(back, flow.target) and self._vanishes(forth, flow.source):
-            return forth, back
-        return rate, ZERO
 
     def _vanishes(self, rate: Expr, name: str | None) -> bool:
         """Whether it cannot be positive while that variable is 0."""
         if name is None:
             return True
-        return 1 not in self._signs_of(rate, {symbol(name): ZERO})
+        return 1 not in self._signs_of(self.system.with_constants([rate])[0], {symbol(name): ZERO})
 
     def _signs_of(self, rate: Expr, given: Mapping[Expr, Expr]) -> Signs:
         return possible_signs(substitute(substitute([rate], self._meanings), given), self._signs)[0]
@@ -187,14 +189,17 @@ class Chain:
         return name
 
     def _both_ways(
-        self, name: str, rate: Expr, changes: Mapping[str, Fraction]
+        self, flow: Flow, rate: Expr, changes: Mapping[str, Fraction]
     ) -> Iterator[Transition]:
         """It runs backwards while its rate is negative."""
         if -1 not in self._signs_of(rate, {}):
-            yield Transition(name, rate, changes)
+            yield Transition(flow.name, rate, changes)
             return
-        yield Transition(name, choose(-rate, ZERO, rate), changes)
-        yield Transition(name, choose(-rate, -rate, ZERO), {k: -d for k, d in changes.items()})
+        yield Transition(flow.name, choose(-rate, ZERO, rate), changes, net=rate)
+        back = choose(-rate, -rate, ZERO)
+        if flow in self._bounded and flow.target:  # whole individuals can overshoot a bound
+            back = choose(symbol(flow.target), back, ZERO)
+        yield Transition(flow.name, back, {k: -d for k, d in changes.items()}, backward=True)
 
     def in_counts(self, expressions: Sequence[Expr]) -> list[Expr]:
         """Of the individuals, under the variables' names."""
@@ -260,3 +265,21 @@ def _changes(flow: Flow, lost: Fraction, gained: Fraction) -> dict[str, Fraction
     if flow.target:
         changes[flow.target] = changes.get(flow.target, 0) + gained
     return changes
+
+
+def _signs_of_changing(system: System, known: Mapping[Expr, Signs]) -> dict[Expr, Signs]:
+    """Of the parameters that events set, if none is ever negative."""
+    hoped = dict.fromkeys(system.changing, NON_NEGATIVE)
+    values = [y for event in system.events for x, y in event.changes.items() if x in hoped]
+    signs = possible_signs([*values, *(system.numbers[x] for x in hoped)], {**known, **hoped})
+    return {} if any(-1 in each for each in signs) else hoped
+
+
+def _signs_in_time(rates: Iterable[Expr]) -> dict[Expr, Signs]:
+    """Of the brackets of the time alone that are never negative, such as 1 + cos(t)/2."""
+    found = {}
+    for node in (x for x in walk(rates) if x.op in ("add", "sub") and not symbols_in(x)):
+        with contextlib.suppress(OverflowError):
+            if values_along(ceilings([-node], number(_EVER))[0], {}, 0.0) <= 0:
+                found[node] = NON_NEGATIVE
+    return found

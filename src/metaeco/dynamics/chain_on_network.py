@@ -7,6 +7,7 @@ picks the link. So a birth costs the same however many neighbours the patch has.
 from collections.abc import Collection, Iterator, Sequence
 from dataclasses import replace
 from fractions import Fraction
+from functools import cached_property
 
 import numpy as np
 
@@ -14,7 +15,9 @@ from metaeco.dynamics.chain import Chain, Transition
 from metaeco.dynamics.interface import Dynamics
 from metaeco.dynamics.on_network import OnNetwork
 from metaeco.errors import ModelError
+from metaeco.model.array_values import values_along
 from metaeco.model.landscape.sums import ENDS
+from metaeco.model.system import System
 from metaeco.numerics.algebra.calculus import jacobian
 from metaeco.numerics.algebra.expression import (
     ONE,
@@ -28,6 +31,7 @@ from metaeco.numerics.algebra.expression import (
     symbols_in,
     walk,
 )
+from metaeco.numerics.algebra.notation import write
 from metaeco.numerics.algebra.signs import NON_NEGATIVE, Signs
 from metaeco.numerics.arrays import Floats
 from metaeco.numerics.jumps.branching import Happenings
@@ -37,7 +41,9 @@ _SOME = symbol("#links")
 
 
 class ChainOnNetwork(Chain):
-    def __init__(self, dynamics: Dynamics, scale: Fraction, kinds: Collection[int]) -> None:
+    def __init__(
+        self, dynamics: Dynamics, scale: Fraction, nets: Collection[str], kinds: Collection[int]
+    ) -> None:
         assert isinstance(dynamics, OnNetwork)
         self.network, self.landscape = dynamics.network, dynamics.landscape
         self.links = len(self.network.sources)
@@ -52,50 +58,76 @@ class ChainOnNetwork(Chain):
             symbolic_events=tuple(self.landscape.events),
         )
         among = [side[k].name for side in self._sides for k in kinds]
-        super().__init__(system, scale, among, self._known_signs(), self._sums_as_terms())
+        super().__init__(
+            system, scale, nets, among, self._known_signs(system), self._sums_as_terms()
+        )
 
-    def _known_signs(self) -> dict[Expr, Signs]:
-        network, (here, there, link) = self.network, self.network.symbols
+    def _known_signs(self, system: System) -> dict[Expr, Signs]:
+        """Of the columns, the sums that never change, and the brackets of those."""
+        network, (here, _, link) = self.network, self.network.symbols
+        inputs = network.inputs(np.zeros(network.size), 0.0).T
         targets = {x for event in self.landscape.events for x in event.changes}
+        steady = [k for k in range(len(here)) if k not in network.forms.changing]
+        if targets.difference(here[: network.width]):
+            steady = [k for k in steady if k < network.forms.first_sum and here[k] not in targets]
+        values = {side[k].name: inputs[k] for side in self._sides for k in steady}
+        rates = [
+            *system.with_constants([x.rate for x in system.flows]),
+            *(x.term for x in network.sums),
+        ]
         columns = dict(zip(link, network.link_constants.T))
-        for own, far, column in zip(
-            here[network.width :], there[network.width :], network.constants.T
-        ):
-            if own not in targets:
-                columns[own] = columns[far] = column
-        found = {
-            x: frozenset(np.unique(np.sign(c)).astype(int).tolist()) for x, c in columns.items()
-        }
-        return found | {_SOME: NON_NEGATIVE}
+        for node in walk([*rates, *substitute(rates, self._swapped)]):
+            leaves = symbols_in(node) if node.op in ("symbol", "add", "sub") else ()
+            one_end = any(set(side).issuperset(leaves) for side in self._sides)
+            if (
+                leaves
+                and one_end
+                and all(x.name in values for x in leaves)
+                and TIME not in walk([node])
+            ):
+                columns[node] = values_along(node, values)
+        signs = {x: np.unique(np.sign(c)) for x, c in columns.items() if np.isfinite(c).all()}
+        return {x: frozenset(map(int, each)) for x, each in signs.items()} | {_SOME: NON_NEGATIVE}
 
     def _sums_as_terms(self) -> dict[Expr, Expr]:
-        """A sum has the signs of its term, and vanishes with it. The far end is any patch."""
+        """One that changes has the signs of its term, and vanishes with it."""
         network, found = self.network, dict[Expr, Expr]()
         for k, each in enumerate(network.sums, network.forms.first_sum):
-            others = self._sides[not each.inward][: network.width]
-            [term] = substitute([each.term], found | dict.fromkeys(others, _SOME))
-            own = self._sides[each.inward][k]
-            found[own], found[self._swapped[own]] = (
-                _SOME * x for x in (term, *substitute([term], self._swapped))
-            )
+            if not each.steady:
+                others = self._sides[not each.inward][: network.width]  # those of any patch
+                [term] = substitute([each.term], found | dict.fromkeys(others, _SOME))
+                own = self._sides[each.inward][k]
+                found[own] = _SOME * term
+                [found[self._swapped[own]]] = substitute([_SOME * term], self._swapped)
         return found
 
     def _spelled(self, name: str) -> str:
         far = self.system.patches[name] == ENDS[1]
         return ("to." if far else "") + self.system.populations[name]
 
+    @cached_property
+    def _written_names(self) -> dict[Expr, Expr]:
+        """As a user writes them. A sum that is read at a link's far end is that patch's."""
+        network, (here, there) = self.network, self._sides
+        bare = [symbol(x.name.rpartition("_")[0]) for x in here]
+
+        def seen_from(end: int) -> dict[Expr, Expr]:
+            prefix = "from." if end else "to."
+            far = (symbol(prefix + (write(x) if x.args else x.name)) for x in bare)
+            return dict(zip((here, there)[end], bare)) | dict(zip((there, here)[end], far))
+
+        for k, each in enumerate(network.sums, network.forms.first_sum):
+            [term] = substitute([each.term], seen_from(each.inward))
+            bare[k] = apply("sum_in" if each.inward else "sum_out", term)
+        return seen_from(0)
+
     def _bare(self, transition: Transition) -> Transition:
-        """In the names that a user writes."""
-        names = {
-            x: symbol(prefix + x.name.rpartition("_")[0].lstrip("#"))
-            for prefix, side in zip(("", "to."), self._sides)
-            for x in side
-        }
+        rate, net = substitute([transition.rate, transition.net or ZERO], self._written_names)
         changes = {self._spelled(name): x for name, x in transition.changes.items()}
-        return Transition(transition.name, substitute([transition.rate], names)[0], changes)
+        return transition._replace(rate=rate, changes=changes, net=transition.net and net)
 
     def in_words(self) -> tuple[str, ...]:
-        return tuple(self._bare(each).in_words() for each in self.transitions)
+        return tuple(self._bare(x).in_words() for x in self.transitions if not x.backward)
 
     def _ends(self, transition: Transition) -> list[dict[int, int]]:
         """Its steps by column: at the source of a link, and at its target."""

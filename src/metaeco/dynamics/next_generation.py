@@ -117,7 +117,8 @@ class RareGroup:
         sources = self.splits[choice].sources
         slopes = BallFunction(substitute([slope for _, slope in sources], self.system.numbers))
         counted = zip(sources, slopes(self._point(state)))
-        return tuple(dict.fromkeys(write(term) for (term, _), slope in counted if slope > 0))
+        terms = dict.fromkeys(term for (term, _), slope in counted if slope > 0)
+        return tuple(dict.fromkeys(map(write, terms)))
 
     def differentiable(self, state: Floats) -> bool:
         others = self.absent - set(self.group)

@@ -5,6 +5,7 @@ from collections.abc import Collection
 from fractions import Fraction
 
 from metaeco.dynamics.chain import Chain
+from metaeco.dynamics.gross_flows import named_as_net
 from metaeco.dynamics.interface import Dynamics
 from metaeco.dynamics.written_out import WrittenOut
 from metaeco.model.model import Model, network_of
@@ -34,8 +35,11 @@ def _written(dynamics: Dynamics) -> WrittenOut:
 
 def chain_of(dynamics: Dynamics, scale: float = 1, among: Collection[int] = ()) -> Chain:
     """With `among`, only the part that changes those variables."""
+    nets = named_as_net(dynamics.model.to_dict())
     if isinstance(dynamics, WrittenOut):
-        return Chain(dynamics.system, Fraction(str(scale)), [dynamics.names[i] for i in among])
+        return Chain(
+            dynamics.system, Fraction(str(scale)), nets, [dynamics.names[i] for i in among]
+        )
     from metaeco.dynamics.chain_on_network import ChainOnNetwork
 
-    return ChainOnNetwork(dynamics, Fraction(str(scale)), dynamics.kinds(among))
+    return ChainOnNetwork(dynamics, Fraction(str(scale)), nets, dynamics.kinds(among))

@@ -107,6 +107,12 @@ def test_a_sweep_names_a_misplaced_option(options, cause):
         metaeco.sweep(birth_death(1, 1), vary={"N": (1, 2, 2)}, **options)
 
 
+def test_a_map_that_would_take_days_is_refused():
+    options = {"measure": "extinction", "until": 1e4, "runs": 10**4}
+    with pytest.raises(ModelError, match="days"):
+        metaeco.sweep(birth_death(1, 1), vary={"N": (10, 20, 10**4)}, threads=2, **options)
+
+
 RESCUED = {
     "processes": {"growth": {"to": "N", "rate": "logistic(N, 1, 4)"}},
     "corridors": {"moving": {"moves": "N", "rate": "N/4"}},

@@ -135,7 +135,7 @@ def test_of_a_vast_landscape_only_statistics_and_totals_are_kept():
 def test_the_chain_is_listed_in_the_names_of_the_file():
     model = land(["N"], corridors={"moving": {"moves": "N", "rate": "w*to.q*N"}})
     assert metaeco.show(model, chain=True).transitions == (
-        "moving: N - 1, to.N + 1 at rate w*to.q*N",
+        "moving: N - 1, to.N + 1 at rate N*to.q*w",
     )
 
 

@@ -177,6 +177,13 @@ def test_an_event_waits_for_its_delay():
     assert not follows(last - 3, stats.poisson.pmf(np.arange(30), 4.2))
 
 
+def test_leaps_do_not_pass_over_a_condition():
+    events = {"stop": {"when": "N >= 20000", "set": {"b": 0}}}
+    model = birth_death("b", 0, 5000, events=events, parameters={"b": 1})
+    run = stochastic(model, until=3, runs=50, points=2, method="leap")
+    assert (run.values["N"][:, -1] == 20000).all()
+
+
 def test_a_date_in_a_condition_is_met_between_jumps():
     events = {"stop": {"when": "t > 0.37 and N < 1000", "set": {"b": 0}}}
     model = one({"N": 0}, {"to": "N", "rate": "b"}, events=events, parameters={"b": 8})

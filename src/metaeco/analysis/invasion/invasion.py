@@ -98,7 +98,9 @@ class Trials:
             for each, resident, group in self._done:
                 if self.detailed:
                     with contextlib.suppress(OutOfTime):
-                        chances = establishment(self.dynamics, group, resident, each.growth_rate)
+                        rate = each.growth_rate
+                        chances, note = establishment(self.dynamics, group, resident, rate)
+                        self.notes += [note] if note and note not in self.notes else []
                         each = replace(each, establishment=chances)
                 if self.follower and (each.growth_rate or 0) > 0:
                     each = replace(each, becomes=_outcome(self.follower, resident, group))

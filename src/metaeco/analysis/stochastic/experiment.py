@@ -19,7 +19,7 @@ from metaeco.wording import figure, listed
 USUAL_RUNS = 1000
 # Events in all: beyond the first, leaps are taken if they save the factor. The seconds for one.
 _MANY_EVENTS, _SAVING, _EVENT_SECONDS = 3e8, 5, 4e-8
-_MOST_HOURS = 24
+MOST_HOURS = 24
 # A start that is rounded by more than this share gets a note.
 _NOTICED = 0.01
 # The deterministic trajectory has the first of these many times, or the second if it is wide.
@@ -58,9 +58,22 @@ class Experiment:
         self.chain = chain_of(dynamics, settings.scale)
         self.times = np.linspace(0, settings.until, points)
         self.sampler = Sampler(self.chain, self.times, dynamics.season)
+        self._require_somebody()
         samples = _TIMES if dynamics.size + self.chain.links < _WIDE else _FEWER_TIMES
         self.usual = trajectory_of(dynamics, settings.until, samples)
+        self.hours = 0.0
+        """About what the runs take on one core."""
         self.method = self._chosen(method)
+
+    def _require_somebody(self) -> None:
+        start = self.dynamics.start
+        counts = self.sampler.counts(start)
+        for name in self.populations:
+            if start[own := self.dynamics.positions(name)].any() and not counts[own].any():
+                raise ModelError(
+                    f"{quoted(name)} starts at {figure(start[own].max())} at most, which rounds to "
+                    "nobody.\nGive the number of individuals in one unit, with --scale."
+                )
 
     def _chosen(self, method: str | None) -> str:
         """By the events that the deterministic trajectory implies."""
@@ -70,8 +83,8 @@ class Experiment:
         exact, leaping = (runs * x for x in self.sampler.work(usual.times, usual.values))
         leaps_help = exact > _MANY_EVENTS and exact > _SAVING * leaping
         method = method or ("leap" if leaps_help else "exact")
-        work = exact if method == "exact" else leaping
-        if not (hours := work * _EVENT_SECONDS / 3600 / min(cores(), runs)) < _MOST_HOURS:
+        self.hours = (exact if method == "exact" else leaping) * _EVENT_SECONDS / 3600
+        if not (hours := self.hours / min(cores(), runs)) < MOST_HOURS:
             cure = "Use the method leap, or" if method == "exact" and leaps_help else "Use"
             raise ModelError(
                 f"these runs would take about {figure(hours / 24, 2)} days.\n"

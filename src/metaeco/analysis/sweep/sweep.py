@@ -7,6 +7,8 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from metaeco.analysis.csv_tables import write_csv
 from metaeco.analysis.options import checked_seed, cores, names_in, positive, whole
 from metaeco.analysis.stochastic.experiment import Settings
@@ -39,6 +41,8 @@ _TOLERANCES = (1e-14, 1e-4)
 # Results are held, joined and written: this many copies at the worst moment.
 _COPIES = 3
 _USUAL_MEMORY = 64e9
+# The cost of a sweep is judged by so many of its points.
+_PROBES = 4
 _log = logging.getLogger("metaeco")
 
 
@@ -92,6 +96,11 @@ def sweep(
     parts = Parts(path, job.fingerprint(design), overwrite) if path else None
     chunks = parts.finished() if parts else []
     chunks = [each for each in chunks if built.needs is None or built.needs in each.columns]
+
+    if scheduler is None and len(design) > _PROBES:
+        places = np.linspace(0, len(design) - 1, _PROBES).astype(int).tolist()
+        left = len(design) - sum(each.stop - each.start for each in chunks)
+        built.require_affordable(np.vstack([design.rows(k, k + 1) for k in places]), left, count)
 
     def keep(finished: Chunk) -> None:
         if parts:
@@ -168,6 +177,10 @@ def _design(
     parameters, variables = settable_names(model)
     if table is not None and (vary or samples is not None):
         raise ModelError("a table gives all the points. Leave out vary and samples.")
+    if method in ("exact", "leap"):
+        raise ModelError(
+            "here the method is that of sampling. Each point picks exact runs or leaps."
+        )
     if method is not None and samples is None:
         raise ModelError("a method of sampling needs a number of samples.")
     if table is not None:

@@ -18,6 +18,8 @@ CHANGE, TURNOVER = 0.03, 0.1
 _SMALL = 30
 # A leap that holds fewer jumps than this, or than there are channels, is not worth its cost.
 _FEWEST = 10
+# A condition is looked for so many leaps ahead.
+_AHEAD = 3
 
 
 @inner
@@ -108,7 +110,8 @@ def leap(tables: Tables, room: Room, time: float) -> float:
                 moved += abs(midway[channel] - now[channel])
         if fewest * singles >= total:
             break
-        if moved <= 2 * CHANGE * total and singles < math.inf:
+        calm = moved <= 2 * CHANGE * total and singles < math.inf
+        if calm and not _nears_a_condition(tables, room, time, step):
             span = min(step, -math.log(uniform(room.words)) / singles)
             pick = uniform(room.words) * singles if span < step else math.inf
             if _land(tables, room, time, span, pick):
@@ -117,6 +120,23 @@ def leap(tables: Tables, room: Room, time: float) -> float:
         step /= 2
     add_up(tables, room, state, False)
     return time
+
+
+@inner
+def _nears_a_condition(tables: Tables, room: Room, time: float, step: float) -> bool:
+    """Whether the drift would change that of an event. Leaps then shrink to single jumps."""
+    if not tables.events.triggers:
+        return False
+    drift, ahead, truth = room.spare[3], room.spare[4], room.spare[5]
+    for i in range(len(room.state)):
+        ahead[i] = room.state[i] + _AHEAD * drift[i] * step
+    add_up(tables, room, ahead, False)
+    for row in range(tables.rows):
+        call(tables.events.triggers, time, ahead[row * tables.width :], room.end, truth)
+        for k, event in enumerate(tables.events.triggered):
+            if truth[k] > 0 >= room.holding[row, k] and tables.events.where[event, row]:
+                return True
+    return False
 
 
 @inner

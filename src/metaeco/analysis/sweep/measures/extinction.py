@@ -4,12 +4,13 @@ Every point has the same seed. So neighbours share their luck, which makes a smo
 point is just what `stochastic` gives there.
 """
 
+import contextlib
 from collections.abc import Iterator, Sequence
 
 import numpy as np
 
 from metaeco.analysis.result import beside
-from metaeco.analysis.stochastic.experiment import Experiment, Settings
+from metaeco.analysis.stochastic.experiment import MOST_HOURS, Experiment, Settings
 from metaeco.analysis.sweep.measures import measure
 from metaeco.analysis.sweep.measures.measure import (
     Columns,
@@ -23,6 +24,7 @@ from metaeco.dynamics.prepare import chain_of, prepare
 from metaeco.errors import ModelError
 from metaeco.model.model import Model, at_point, populations_of
 from metaeco.numerics.arrays import Floats
+from metaeco.wording import figure
 
 _FIELDS = {
     "probability": ("{}_extinction", "risk that {} is extinct"),
@@ -47,9 +49,7 @@ class Extinction(Measure):
         solver, causes = np.full(len(rows), measure.SINGLE, np.int8), {}
         for k, row in enumerate(rows.tolist()):
             try:
-                with self.alone():
-                    model = at_point(self.model, dict(zip(self.names, row)))
-                    experiment = Experiment(prepare(model), self.settings)
+                experiment = self._experiment(row)
                 found = experiment.risks(experiment.tally(halt=self.halt))
                 risks[k] = [[each[key] for each in found.values()] for key in _FIELDS]
             except ModelError as error:
@@ -57,6 +57,22 @@ class Extinction(Measure):
             if self.halt[0]:
                 raise Halted
         return {"risks": risks, "solver": solver}, causes
+
+    def _experiment(self, row: Sequence[float]) -> Experiment:
+        with self.alone():
+            model = at_point(self.model, dict(zip(self.names, row)))
+            return Experiment(prepare(model), self.settings)
+
+    def require_affordable(self, rows: Floats, points: int, threads: int) -> None:
+        hours = []
+        for row in rows.tolist():
+            with contextlib.suppress(ModelError):
+                hours.append(self._experiment(row).hours)
+        if hours and (whole := float(np.mean(hours)) * points / threads) > MOST_HOURS:
+            raise ModelError(
+                f"these runs would take about {figure(whole / 24, 2)} days.\n"
+                "Use fewer points or runs, a smaller scale, an earlier end, or a cluster."
+            )
 
     def notes(self) -> Iterator[str]:
         yield from self._notes

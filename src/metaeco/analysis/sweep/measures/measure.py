@@ -54,6 +54,10 @@ class Measure(ABC):
     def fields(self, columns: Columns) -> dict[str, Quantity]:
         """The results for all the points, as the user gets them."""
 
+    def require_affordable(self, rows: Floats, points: int, threads: int) -> None:
+        """Refuse so many points like these, if that is known to take days."""
+        return
+
     def notes(self) -> Iterator[str]:
         yield from ()
 
