@@ -136,6 +136,15 @@ def formats() -> None:
         assert all(abs(final[x] / expected[x] - 1) < 1e-6 for x in expected), final
 
 
+def estimates() -> None:
+    Path("pulsed.toml").write_text(PULSED)
+    metaeco("simulate pulsed.toml --until 0.9 --points 10 --initial N=0.2 --out series.csv")
+    fitted = answer("fit pulsed.toml series.csv --estimate N --observe N=N --time t --plot fit.png")
+    assert round(fitted["estimates"]["initial_N"]["value"], 5) == 0.2, fitted["estimates"]
+    found = answer("sensitivity pulsed.toml --vary h=0:0.5,N=0.9:1 --until 9 --of N --plot s.png")
+    assert found["indices"]["h"]["total"]["value"] > 0.99, found["indices"]
+
+
 def refusal() -> None:
     assert "--until" in metaeco("simulate venturino-sp", exit_code=2)
 
@@ -178,6 +187,7 @@ CHECKS = [
     netcdf,
     cluster,
     formats,
+    estimates,
     refusal,
     the_rest,
     none_left_out,

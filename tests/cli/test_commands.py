@@ -101,10 +101,10 @@ def test_the_public_names_are_pinned():
     assert all(getattr(metaeco, name).__doc__ for name in metaeco.__all__)
     assert " ".join(metaeco.__all__) == (
         "Aggregation Analysis Attractor Attractors Catalogue Conditions Diagram Equilibria "
-        "Equilibrium Invasion Invasions Layouts Listing Model ModelError ModelWarning "
-        "Reproduction Runs Simulation Sweep Verdict aggregate analyze attractors bifurcate check "
-        "conditions convert corridors equilibria invasion list_models load new open_sweep plot "
-        "report reproduce save show simulate stochastic sweep"
+        "Equilibrium Fit Invasion Invasions Layouts Listing Model ModelError ModelWarning "
+        "Reproduction Runs Sensitivity Simulation Sweep Verdict aggregate analyze attractors "
+        "bifurcate check conditions convert corridors equilibria fit invasion list_models load new "
+        "open_sweep plot report reproduce save sensitivity show simulate stochastic sweep"
     )
 
 

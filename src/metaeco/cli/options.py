@@ -21,7 +21,9 @@ Set = Annotated[list[str] | None, option("--set", "a=1,b=2", "Change parameters.
 Initial = Annotated[list[str] | None, option("--initial", "S=1,P=2", "Change initial values.")]
 Json = Annotated[bool, option("--json", None, "Print JSON in place of text.")]
 Plot = Annotated[Path | None, option("--plot", "FILE", "Draw the result, as .png, .pdf or .svg.")]
-Out = Annotated[Path | None, option("--out", "FILE", "Write the table, as .csv or .tex.")]
+Out = Annotated[
+    Path | None, option("--out", "FILE", "Write the table, as .csv or .tex (runs also .nc).")
+]
 Phase = Annotated[str | None, option("--phase", "X,Y", "Draw the plane of these two variables.")]
 Variable = Annotated[str | None, option("--variable", "X", "What to draw.")]
 Invader = Annotated[str | None, option("--invader", "I1,I2", "The rare group.")]

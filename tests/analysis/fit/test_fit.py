@@ -119,15 +119,14 @@ def test_two_optima_that_are_as_good_share_one_interval():
     assert found.estimates["a"]["low"] < 0.11 < 0.85 < found.estimates["a"]["high"]
 
 
-def test_a_profile_that_finds_a_better_optimum_restarts_the_fit(monkeypatch):
-    model = decay(parameters={"r": 1})
-    usual = fit(model, DECAYING, estimate="r,N", **GROWTH)
-    monkeypatch.setattr("metaeco.analysis.fit.fit.SHARP", starts.SHARP._replace(evaluations=2))
-    monkeypatch.setattr(starts, "ROUGH", starts.ROUGH._replace(evaluations=2))
-    monkeypatch.setattr(starts, "_FAIR", starts.ROUGH)
-    found = fit(model, DECAYING, estimate="r,N", starts=1, **GROWTH)
+def test_a_profile_that_finds_a_better_optimum_restarts_the_fit():
+    options = {"noise": "lognormal", **GROWTH}
+    usual = fit(decay(parameters={"r": 1}), DECAYING, estimate="r,N", **options)
+    dip = f"{usual.estimates['r']['value']} + 0.004*(0.5 + log(a)**2)*exp(-log(a)**2/1.5)"
+    model = decay(dip, parameters={"a": 1}).using(initial={"N": 100})
+    found = fit(model, DECAYING, estimate="a,N", starts=1, **options)
     assert found.starts["reached"] == 0
-    assert found.nll == pytest.approx(usual.nll, abs=2e-3)
+    assert found.nll == pytest.approx(usual.nll, abs=1e-6)
 
 
 def test_ranges_hold_and_may_have_both_signs():
@@ -195,7 +194,9 @@ INTERRUPTED = {
 }
 
 
-@pytest.mark.parametrize("case", INTERRUPTED)
+@pytest.mark.parametrize(
+    "case", [pytest.param(x, marks=[pytest.mark.slow] * (x == "triggered")) for x in INTERRUPTED]
+)
 def test_seasons_and_events_are_fitted_with_the_right_slopes(case):
     rate = "b0" if "definitions" in INTERRUPTED[case] else "b"
     truth = {rate: 1, "g": 0.3, "c": 0.5}
@@ -207,8 +208,10 @@ def test_seasons_and_events_are_fitted_with_the_right_slopes(case):
         up, down = (simulated(model.using(parameters={name: x * f}), "I") for f in (1.0001, 0.9999))
         assert column == pytest.approx((up - down) / 2e-4, abs=1e-3)
     found = fit(model.using(parameters={rate: 2, "g": 0.2, "c": 0.8}), data, starts=6, **options)
-    assert {x: found.model.parameters[x] for x in truth} == pytest.approx(truth, 0.03)
-    assert found.reproduction_numbers["I"]["low"] > 1 or case == "repeated"
+    for name, x in truth.items():
+        value, low, high = found.estimates[name].values()
+        assert abs(value - x) < high - low < 0.15 * x
+    assert case == "repeated" or found.reproduction_numbers["I"]["low"] > 3
 
 
 TRUTH = {"r": 0.5, "K_north": 80, "K_south": 30, "m": 0.1}
@@ -237,6 +240,7 @@ def test_long_and_wide_tables_give_one_fit_on_any_threads(monkeypatch):
         long.nll
     )
     monkeypatch.setattr(starts, "_WORTH_THREADS", 0)
+    monkeypatch.setattr(starts, "_SAVING", math.inf)
     assert fit(PATCHES, data, estimate=[*TRUTH], **GROWTH).to_dict() == long.to_dict()
 
 
@@ -261,7 +265,6 @@ def test_the_intervals_cover_the_truth():
     fits = [fit(PATCHES, census(seed), **options).estimates for seed in range(200)]
     for name, value in TRUTH.items():
         covered = np.mean([(x[name]["low"] or 0) < value < (x[name]["high"] or 1e9) for x in fits])
-        print(name, covered)
         assert 0.9 <= covered <= 0.985
 
 

@@ -38,6 +38,10 @@ def entangled(flat: Floats) -> list[int]:
     return [int(k) for k in np.flatnonzero(np.linalg.norm(flat, axis=0) > _PART)]
 
 
+def entanglement(fit: Optimum) -> int:
+    return len(entangled(flat_directions(fit)))
+
+
 def candidates(unknowns: Unknowns, best: Optimum) -> Iterator[Combination]:
     """Those that stay the same along the flat directions. Profiles must confirm them."""
     flat = flat_directions(best)

@@ -154,7 +154,7 @@ def _profiled(
     likelihood: Likelihood, crew: Crew, found: Search, invader: Sequence[str] | None
 ) -> tuple[Profiler, Intervals]:
     """Afresh from each better optimum that a profile finds."""
-    point = found.optima[0].point
+    point = found.plainest
     for _ in range(_MOST_RESTARTS):
         likelihood.limit_steps(point, SHARP.tolerance)
         if (best := likelihood.descend(point, SHARP)) is None:

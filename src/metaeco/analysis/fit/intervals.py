@@ -20,6 +20,8 @@ from metaeco.wording import figure
 _ROUNDS = 3
 # A fit that lies this near to the edge of the good ones cannot show that an interval is too narrow.
 _MARGIN = 0.01
+# A fit that is worse by less than this is as good as the best.
+_ON_RIDGE = 1e-4
 _Units = Callable[[float], float]
 
 
@@ -50,7 +52,11 @@ class Intervals:
                 unknowns.ranged[:, k], (unknowns.low[k], unknowns.high[k]), (-math.inf, math.inf)
             )
             quantity = Quantity.linear(axis)._replace(
-                low=low, high=high, logarithmic=bool(unknowns.logarithmic[k])
+                low=low,
+                high=high,
+                logarithmic=bool(unknowns.logarithmic[k]),
+                first=0.0,
+                furthest=unknowns.furthest[k],
             )
             yield unknowns.keys[k], (quantity, partial(self._value, k, axis))
 
@@ -90,7 +96,11 @@ class Intervals:
     def _combinations(self) -> Iterator[tuple[str, Interval]]:
         if not self.unidentifiable:
             return
-        for text, quantity, units in combinations.candidates(self._unknowns, self._profiler.best):
+        # Where one term of a sum is next to nothing, the ridge does not show the other.
+        best = self._profiler.best
+        ridge = [best, *(x for x in self._good() if x.nll < best.nll + _ON_RIDGE)]
+        middle = max(ridge, key=combinations.entanglement)
+        for text, quantity, units in combinations.candidates(self._unknowns, middle):
             if not (profile := self._derived(quantity)).reasons:
                 yield text, _interval(profile, units)
 

@@ -1,7 +1,7 @@
 """The likelihood of the data, and the descent to its nearest optimum."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -30,9 +30,10 @@ class Effort(NamedTuple):
 
 
 class Pull(NamedTuple):
-    """A stiff spring, which adds the residual `stiffness*(direction @ point - target)`."""
+    """A stiff spring, which adds the residual `stiffness*(value(point) - target)`."""
 
-    direction: Floats
+    value: Callable[[Floats], float]
+    gradient: Callable[[Floats], Floats]
     target: float
     stiffness: float
 
@@ -135,15 +136,15 @@ class _Descent:
         residuals[: self._count] = found.terms.residuals
         residuals[-2] = math.sqrt(2 * max(found.terms.rest - self._likelihood.noise.least_rest, 0))
         if pull := self._pull:
-            residuals[-1] = pull.stiffness * (pull.direction @ found.point - pull.target)
-        return residuals
+            residuals[-1] = pull.stiffness * (pull.value(found.point) - pull.target)
+        return residuals if math.isfinite(residuals[-1]) else np.full(self._rows, _FAILED)
 
     def _jacobian(self, shift: Floats) -> Floats:
         matrix = np.zeros((self._rows, len(shift)))
         if (found := self._at(shift)) is not None:
             matrix[: self._count] = found.jacobian
             if pull := self._pull:
-                matrix[-1] = pull.stiffness * pull.direction
+                matrix[-1] = pull.stiffness * np.nan_to_num(pull.gradient(found.point))
         return matrix
 
     def run(self) -> Optimum | None:

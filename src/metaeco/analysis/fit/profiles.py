@@ -19,7 +19,7 @@ from metaeco.numerics.arrays import Floats
 _FAR, _FAR_PLAIN = math.log(1e6), 1e6
 # An end is found to this in that root, or to this share of its distance.
 _SHARP, _NARROW = 1e-4, 1e-7
-_MOST_POINTS, _LONGEST_STEP, _STIFFNESS = 60, 1.5, 30.0
+_MOST_POINTS, _LONGEST_STEP, _STIFFNESS = 90, 1.5, 30.0
 # A gain in log likelihood above this is a better optimum, and not the solver's error.
 _BETTER = 1e-3
 # The solver's tolerance, as a share of the noise's relative size; and its limits.
@@ -27,6 +27,8 @@ _TOLERANCE, _TOLERANCES = 1e-6, (1e-12, 1e-8)
 # A coordinate this far from its first value may have lost its slope, and cannot return unaided.
 _ASTRAY = 5.0
 _RIVALS = 3
+# A tangent may miss its quantity by so much of the spring's residual.
+_SLACK = 0.1
 
 
 class BetterFit(Exception):
@@ -43,6 +45,9 @@ class Quantity(NamedTuple):
     low: float = -math.inf
     high: float = math.inf
     logarithmic: bool = True
+    first: float = math.nan
+    furthest: float = math.inf
+    """Of a coordinate: its first value, and how far from 0 it can go."""
 
     @classmethod
     def linear(cls, weights: Floats) -> "Quantity":
@@ -126,21 +131,36 @@ class Profiler:
             held = {int(quantity.noise or 0): math.exp(target)}
             fit = self.likelihood.descend(near, self._effort, held=held)
         else:
-            gradient, gap = quantity.gradient(near), target - quantity.value(near)
-            if not np.isfinite(gradient.sum() + gap):
-                return None
-            pull = Pull(gradient, float(gradient @ near) + gap, _STIFFNESS / min(error, 1))
-            fit = self.likelihood.descend(near, self._effort, pull)
+            stiffness = _STIFFNESS / min(error, 1)
+            pull = Pull(quantity.value, quantity.gradient, target, stiffness)
+            fit = self._pulled(pull, near)
         if fit is None or not math.isfinite(value := quantity.at(fit)):
             return None
         return Stop(target, value, self._root(fit), fit)
+
+    def _pulled(self, pull: Pull, near: Floats) -> Optimum | None:
+        """A tangent stands in for a quantity that is costly, as long as the two then agree."""
+        gradient, value = pull.gradient(near), pull.value(near)
+        if not np.isfinite(gradient.sum() + value):
+            return None
+        tangent = pull._replace(
+            value=lambda point: value + float(gradient @ (point - near)),
+            gradient=lambda _: gradient,
+        )
+        fit = self.likelihood.descend(near, self._effort, tangent)
+        if fit and abs(pull.value(fit.point) - tangent.value(fit.point)) * pull.stiffness < _SLACK:
+            return fit
+        return self.likelihood.descend(near, self._effort, pull)
 
     def _walk(self, profile: Profile, side: int, inner: Stop) -> None:
         """Outwards while the fit is good, and then by secants to where it ceases to be."""
         quantity, error = profile.quantity, self._error(profile.quantity)
         far = _FAR if quantity.logarithmic else _FAR_PLAIN
         bound = quantity.high if side > 0 else quantity.low
-        limit = side * min(side * bound, side * profile.middle + far)
+        # The optimum may itself have run far out, so the distance is from the first value too.
+        outset = max(side * profile.middle, side * quantity.first)
+        limit = side * min(side * bound, outset + far)
+        limit = side * min(side * limit, quantity.furthest)
         step, outer, reason = min(EDGE * error / 2, _LONGEST_STEP / 2), None, "solver"
         for count in range(_MOST_POINTS):
             if outer is None and side * (inner.target - limit) >= 0:

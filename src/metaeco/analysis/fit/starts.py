@@ -2,7 +2,7 @@
 
 import time
 import warnings
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from typing import NamedTuple, TypeVar
 
@@ -32,8 +32,9 @@ _SPREADS, _WIDEST = (1.6, 3.4), 9.0
 _STRETCHES = (0.25, 0.5)
 # So many of the best rough optima are made more exact, and any within that of the best.
 _REFINED, _NEAR = 5, 3.0
-# Threads pay only if an evaluation takes this many seconds, since Python's own part is serial.
-_WORTH_THREADS = 1e-3
+# Python's own part is serial, so threads are used only if two evaluations take this many seconds,
+# and that share of them side by side.
+_WORTH_THREADS, _SAVING = 1e-3, 0.85
 
 
 class Search(NamedTuple):
@@ -43,6 +44,12 @@ class Search(NamedTuple):
 
     def reached_of(self, best: Optimum) -> int:
         return sum(each.nll < best.nll + SAME for each in self.optima)
+
+    @property
+    def plainest(self) -> Floats:
+        """Of the points that are as good as the best, the nearest to the model's own values."""
+        tied = (x.point for x in self.optima if x.nll < self.optima[0].nll + _FAIR.gain)
+        return min(tied, key=lambda point: float(point @ point))
 
     @property
     def distinct(self) -> list[Optimum]:
@@ -60,9 +67,16 @@ class Crew:
     def __init__(self, likelihood: Likelihood) -> None:
         point = np.zeros(len(likelihood.unknowns))
         likelihood.limit_steps(point, SHARP.tolerance)
-        begun = time.perf_counter()
-        likelihood.at(point, _FAIR.tolerance)
-        self._threads = cores() if time.perf_counter() - begun > _WORTH_THREADS else 1
+
+        def seconds(mapping: Callable[..., Iterable[object]]) -> float:
+            begun = time.perf_counter()
+            list(mapping(likelihood.at, [point] * 2, [_FAIR.tolerance] * 2))
+            return time.perf_counter() - begun
+
+        with ThreadPoolExecutor(2) as pool:
+            serial = seconds(map)
+            worth = serial > _WORTH_THREADS and seconds(pool.map) < _SAVING * serial
+        self._threads = cores() if worth else 1
 
     def map(self, what: str, job: Callable[[T], U], items: Sequence[T]) -> list[U]:
         found = []

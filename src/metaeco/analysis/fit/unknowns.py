@@ -67,7 +67,7 @@ class Unknowns:
         )
         self.ranged = np.isfinite(ends)
         """Whether each has a lower end, and an upper one, that a coordinate can reach."""
-        furthest = np.where(self.logarithmic, _FURTHEST, _FURTHEST_PLAIN)
+        self.furthest = furthest = np.where(self.logarithmic, _FURTHEST, _FURTHEST_PLAIN)
         self.low, self.high = np.maximum(ends[0], -furthest), np.minimum(ends[1], furthest)
 
     def _unknown(self, model: Model, name: str) -> Unknown:

@@ -218,7 +218,7 @@ def runs(result: Runs, ax: Axes, *, variable: str | None = None) -> None:
         moment = overall.argmax() if overall[-1] < _GONE * overall.max() else -1
         title = f"occupancy at time {figure(result.times[moment])}"
         Map(chart, where, title).sizes(shares[moment, :, j], False, shares=True)
-    key = "bands hold 50% and 95% of the runs, and the dashed line is that of the equations"
+    key = "bands hold 50% and 95% of the runs, the dashes follow the equations, and grey is empty"
     shown = "" if variable else _some_of(columns, len(roster.populations), "population")
     _headed(ax, model, chart, key, shown)
 
