@@ -2,6 +2,7 @@
 
 import contextlib
 import math
+import re
 from collections import Counter
 from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
@@ -38,10 +39,12 @@ from metaeco.numerics.arrays import Floats
 from metaeco.numerics.compiling.codegen import Function
 from metaeco.numerics.jumps.branching import Happenings
 from metaeco.numerics.jumps.process import IDLE, Jump, Process
+from metaeco.wording import figure
 
 # Up to so many transitions are one block.
 _ONE_BLOCK = 20
 _EVER = 10**30
+_LONG_NUMBER = re.compile(r"(?<![\w.])\d+\.\d{10,}(?:e[-+]?\d+)?")
 RECOVERED = "The events were recovered from the equations. Write processes to choose them yourself."
 
 
@@ -61,9 +64,9 @@ class Transition(NamedTuple):
         return f"{self.name}: {changes}" if self.name else changes
 
     def in_words(self) -> str:
-        if self.net:
-            return f"{self} at rate {write(self.net)}, or the reverse while that is negative"
-        return f"{self} at rate {write(self.rate)}"
+        rate = _LONG_NUMBER.sub(lambda x: figure(float(x[0]), 7), write(self.net or self.rate))
+        reverse = ", or the reverse while that is negative" if self.net else ""
+        return f"{self} at rate {rate}{reverse}"
 
 
 class Chain:
