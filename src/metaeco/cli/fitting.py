@@ -37,6 +37,9 @@ def fit(
     invader: Annotated[str | None, option("--invader", "I", "Give this group's R0.")] = None,
     starts: Annotated[int | None, option("--starts", "N", "How many starts.")] = None,
     seed: options.Seed = 0,
+    time_limit: Annotated[
+        float | None, option("--time-limit", "SECONDS", "For the search, and the profiles (60).")
+    ] = None,
     out: Annotated[Path | None, option("--out", "FILE", "Write the fitted model.")] = None,
     overwrite: options.Overwrite = False,
 ) -> "Result":
@@ -47,6 +50,7 @@ def fit(
     with located("--observe"):
         observed = _observations(observe)
     more = given(origin=origin, noise=noise, patch=patch, invader=invader, starts=starts)
+    more |= given(time_limit=time_limit)
     result = metaeco.fit(
         model, data, estimate=",".join(estimate), observe=observed, time=time, seed=seed, **more
     )

@@ -10,4 +10,5 @@ RATE_LAWS: dict[str, tuple[tuple[str, ...], str]] = {
     "ivlev": (("N", "a", "c"), "a*(1 - exp(-c*N))"),
     "mass_action": (("S", "I", "beta"), "beta*S*I"),
     "standard_incidence": (("S", "I", "N", "beta"), "beta*S*I/N"),
+    "log10": (("x",), "log(x)/log(10)"),
 }

@@ -13,6 +13,8 @@ import metaeco
 from metaeco import Model, ModelError, fit
 from metaeco.analysis.fit import starts
 from metaeco.analysis.fit.fit import Problem
+from metaeco.analysis.fit.profiles import Profiler
+from metaeco.waiting.clock import OutOfTime
 
 TIMES = np.arange(21.0)
 LOSS = stats.chi2.ppf(0.95, 1) / 2
@@ -117,6 +119,40 @@ def test_two_optima_that_are_as_good_share_one_interval():
     data = {"t": TIMES, "y": noisy(means, 0.03)}
     found = fit(model, data, estimate="a,b", observe={"y": "B"}, time="t")
     assert found.estimates["a"]["low"] < 0.11 < 0.85 < found.estimates["a"]["high"]
+    assert "spans separate optima" in str(found)
+
+
+def test_a_first_value_that_has_run_away_does_not_open_both_ends():
+    model = Model(equations={"N": "r*N*(1 - N/K)"}, parameters={"r": 1, "K": 1e19})
+    data = {"t": TIMES, "y": noisy(np.exp(0.2 * TIMES))}
+    found = fit(model, data, estimate="r,K,N", noise="lognormal", **GROWTH)
+    assert 60 < found.estimates["K"]["low"] < 1000
+
+
+def test_a_ridge_that_only_the_solver_would_end_is_open():
+    """Robertson's reactions. While the middle one is fast, the data tell only b/c^2."""
+    model = Model(
+        equations={"A": "-a*A + c*B*C", "B": "a*A - c*B*C - b*B**2", "C": "b*B**2"},
+        parameters={"a": 0.04, "b": 3e7, "c": 1e4},
+        initial={"A": 1, "B": 0, "C": 0},
+    )
+    times = np.geomspace(1, 1e4, 12)
+    sizes = noisy(np.array([metaeco.simulate(model, until=t).values[-1] for t in times]), 0.05)
+    data, options = {"t": times, "A": sizes[:, 0], "C": sizes[:, 2]}, {"origin": 0, "starts": 2}
+    found = fit(model, data, estimate="b,c", observe={"A": "A", "C": "C"}, time="t", **options)
+    assert found.unidentifiable == ("b", "c")
+    assert [*found.combinations] == ["b/c^2"]
+
+
+def test_ends_that_there_is_no_time_for_are_open_and_say_so(monkeypatch):
+    def late(*_):
+        raise OutOfTime
+
+    monkeypatch.setattr(Profiler, "_solve", late)
+    found = fit(decay(parameters={"r": 1}), DECAYING, estimate="r,N", **GROWTH)
+    assert ends(found.estimates["r"]) == (None, None)
+    assert "time limit" in str(found)
+    assert not found.unidentifiable
 
 
 def test_a_profile_that_finds_a_better_optimum_restarts_the_fit():
@@ -168,6 +204,7 @@ def simulated(model, name):
     return run.values[last, model.variables.index(name)]
 
 
+@pytest.mark.slow
 def test_r0_has_the_interval_that_it_would_have_as_a_parameter():
     model = epidemic(parameters={"b": 1, "g": 0.4})
     data, options = {"t": TIMES, "y": noisy(simulated(model, "I"))}, {"observe": {"y": "I"}}
@@ -194,6 +231,7 @@ INTERRUPTED = {
 }
 
 
+@pytest.mark.mostly_slow
 @pytest.mark.parametrize(
     "case", [pytest.param(x, marks=[pytest.mark.slow] * (x == "triggered")) for x in INTERRUPTED]
 )

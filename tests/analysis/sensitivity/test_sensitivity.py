@@ -51,6 +51,12 @@ def test_a_sum_with_a_logarithmic_range_and_ranks_by_regression():
         )
 
 
+def test_a_single_parameter_has_all_the_variance():
+    found = sensitivity(formula("log10(a)"), vary={"a": (1, 9)}, until=1)
+    for kind in ("first", "total", "prcc"):
+        check(found, kind, [1], 0.005)
+
+
 def test_r0_as_a_quotient(command):
     model = Model(equations={"S": "1 - b*S*I - S", "I": "b*S*I - g*I"}, parameters={"b": 1, "g": 1})
     metaeco.save(model, "m.toml")

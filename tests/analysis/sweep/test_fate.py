@@ -72,6 +72,7 @@ def test_a_trickle_of_immigrants_is_not_extinction():
     assert found.Z_mean[1] == pytest.approx(1e-40, rel=1e-5)
 
 
+@pytest.mark.slow
 def test_chaos_is_told_from_a_torus_and_keeps_track_of_who_dies():
     lorenz = {"x": "10*(y - x)", "y": "x*(28 - z) - y", "z": "x*y - 8*z/3", "Q": "Q*(z - d - Q)"}
     model = Model(equations=lorenz, parameters={"d": 1}, signed=["x", "y", "z"])
@@ -121,3 +122,14 @@ def test_a_slow_approach_is_leapt_by_the_stiff_solver():
     found = table(model, vary={"e": [-1e-6, 1e-6]})
     assert found.solver.tolist() == ["stiff"] * 2
     assert found.y_mean.tolist() == pytest.approx([0, 1e-6], rel=1e-9)
+
+
+def test_those_who_are_absent_do_not_make_a_rest_under_seasons_chaotic():
+    infection = "b*(1 + cos(2*pi*t)/20)*S*I"
+    model = metaeco.Model(
+        equations={"S": f"(1 - S)/50 - {infection}", "I": f"{infection} - 26*I", "C": "26*I"},
+        parameters={"b": 400},
+        initial={"S": 0.02, "I": 0, "C": 0},
+    )
+    found = metaeco.sweep(model, vary={"b": (300, 400, 2)})
+    assert found.counts()["regime"] == {"S: equilibrium": 2}

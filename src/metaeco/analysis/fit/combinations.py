@@ -17,7 +17,8 @@ _FLAT = 30.0
 # A value moves along a flat direction if it has this share of it.
 _PART = 0.02
 # An exponent or a weight this near to a fraction with a small denominator is that fraction.
-_NEAR, _DENOMINATOR = 0.02, 4
+# Among large numbers, one would be near by chance.
+_NEAR, _DENOMINATOR, _LARGEST = 0.02, 4, 5
 
 
 class Combination(NamedTuple):
@@ -92,7 +93,8 @@ def _unchanged(flat: Floats, members: Sequence[int], scales: Floats) -> Iterator
     for row in rows[:rank]:
         weights = np.zeros(len(scales))
         weights[members] = [Fraction(x).limit_denominator(_DENOMINATOR) for x in row]
-        if np.abs(weights[members] - row).max() < _NEAR and np.count_nonzero(weights) > 1:
+        simple = np.abs(weights[members] - row).max() < _NEAR and np.abs(row).max() < _LARGEST
+        if simple and np.count_nonzero(weights) > 1:
             yield weights
 
 

@@ -1,5 +1,6 @@
 """Parameters and initial values from data, by maximum likelihood."""
 
+import math
 from collections.abc import Mapping, Sequence
 from types import MappingProxyType
 from typing import Any
@@ -17,13 +18,16 @@ from metaeco.analysis.fit.remarks import remarks
 from metaeco.analysis.fit.results import Fit
 from metaeco.analysis.fit.starts import SHARP, Crew, Search, search
 from metaeco.analysis.fit.unknowns import Unknowns
-from metaeco.analysis.options import checked_seed, names_in, whole
+from metaeco.analysis.options import checked_seed, names_in, positive, step, whole
 from metaeco.dynamics.written_out import WrittenOut
 from metaeco.errors import ModelError, located, quoted, unknown
 from metaeco.model.model import Model
+from metaeco.waiting.clock import now, time_left
 from metaeco.wording import counted, figure
 
-_MOST_RESTARTS = 20
+# A row is missing, perhaps, where the time since the one before is so many times the usual.
+_GAP = 1.8
+_MOST_RESTARTS, _USUAL_LIMIT = 20, 60.0
 
 
 def fit(
@@ -39,6 +43,7 @@ def fit(
     invader: Sequence[str] | str | None = None,
     starts: int | None = None,
     seed: int = 0,
+    time_limit: float | None = None,
 ) -> Fit:
     """Estimate parameters, and the initial values of variables, with 95% profile intervals.
 
@@ -46,21 +51,26 @@ def fit(
     measures, as in `{"cases": "rho*change(R)"}`. The model's time 0 is at `origin`, by default the
     earliest of the column `time`. `noise` is "normal", "lognormal", "poisson" or "negbin".
     `patch` names a column of patches, and `invader` the group whose number is wanted.
+    The search and the profiles have `time_limit` seconds each (60).
     """
     problem = Problem(model, data, estimate, observe, time, origin, noise, patch)
     if invader is not None:
         with located("invader"):
             WrittenOut(model).invader(invader := names_in(invader))
     starts = None if starts is None else whole("starts", starts, 1, 10**6)
+    seconds = _USUAL_LIMIT if time_limit is None else positive("time_limit", time_limit)
     likelihood, crew = problem.likelihood, Crew(problem.likelihood)
-    found = search(likelihood, crew, starts, checked_seed(seed))
+    with step("Fitting", math.inf if starts and time_limit is None else seconds):
+        found = search(likelihood, crew, starts, checked_seed(seed))
+        if not time_left():
+            problem.notes.append("The time limit cut short the search for the best optimum.")
     if not found.optima:
         raise ModelError(
             f"the model could not be followed to t = {figure(likelihood.schedule.times[-1])} from "
             f"any of {counted(found.starts, 'start')}.\nSimulate it to see why, and give values "
             "or [ranges] nearer to the data."
         )
-    profiler, intervals = _profiled(likelihood, crew, found, invader)
+    profiler, intervals = _profiled(likelihood, crew, found, invader, seconds)
     best = profiler.best
     series = tuple(curves(profiler, problem.forms))
     reached = found.reached_of(best)
@@ -123,6 +133,12 @@ class Problem:
         self.notes = list(dict.fromkeys(self.notes))
 
     def _usable(self, series: Series, form: Observed) -> Series:
+        spans = (series.times - series.earlier)[series.earlier > 0]
+        if form.changes and len(spans) and spans.max() > _GAP * np.quantile(spans, 0.75):
+            self.notes.append(
+                f"Some changes in {quoted(series.column)} span far more time than the others. If "
+                "rows are missing, add them with NA."
+            )
         if not form.changes or series.times[0] > 0:
             return series
         self.notes.append(
@@ -151,17 +167,18 @@ class Problem:
 
 
 def _profiled(
-    likelihood: Likelihood, crew: Crew, found: Search, invader: Sequence[str] | None
+    likelihood: Likelihood, crew: Crew, found: Search, invader: Sequence[str] | None, seconds: float
 ) -> tuple[Profiler, Intervals]:
     """Afresh from each better optimum that a profile finds."""
-    point = found.plainest
+    point, end = found.plainest, now() + seconds
     for _ in range(_MOST_RESTARTS):
         likelihood.limit_steps(point, SHARP.tolerance)
         if (best := likelihood.descend(point, SHARP)) is None:
             break
         profiler = Profiler(likelihood, best, found.distinct)
         try:
-            return profiler, Intervals(profiler, crew, invader)
+            with step("Profiling", end - now()):
+                return profiler, Intervals(profiler, crew, invader)
         except BetterFit as better:
             point = better.point
     raise ModelError(

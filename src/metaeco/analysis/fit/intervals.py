@@ -14,14 +14,19 @@ from metaeco.analysis.fit.results import EDGE
 from metaeco.analysis.fit.starts import Crew
 from metaeco.analysis.result import Interval, interval
 from metaeco.numerics.arrays import Floats
+from metaeco.waiting.clock import share_of_time, time_left
 from metaeco.wording import figure
 
 # Rounds in which the profiles learn from one another.
 _ROUNDS = 3
+# A profile may take so many even shares of the time that is left.
+_SHARES = 2
 # A fit that lies this near to the edge of the good ones cannot show that an interval is too narrow.
 _MARGIN = 0.01
-# A fit that is worse by less than this is as good as the best.
-_ON_RIDGE = 1e-4
+_LATE = (
+    "The time limit was reached, so some ends are open only because they were not found. Give a "
+    "longer --time-limit, or [ranges]."
+)
 _Units = Callable[[float], float]
 
 
@@ -33,7 +38,13 @@ class Intervals:
         self._unknowns = unknowns = likelihood.unknowns
         wanted = dict(self._of_unknowns()) | dict(self._of_noise())
         quantities = [quantity for quantity, _ in wanted.values()]
-        self._profiles = dict(zip(wanted, crew.map("Profiling", profiler.profile, quantities)))
+
+        def profiled(k: int) -> Profile:
+            """A hard one must leave time for the others."""
+            with share_of_time(min(_SHARES / (len(quantities) + 1 - k), 1)):
+                return profiler.profile(quantities[k])
+
+        self._profiles = dict(zip(wanted, crew.map("Profiling", profiled, range(len(wanted)))))
         self._units = {key: units for key, (_, units) in wanted.items()}
         for _ in range(_ROUNDS):
             if not sum(profiler.widen(self._profiles[key], self._good()) for key in unknowns.keys):
@@ -41,12 +52,21 @@ class Intervals:
         self.estimates = {x: _interval(self._profiles[x], self._units[x]) for x in wanted}
         self.unidentifiable = self._unidentifiable()
         self.combinations = dict(self._combinations())
-        numbers = Numbers(unknowns, profiler.best.point, invader)
-        self.numbers = {who: _interval(self._derived(each), math.exp) for who, each in numbers}
-        self.notes = [*self._on_ends(), *(numbers.notes if self.numbers or invader else ())]
+        numbers, self.numbers = Numbers(unknowns, profiler.best.point, invader), {}
+        self.notes = [
+            x for key in unknowns.keys for x in _remarks(key, self._profiles[key], self._units[key])
+        ]
+        for who, quantity in numbers:
+            profile = self._derived(quantity)
+            self.numbers[who] = _interval(profile, math.exp)
+            self.notes += _remarks(f"R0 of {who}", profile, math.exp)
+        self.notes += numbers.notes if self.numbers or invader else []
+        if not time_left() or any("late" in x.reasons.values() for x in self._profiles.values()):
+            self.notes.append(_LATE)
 
     def _of_unknowns(self) -> Iterator[tuple[str, tuple[Quantity, _Units]]]:
         unknowns = self._unknowns
+        ones = unknowns.point([1.0] * len(unknowns))
         for k, axis in enumerate(np.eye(len(unknowns))):
             low, high = np.where(
                 unknowns.ranged[:, k], (unknowns.low[k], unknowns.high[k]), (-math.inf, math.inf)
@@ -55,7 +75,7 @@ class Intervals:
                 low=low,
                 high=high,
                 logarithmic=bool(unknowns.logarithmic[k]),
-                first=0.0,
+                landmarks=(0.0, ones[k]),
                 furthest=unknowns.furthest[k],
             )
             yield unknowns.keys[k], (quantity, partial(self._value, k, axis))
@@ -89,36 +109,35 @@ class Intervals:
         found = []
         for key in self._unknowns.keys:
             reasons = [*self._profiles[key].reasons.values()]
-            if len(reasons) > 1 or "flat" in reasons:
+            if reasons.count("range") > 1 or "flat" in reasons:
                 found.append(key)
         return found
 
     def _combinations(self) -> Iterator[tuple[str, Interval]]:
         if not self.unidentifiable:
             return
-        # Where one term of a sum is next to nothing, the ridge does not show the other.
-        best = self._profiler.best
-        ridge = [best, *(x for x in self._good() if x.nll < best.nll + _ON_RIDGE)]
-        middle = max(ridge, key=combinations.entanglement)
+        # The optimum may not show a ridge, as when one term of a sum is next to nothing there.
+        middle = max([self._profiler.best, *self._good()], key=combinations.entanglement)
         for text, quantity, units in combinations.candidates(self._unknowns, middle):
             if not (profile := self._derived(quantity)).reasons:
                 yield text, _interval(profile, units)
-
-    def _on_ends(self) -> Iterator[str]:
-        for key in self._unknowns.keys:
-            for side, reason in self._profiles[key].reasons.items():
-                stops = self._profiles[key].stops
-                last = figure(self._units[key](side * max(side * x.value for x in stops)))
-                if reason == "range":
-                    yield f"The interval of {key} is open where its range ends, at {last}."
-                elif reason == "solver":
-                    yield f"The profile of {key} was lost at {last}, so that end is left open."
 
     def curves(self) -> dict[str, Floats]:
         return {
             key: np.array(sorted((self._units[key](x.value), x.root**2 / 2) for x in each.stops)).T
             for key, each in self._profiles.items()
         }
+
+
+def _remarks(name: str, profile: Profile, units: _Units) -> Iterator[str]:
+    for side, reason in profile.reasons.items():
+        last = figure(units(side * max(side * x.value for x in profile.stops)))
+        if reason == "range":
+            yield f"The interval of {name} is open where its range ends, at {last}."
+        elif reason == "solver":
+            yield f"The profile of {name} was lost at {last}, so that end is left open."
+    if profile.parted:
+        yield f"The interval of {name} spans separate optima. Not every value between them fits."
 
 
 def _interval(profile: Profile, units: _Units) -> Interval:

@@ -16,7 +16,7 @@ from metaeco.numerics.arrays import Floats
 # The residual of a point at which the solver fails.
 _FAILED = 1e100
 # A trajectory may take so many times the steps of an easy one, and at least so many.
-_MORE_STEPS, _FEWEST_STEPS, _MOST_STEPS = 30, 5_000, 2_000_000
+_MORE_STEPS, _FEWEST_STEPS, _MOST_STEPS = 10, 5_000, 2_000_000
 # The length of the first step of a descent, in the coordinates.
 _FIRST_STEP = 1.0
 
@@ -45,6 +45,8 @@ class Optimum(NamedTuple):
     slopes: Floats
     """Of the means, by the coordinates."""
     terms: Terms
+    settled: bool = True
+    """False if the descent to it used up its evaluations."""
 
     @property
     def jacobian(self) -> Floats:
@@ -145,6 +147,7 @@ class _Descent:
             matrix[: self._count] = found.jacobian
             if pull := self._pull:
                 matrix[-1] = pull.stiffness * np.nan_to_num(pull.gradient(found.point))
+            matrix[:, np.abs(self._start + shift) > self._unknowns.furthest] = 0
         return matrix
 
     def run(self) -> Optimum | None:
@@ -178,4 +181,5 @@ class _Descent:
                     gtol=np.finfo(float).eps,
                     max_nfev=effort.evaluations,
                 ).x
-        return self._at(shift)
+        found = self._at(shift)
+        return found and found._replace(settled=len(self._known) < effort.evaluations)

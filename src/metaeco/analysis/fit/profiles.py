@@ -4,6 +4,7 @@ A stiff spring pulls the quantity to each value in turn. Wherever it then rests,
 point of the profile.
 """
 
+import contextlib
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
@@ -14,9 +15,11 @@ import numpy as np
 from metaeco.analysis.fit.likelihood import Effort, Likelihood, Optimum, Pull
 from metaeco.analysis.fit.results import EDGE, LOSS
 from metaeco.numerics.arrays import Floats
+from metaeco.waiting.clock import OutOfTime
 
-# An end is open if the fit is still good this far away: a factor of a million, or so many units.
-_FAR, _FAR_PLAIN = math.log(1e6), 1e6
+# An end is open if the fit is still good this far away: a factor of 10,000, or so many units.
+# Further out, the solver's own error could close it.
+_FAR, _FAR_PLAIN = math.log(1e4), 1e4
 # An end is found to this in that root, or to this share of its distance.
 _SHARP, _NARROW = 1e-4, 1e-7
 _MOST_POINTS, _LONGEST_STEP, _STIFFNESS = 90, 1.5, 30.0
@@ -26,7 +29,10 @@ _BETTER = 1e-3
 _TOLERANCE, _TOLERANCES = 1e-6, (1e-12, 1e-8)
 # A coordinate this far from its first value may have lost its slope, and cannot return unaided.
 _ASTRAY = 5.0
-_RIVALS = 3
+# An end is tried from so many other optima, and an unfinished descent is resumed so often.
+_RIVALS, _RESUMPTIONS = 3, 8
+# A profile has a cliff where it rises by 1 in the root within this share of its distance.
+_CLIFF = 0.01
 # A tangent may miss its quantity by so much of the spring's residual.
 _SLACK = 0.1
 
@@ -45,9 +51,9 @@ class Quantity(NamedTuple):
     low: float = -math.inf
     high: float = math.inf
     logarithmic: bool = True
-    first: float = math.nan
+    landmarks: tuple[float, ...] = ()
     furthest: float = math.inf
-    """Of a coordinate: its first value, and how far from 0 it can go."""
+    """Of a coordinate: values from which "far" is measured, and how far from 0 it can go."""
 
     @classmethod
     def linear(cls, weights: Floats) -> "Quantity":
@@ -75,7 +81,9 @@ class Profile:
     ends: dict[int, float | None] = field(default_factory=dict)
     """For -1 and 1."""
     reasons: dict[int, str] = field(default_factory=dict)
-    """Why an end is open: it is "flat", it meets its "range", or the "solver" fails."""
+    """Why an end is open: it is "flat", meets its "range", the "solver" fails, or it is "late"."""
+    parted: bool = False
+    """Whether the interval spans optima between which the fit is poor."""
 
 
 class Profiler:
@@ -104,15 +112,29 @@ class Profiler:
     def widen(self, profile: Profile, good: Sequence[Optimum]) -> bool:
         """Go on from any good fit that lies outside the interval. True if there was one."""
         widened, quantity = False, profile.quantity
-        values = np.array([quantity.at(fit) for fit in good])
+        try:
+            values = np.array([quantity.at(fit) for fit in good])
+        except OutOfTime:
+            return False
         for side, end in list(profile.ends.items()):
             beyond = np.nan_to_num(side * (values - (end or 0)), nan=-1)
             if end is not None and beyond.max(initial=0) > 1e-3 * abs(end - profile.middle):
                 fit, value = good[int(beyond.argmax())], float(values[beyond.argmax()])
+                self._look_between(profile, (value + end) / 2, fit)
                 profile.stops.append(stop := Stop(value, value, self._root(fit), fit))
                 self._walk(profile, side, stop)
                 widened = True
         return widened
+
+    def _look_between(self, profile: Profile, target: float, other: Optimum) -> None:
+        """Whether a poor fit parts the interval so far from another optimum."""
+        if any(other is rival for rival in self.rivals):
+            quantity, error = profile.quantity, self._error(profile.quantity)
+            with contextlib.suppress(OutOfTime):
+                stop = self._solve(quantity, error, target, other.point)
+                if stop and (stop := self._confirmed(quantity, error, stop)).root > EDGE + _SHARP:
+                    profile.stops.append(stop)
+                    profile.parted = True
 
     def _root(self, fit: Optimum) -> float:
         if fit.nll < self.best.nll - _BETTER:
@@ -153,47 +175,71 @@ class Profiler:
         return self.likelihood.descend(near, self._effort, pull)
 
     def _walk(self, profile: Profile, side: int, inner: Stop) -> None:
-        """Outwards while the fit is good, and then by secants to where it ceases to be."""
+        try:
+            found = self._end(profile, side, inner)
+        except OutOfTime:
+            found = "late"
+        profile.ends[side] = None if isinstance(found, str) else found
+        profile.reasons.pop(side, None)
+        profile.reasons |= {side: found} if isinstance(found, str) else {}
+
+    def _end(self, profile: Profile, side: int, inner: Stop) -> float | str:
+        """Outwards while the fit is good, and then by secants to where it ceases to be.
+
+        It gives the value there, or the reason why there is none.
+        """
         quantity, error = profile.quantity, self._error(profile.quantity)
-        far = _FAR if quantity.logarithmic else _FAR_PLAIN
-        bound = quantity.high if side > 0 else quantity.low
-        # The optimum may itself have run far out, so the distance is from the first value too.
-        outset = max(side * profile.middle, side * quantity.first)
-        limit = side * min(side * bound, outset + far)
-        limit = side * min(side * limit, quantity.furthest)
-        step, outer, reason = min(EDGE * error / 2, _LONGEST_STEP / 2), None, "solver"
+        limit, beyond = self._limit(profile, side)
+        step, outer = min(EDGE * error / 2, _LONGEST_STEP / 2), None
         for count in range(_MOST_POINTS):
             if outer is None and side * (inner.target - limit) >= 0:
-                reason = "range" if limit == bound else "flat"
-                break
+                stalled = side * (limit - inner.value) > 1 and beyond == "flat"
+                return "solver" if stalled else beyond
             target = side * min(side * inner.target + step, side * limit)
             if outer:
                 share = (EDGE - inner.root) / (outer.root - inner.root) if count % 3 else 0.5
                 target = inner.target + share * (outer.target - inner.target)
-            stop = self._solve(quantity, error, target, inner.fit.point)
-            if stop and self._is_end(stop, inner, outer, profile.middle):
-                stop = self._confirmed(quantity, error, stop)
-                if self._is_end(stop, inner, outer, profile.middle) and stop.root > EDGE - _SHARP:
-                    profile.stops.append(stop)
-                    profile.ends[side] = stop.value
-                    profile.reasons.pop(side, None)
-                    return
-                outer = None if stop.root < EDGE - _SHARP * 10 else outer
-            if stop is None:
+                if _width(inner, outer, profile) < _CLIFF * (outer.root - inner.root):
+                    target = (
+                        outer.target
+                    )  # it may lie on a worse branch than the inner one has found
+            if (stop := self._solve(quantity, error, target, inner.fit.point)) is None:
                 if outer or (step := step / 4) < _NARROW * error:
                     break
-            elif stop.root < EDGE:
+                continue
+            stands = outer is not None and target == outer.target and stop.root > EDGE
+            if stands or abs(stop.root - EDGE) < _SHARP:
+                stop = self._confirmed(quantity, error, stop)
+                if stop.root > EDGE - _SHARP:
+                    if not stop.fit.settled:
+                        return "solver"
+                    profile.stops.append(stop)
+                    return "flat" if self._is_held_back(stop.fit) else stop.value
+                outer = None
+            if stop.root < EDGE:
                 step = self._next_step(quantity, inner, stop, step)
+                outer = None if outer and target == outer.target else outer
                 profile.stops.append(inner := stop)
             else:
-                profile.stops.append(outer := stop)
-        profile.ends[side] = outer.value if outer else None
-        profile.reasons |= {} if outer else {side: reason}
+                outer = stop
+        return outer.value if outer and outer.fit.settled else "solver"
 
     @staticmethod
-    def _is_end(stop: Stop, inner: Stop, outer: Stop | None, middle: float) -> bool:
-        narrow = outer and abs(outer.target - inner.target) < 1e-5 * abs(outer.target - middle)
-        return abs(stop.root - EDGE) < _SHARP or bool(narrow and stop.root > EDGE)
+    def _limit(profile: Profile, side: int) -> tuple[float, str]:
+        """How far to look, and what it means if the fit is still good there."""
+        quantity = profile.quantity
+        reach = _FAR if quantity.logarithmic else _FAR_PLAIN
+        # The optimum, or the first value, may itself have run far out.
+        outset = max(side * x for x in quantity.landmarks or [profile.middle])
+        far = min(max(outset + reach, side * profile.middle + reach / 2), quantity.furthest)
+        bound = quantity.high if side > 0 else quantity.low
+        return (bound, "range") if side * bound <= far else (side * far, "flat")
+
+    def _is_held_back(self, fit: Optimum) -> bool:
+        """Whether it is worse only because a coordinate can go no further."""
+        stuck = np.abs(fit.point) >= self.likelihood.unknowns.furthest
+        downhill = -np.sign(fit.point) * (fit.terms.residuals @ fit.jacobian)
+        return bool((downhill[stuck] > _BETTER).any())
 
     @staticmethod
     def _next_step(quantity: Quantity, inner: Stop, stop: Stop, step: float) -> float:
@@ -201,10 +247,14 @@ class Profiler:
         wanted = (
             (EDGE - stop.root) / rise * abs(stop.target - inner.target) if rise > 0 else math.inf
         )
-        return min(wanted, 3 * step, _LONGEST_STEP if quantity.logarithmic else math.inf)
+        longest = _LONGEST_STEP * (2 if rise < 10 * _SHARP else 1)
+        return min(wanted, 3 * step, longest if quantity.logarithmic else math.inf)
 
     def _confirmed(self, quantity: Quantity, error: float, stop: Stop) -> Stop:
         """The descent may only have been trapped, so it is tried from elsewhere too."""
+        for _ in range(_RESUMPTIONS):
+            if not stop.fit.settled:
+                stop = self._solve(quantity, error, stop.target, stop.fit.point) or stop
         point = stop.fit.point
         others = [self.best.point, *(x.point for x in self.rivals[1 : 1 + _RIVALS])]
         if (astray := np.abs(point) > _ASTRAY).any():
@@ -214,3 +264,7 @@ class Profiler:
         # One that has merely stayed nearer to the optimum is no better.
         reaching = [x for x in better if abs(x.value - stop.value) < 1e-2 * error]
         return min(reaching, key=lambda x: x.root, default=stop)
+
+
+def _width(inner: Stop, outer: Stop, profile: Profile) -> float:
+    return abs(outer.target - inner.target) / abs(outer.target - profile.middle)

@@ -17,9 +17,12 @@ from metaeco.dynamics.written_out import WrittenOut
 from metaeco.errors import ModelError, located
 from metaeco.model.model import Model, populations_of
 from metaeco.numerics.arrays import Floats
+from metaeco.waiting.clock import OutOfTime, at_least
 
 _NUDGE = 1e-4
 _MOST_GROUPS = 3
+# The seconds that the number at the estimates has, even after the time limit.
+_LEAST_TIME = 5.0
 
 
 class Numbers:
@@ -35,6 +38,12 @@ class Numbers:
 
     def __iter__(self) -> Iterator[tuple[str, Quantity]]:
         """The logarithm of each that has a value, under its group's name."""
+        found: list[tuple[str, Quantity]] = []
+        with at_least(_LEAST_TIME), contextlib.suppress(OutOfTime):
+            found += self._found()
+        return iter(found)
+
+    def _found(self) -> Iterator[tuple[str, Quantity]]:
         dynamics = WrittenOut(self._model)
         for names in [self._invader] if self._invader else _infections(dynamics):
             with located("invader") if self._invader else contextlib.suppress(ModelError):
@@ -43,7 +52,9 @@ class Numbers:
                 if quantity.value and np.isfinite(quantity.value(self._point)):
                     yield ",".join(dynamics.label(measure.group)), quantity
                 elif self._invader:
-                    self.notes.append("At the estimates, the invader has no reproduction number.")
+                    causes = measure(self._unknowns.values(self._point)[None])[1]
+                    cause = causes.get(0, "it is 0, or the invader has no deaths when rare")
+                    self.notes.append(f"No reproduction number is given, since {cause}.")
 
     def _quantity(self, measure: InvasionMeasure) -> Quantity:
         def logarithms(points: Floats) -> Floats:

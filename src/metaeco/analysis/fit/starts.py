@@ -1,5 +1,7 @@
 """The search for the best optimum, from many starts."""
 
+import contextlib
+import contextvars
 import time
 import warnings
 from collections.abc import Callable, Iterable, Sequence
@@ -12,6 +14,7 @@ from scipy.stats import qmc
 from metaeco.analysis.fit.likelihood import Effort, Likelihood, Optimum
 from metaeco.analysis.options import cores
 from metaeco.numerics.arrays import Floats
+from metaeco.waiting.clock import OutOfTime, time_left
 from metaeco.waiting.progress import doing
 
 T = TypeVar("T")
@@ -79,10 +82,15 @@ class Crew:
         self._threads = cores() if worth else 1
 
     def map(self, what: str, job: Callable[[T], U], items: Sequence[T]) -> list[U]:
-        found = []
+        found, context = [], contextvars.copy_context()
+
+        def within(item: T) -> U:
+            """Under the caller's time limit."""
+            return context.copy().run(job, item)
+
         with doing(what, len(items)) as task, ThreadPoolExecutor(self._threads) as pool:
             try:
-                for each in (pool.map if self._threads > 1 else map)(job, items):
+                for each in (pool.map if self._threads > 1 else map)(within, items):
                     found.append(each)
                     task.done += 1
             finally:
@@ -99,13 +107,17 @@ def search(likelihood: Likelihood, crew: Crew, starts: int | None, seed: int) ->
 
     def from_start(numbered: tuple[int, Floats]) -> Optimum | None:
         k, point = numbered
-        for stretch in stretches if k % 2 else ():
-            if early := stretch.descend(point, ROUGH._replace(gain=0.1, evaluations=10)):
-                point = early.point
-        return likelihood.descend(point, ROUGH)
+        try:
+            for stretch in stretches if k % 2 else ():
+                if early := stretch.descend(point, ROUGH._replace(gain=0.1, evaluations=10)):
+                    point = early.point
+            return likelihood.descend(point, ROUGH)
+        except OutOfTime:
+            unfinished.append(k)
+            return None
 
-    found = Search([], 0)
-    while found.starts < (starts or _MOST):
+    found, unfinished = Search([], 0), list[int]()
+    while found.starts < (starts or _MOST) and time_left():
         count = min(_BATCH, (starts or _MOST) - found.starts)
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # Sobol's points are best in powers of 2
@@ -113,7 +125,9 @@ def search(likelihood: Likelihood, crew: Crew, starts: int | None, seed: int) ->
         points[: 2 * (found.starts == 0)] = 0
         ends = crew.map("Fitting", from_start, list(enumerate(points)))
         optima = _refined(likelihood, [*filter(None, ends)])
-        found = Search(sorted([*found.optima, *optima], key=_nll), found.starts + count)
+        found = Search(
+            sorted([*found.optima, *optima], key=_nll), found.starts + count - len(unfinished)
+        )
         if not starts and found.optima and found.reached_of(found.optima[0]) >= _ENOUGH:
             break
     return found
@@ -137,5 +151,6 @@ def _refined(likelihood: Likelihood, rough: list[Optimum]) -> list[Optimum]:
     rough = sorted(rough, key=_nll)
     for k, each in enumerate(rough):
         if k < _REFINED or each.nll < rough[0].nll + _NEAR:
-            rough[k] = likelihood.descend(each.point, _FAIR) or each
+            with contextlib.suppress(OutOfTime):
+                rough[k] = likelihood.descend(each.point, _FAIR) or each
     return rough

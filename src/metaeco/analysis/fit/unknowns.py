@@ -19,7 +19,7 @@ from metaeco.numerics.algebra.signs import ANY
 from metaeco.numerics.arrays import Floats
 
 # A logarithm stays within this of its first value, and another coordinate within that many units.
-_FURTHEST, _FURTHEST_PLAIN = 40.0, 1e9
+_FURTHEST, _FURTHEST_PLAIN = 70.0, 1e9
 # What is 0 in the model starts here: a parameter, or a share of a variable's typical size.
 _FROM_ZERO = 0.05
 

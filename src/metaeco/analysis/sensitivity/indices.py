@@ -29,9 +29,10 @@ def sobol(outputs: Floats, seed: int) -> Floats:
     def indices(rows: Integers) -> Floats:
         # SciPy wants a power of 2, so where samples have failed some of the others count twice.
         chosen = outputs[np.resize(rows, size)].T.copy()
-        given = {"f_A": chosen[:1], "f_B": chosen[1:2], "f_AB": chosen[2:, None]}
+        mixtures = chosen[[*range(2, len(chosen)), -1], None]  # and it fails on a single input
+        given = {"f_A": chosen[:1], "f_B": chosen[1:2], "f_AB": mixtures}
         found = stats.sobol_indices(func=given, n=size)
-        return np.reshape([found.first_order, found.total_order], (2, -1))
+        return np.reshape([found.first_order, found.total_order], (2, -1))[:, :-1]
 
     return _with_interval(indices, len(outputs), seed)
 

@@ -27,6 +27,7 @@ _FEWEST, _MOST_POINTS = 8, 20_000_000
 _ENOUGH, _WIDE = 64, 0.25
 # A measure that varies by less than this share of itself shows only the solver's error.
 _CONSTANT = 1e-9
+_LONG_RUN = "\nThe measure fate is of the long run, and not of an outbreak that has passed by then."
 
 
 def sensitivity(
@@ -139,6 +140,7 @@ def _indices(shares: Floats, outputs: Floats, of: str, result: Sweep, seed: int)
     if np.ptp(outputs[whole_samples, :2]) <= _CONSTANT:
         raise ModelError(
             f"{quoted(of)} does not change over these ranges, so nothing in them matters to it."
+            + (_LONG_RUN if result.measure == "fate" else "")
         )
     free = known[:, :2]
     ranked = partial_rank_correlations(shares[:, :2][free], outputs[:, :2][free], seed)

@@ -49,7 +49,8 @@ def chaos(ensemble: Ensemble, parameters: Floats, start: Ends) -> tuple[Any, End
                 )
                 valid &= (pair.outcome.reshape(2, -1) == rows.ARRIVED).all(axis=0)
                 levels, time = pair.levels[:count], pair.time[:count]
-                gap = np.where(alive & valid[:, None], pair.levels[count:] - levels, _APART) / units
+                gap = np.where(alive, pair.levels[count:] - levels, 0) / units
+                gap[~valid] = _APART
                 growth[batch] += np.log(np.linalg.norm(gap, axis=1) / _APART)
             valid &= growth[batch] > _PARTING * _STRETCHES * _RETURNS
             trail.append(levels)

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.ticker import MaxNLocator, NullFormatter
+from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter
 
 from metaeco.analysis.fit.results import LOSS, Curve, Fit
 from metaeco.analysis.sensitivity.results import Sensitivity
@@ -81,8 +81,8 @@ def _series(result: Fit, each: Curve, colour: str, ax: Axes, beside: Axes) -> No
 
 def _profile(result: Fit, name: str, ax: Axes) -> None:
     values, losses = result.profiles[name]
-    values, places = np.unique(values[losses < 2 * LOSS], return_index=True)
-    losses = losses[losses < 2 * LOSS][places]
+    values, places = np.unique(values, return_index=True)
+    losses = losses[places]
     if len(values) > 1:  # the signed root of the loss is nearly straight, so it is interpolated
         roots = np.sign(values - result.estimates[name]["value"]) * np.sqrt(losses)
         fine = np.interp(
@@ -94,8 +94,10 @@ def _profile(result: Fit, name: str, ax: Axes) -> None:
     if 0 < _WIDE * values.min() < values.max():
         ax.set_xscale("log")
         ax.xaxis.set_minor_formatter(NullFormatter())
+        ax.xaxis.set_major_locator(LogLocator(numticks=4))
     else:
         ax.xaxis.set_major_locator(MaxNLocator(3))
+        ax.ticklabel_format(axis="x", scilimits=(-2, 4))
     ax.set_ylim(-0.1, 1.25 * LOSS)
     _tidy(ax, Names(result.model).of_axis(name))
 
