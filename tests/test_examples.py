@@ -21,6 +21,7 @@ def test_an_example_runs(path, capsys, tmp_path, monkeypatch):
     assert OUTPUT[path.stem] in capsys.readouterr().out
 
 
+@pytest.mark.slow
 def test_the_notebook_shows_tables_and_pictures(monkeypatch):
     monkeypatch.delenv("MPLBACKEND")
     notebook = NotebookClient(nbformat.read(EXAMPLES / "tour.ipynb", 4), timeout=300).execute()

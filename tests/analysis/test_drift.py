@@ -35,6 +35,7 @@ def least_loss(size):
     return DEATH + DOWN + UP - 2 * math.sqrt(DOWN * UP) * math.cos(math.pi / (size + 1))
 
 
+@pytest.mark.mostly_slow
 @pytest.mark.parametrize("size", [10, 30, 100, 300])
 def test_the_number_and_the_whereabouts_of_an_invader(size):
     [found] = metaeco.invasion(stream(size))
@@ -47,6 +48,7 @@ def test_the_number_and_the_whereabouts_of_an_invader(size):
         assert found.elasticities["r"] == pytest.approx(1)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("size", [30, 100])
 def test_the_empty_stream_is_stable(size):
     empty = metaeco.equilibria(stream(size), time_limit=3)[0]

@@ -68,6 +68,7 @@ def test_a_disease_that_lives_on_those_who_recover_there_is_not_said_to_die_out(
     assert verdict is None
 
 
+@pytest.mark.mostly_slow
 @pytest.mark.parametrize("crowd", ["S + I", "K"])
 def test_a_patch_whose_total_is_0_drops_out(build, crowd):
     processes = {

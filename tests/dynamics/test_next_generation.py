@@ -13,6 +13,7 @@ from metaeco.model.model_file import from_toml
 FORMS = {"expanded": sympy.expand, "factored": sympy.factor, "together": sympy.together}
 
 
+@pytest.mark.mostly_slow
 @pytest.mark.parametrize("name", PUBLISHED | OUR_OWN)
 def test_published_numbers_in_any_spelling_and_units(name):
     case = (PUBLISHED | OUR_OWN)[name]
@@ -85,6 +86,7 @@ def random_epidemic(seed):
     )
 
 
+@pytest.mark.mostly_slow
 @pytest.mark.parametrize("seed", range(12))
 def test_flows_and_every_spelling_of_their_equations_agree(seed):
     case, flows = random_epidemic(seed)

@@ -63,6 +63,7 @@ def as_large(monkeypatch):
     return build
 
 
+@pytest.mark.mostly_slow
 @pytest.mark.parametrize(
     "rate",
     [
@@ -102,6 +103,7 @@ def test_equilibria_and_numbers_are_those_of_the_model_written_out(rate, as_larg
     assert numbers[0] == pytest.approx(numbers[1], rel=1e-7)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("options", [{"rank": "P"}, {"invader": "I"}])
 def test_the_adjoint_ranking_is_the_derivative_by_each_link(options, as_large):
     def quantity(weights):
@@ -124,6 +126,7 @@ def test_the_sparse_eigenvalues_are_the_dense_ones(monkeypatch):
         assert a.eigenvalues[0].real == pytest.approx(b.eigenvalues[0].real, rel=1e-4)
 
 
+@pytest.mark.slow
 def test_a_closed_epidemic_keeps_its_total_and_has_the_known_r0():
     model = metaeco.Model(
         landscape={"shape": "grid", "size": [5, 6], "populations": ["S", "I"]},
@@ -152,6 +155,7 @@ def test_the_guarantee_for_one_population_holds_at_any_size(growth, proved):
     )
 
 
+@pytest.mark.slow
 def test_results_are_summarised_drawn_and_written_as_json():
     model = scattered(100)
     for result in (metaeco.analyze(model), metaeco.corridors(model), metaeco.show(model)):

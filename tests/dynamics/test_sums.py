@@ -69,6 +69,7 @@ def lagrangian_number(weights):
     return radius(sizes[:, None] * times * (COLUMNS["beta"] / (sizes @ times)) @ times.T) / 0.5
 
 
+@pytest.mark.mostly_slow
 @pytest.mark.parametrize(
     "rate",
     [
@@ -125,6 +126,7 @@ def test_each_sum_reads_the_right_end_of_each_link():
     assert written.rates(start) == pytest.approx(expected)
 
 
+@pytest.mark.slow
 def test_residence_times_give_the_number_and_the_endemic_state():
     weights, model = on_graph(8, "SI", COLUMNS, **LAGRANGIAN)
     free = np.column_stack([COLUMNS["size"], np.zeros(8)]).ravel().astype(float)
@@ -170,6 +172,7 @@ SIS = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "travel",
     [

@@ -102,6 +102,7 @@ def test_exported_names_can_be_recognised():
     assert "Zajcy'=-Zajcy" in metaeco.convert(Model(equations={"Зайцы": "-Зайцы"}), "xpp")
 
 
+@pytest.mark.slow
 def test_a_plot_draws_every_name(model):
     figure = Figure()
     ax = metaeco.plot(metaeco.simulate(model, until=1), figure.subplots())
@@ -113,6 +114,7 @@ def test_a_plot_draws_every_name(model):
     )
 
 
+@pytest.mark.slow
 def test_the_report_keeps_names_apart(tmp_path):
     names = ["兔", "З", "\u00b5", "\u03bc"]
     model = Model(equations={name: f"{k + 1} - {name}" for k, name in enumerate(names)})

@@ -103,6 +103,7 @@ COMPARED = {"<": operator.lt, "<=": operator.le, ">": operator.gt, ">=": operato
 COMPARED |= {"==": operator.eq, "!=": operator.ne}
 
 
+@pytest.mark.mostly_slow
 @pytest.mark.parametrize("period", ["2", "0.3", "365"])
 def test_mod_is_exact_at_its_boundaries(period):
     """As a parameter, as a variable at rest, and as a time at which outputs are read."""
@@ -137,6 +138,7 @@ def test_a_line_end_ends_nothing():
     assert from_xpp("x'=1\nEND\ny'=2\ndone\nz'=3").variables == ("x", "y")
 
 
+@pytest.mark.slow
 def test_a_switch_can_hold_a_trajectory():
     found = metaeco.analyze(from_xpp("x'=x*(1-x)-.5*heav(x-.4)\ninit x=.1"))
     assert found.simulation.final["x"] == pytest.approx(0.4)

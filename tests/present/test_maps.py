@@ -56,6 +56,7 @@ def test_an_invader_is_darkest_where_it_concentrates():
     assert best.removeprefix("I_") in words_in(figure)
 
 
+@pytest.mark.slow
 def test_the_links_that_matter_and_the_best_cut_are_arrows():
     found = metaeco.corridors(MEADOWS, invader="I", cut=2)
     land = geography_of(MEADOWS)

@@ -54,6 +54,7 @@ def test_a_report_is_whole_and_needs_nothing_else(command):
     assert "exists" in command("analyze ponds.toml --report a.html")[2]
 
 
+@pytest.mark.slow
 def test_a_part_that_fails_or_overruns_says_so(tmp_path, monkeypatch):
     monkeypatch.setattr(sections, "equations", lambda model: 1 / 0)
     model = metaeco.load("venturino-sp-si", "fig2")
@@ -65,6 +66,7 @@ def test_a_part_that_fails_or_overruns_says_so(tmp_path, monkeypatch):
     assert "There is a stable equilibrium with all present" in text
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "keys",
     [

@@ -61,6 +61,7 @@ def text_of(result, width, monkeypatch):
     return str(result)
 
 
+@pytest.mark.mostly_slow
 @pytest.mark.parametrize(
     "kind", [*RESULTS, *(pytest.param(kind, marks=pytest.mark.slow) for kind in SLOW_RESULTS)]
 )

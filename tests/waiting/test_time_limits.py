@@ -41,6 +41,7 @@ def said(result):
     return "time limit" in str(result) or "time limit" in str(result.to_dict())
 
 
+@pytest.mark.mostly_slow
 @pytest.mark.parametrize("tick", TICKS)
 @pytest.mark.parametrize(("description", "fate"), [(HUNTING, "cycle"), (RING, "equilibrium")])
 def test_analyze_gives_a_true_part_of_its_answer(watch, description, fate, tick):
@@ -113,6 +114,7 @@ def test_many_communities_are_listed_when_there_is_time(watch):
     assert (result.complete, len(result)) == (True, 2**9)
 
 
+@pytest.mark.mostly_slow
 @pytest.mark.parametrize(
     "line",
     [

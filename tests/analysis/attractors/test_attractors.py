@@ -97,6 +97,7 @@ def test_lorenz_has_its_known_exponent():
     assert (found.kind, found.lyapunov) == ("chaos", pytest.approx(0.906, abs=0.1))
 
 
+@pytest.mark.slow
 def test_two_unrelated_cycles_make_a_torus():
     first = {"S": "S*(1 - S/4) - S*P/(1 + S)", "P": "P*(S/(1 + S) - 0.5)"}
     second = {"N": "1.9*N*(1 - N/4) - N*Q/(1 + N)", "Q": "Q*(N/(1 + N) - 0.5)"}
@@ -240,6 +241,7 @@ def test_a_conserved_total_is_a_bound():
     assert attractors(model, starts=2).bound.ceiling == 10
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("mixing", "period"), [(1e4, 57.2232), (1e6, 57.2257)])
 def test_a_stiff_cycle_is_recognised_after_a_deep_trough(mixing, period):
     model = Model(
@@ -254,6 +256,7 @@ def test_a_stiff_cycle_is_recognised_after_a_deep_trough(mixing, period):
     assert (cycle.kind, cycle.period) == ("cycle", pytest.approx(period, abs=1e-4))
 
 
+@pytest.mark.slow
 def test_the_centre_of_a_slow_and_narrow_spiral_is_no_cycle():
     model = metaeco.Model(equations={"x": "0.3*x*(1 - x/20) - 10*x*y", "y": "100*x*y - 0.05*y"})
     kinds = {each.kind for each in metaeco.attractors(model, starts=4, time_limit=4)}

@@ -49,6 +49,7 @@ def own_fate(model, **effort):
     return Fates(dynamics).of(dynamics.start, **effort)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", [0, *(pytest.param(k, marks=pytest.mark.slow) for k in (1, 2, 3))])
 def test_each_patch_ends_on_the_side_of_its_threshold_that_scipy_finds(seed):
     draw = np.random.default_rng(seed)

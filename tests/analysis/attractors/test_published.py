@@ -95,6 +95,7 @@ MODELS = {
 }
 
 
+@pytest.mark.mostly_slow
 @pytest.mark.parametrize("name", MODELS)
 def test_the_fate_is_scipys(name):
     equations, start, expected = MODELS[name]

@@ -127,6 +127,7 @@ def test_the_classics_have_their_points_and_no_others(name, vary):
     assert not any(end.failed for branch in result.branches for end in branch.ends)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "parameter", "low"),
     [("rm_two_patch_benchmark", "k", 1.5), ("hastings_powell", "b1", 2)],
@@ -153,6 +154,7 @@ def test_a_cycle_is_followed_into_its_deep_trough():
     )
 
 
+@pytest.mark.slow
 def test_the_intervals_of_sils_model():
     result = bifurcate(metaeco.load("sil-aggregated"), vary={"lam": (0.1, 3)})
     assert [i.high for i in result.intervals] == pytest.approx(
@@ -200,6 +202,7 @@ def test_a_vanishing_coefficient_is_degenerate():
     assert [p.criticality for p in result.points] == ["degenerate"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("count", "remark"), [(2, "a pitchfork"), (3, "2 eigenvalues cross together")]
 )
@@ -234,6 +237,7 @@ def test_the_invasion_of_a_cycle_agrees_with_simulation():
     assert (invaded.period[-1], invaded.stable[-1]) == (pytest.approx(11.296358), True)
 
 
+@pytest.mark.slow
 def test_a_stiff_cycle_has_the_slow_models_multipliers():
     def last(model):
         return bifurcate(model, vary={"lam": (0.75, 0.9)}).branches[-1].multipliers[-1]
@@ -267,6 +271,7 @@ def test_negative_states_are_followed_on_request():
     assert min(b.states["x"].min() for b in branches) == pytest.approx(-1)
 
 
+@pytest.mark.slow
 def test_curves_of_hopf_and_branch_points_match_their_formulas():
     result = bifurcate(metaeco.load("venturino-sp"), vary={"K1": (0.1, 10), "b": (0.1, 1)})
     formulas = {"hopf": lambda b: (1.3 + b) / (1.3 - b), "branch": lambda b: b / (1.3 - b)}
@@ -277,6 +282,7 @@ def test_curves_of_hopf_and_branch_points_match_their_formulas():
         )
 
 
+@pytest.mark.slow
 def test_a_curve_of_pitchforks():
     rates = {x: f"{x}*({x} - 1)*(k - {x}) + m*(x + y - 2*{x})" for x in "xy"}
     [curve] = [

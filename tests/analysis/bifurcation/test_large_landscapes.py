@@ -99,6 +99,7 @@ def test_the_turing_threshold_is_that_of_the_first_mode_of_the_graph(shape, coun
     assert any("is undecided" in note for note in diagram.notes)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("count", [150, pytest.param(5000, marks=pytest.mark.slow)])
 def test_identical_patches_have_the_threshold_and_the_hopf_point_of_one(count):
     model = prey_and_predators({"shape": "ring", "size": count})
@@ -217,6 +218,7 @@ def closed_epidemic(**more):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "scale"), [("b", 1), pytest.param("n", None, marks=pytest.mark.slow)]
 )
@@ -235,6 +237,7 @@ def test_limited_treatment_gives_a_backward_threshold_at_a_conserved_total(name,
     assert [sorted(x) for x in stable_counts(diagram)] == [[150], [150, 300], [300]]
 
 
+@pytest.mark.slow
 def test_an_empty_patch_infects_nobody_along_the_branch():
     sizes = np.where(np.arange(140) == 5, 0, 100)
     model = metaeco.Model(

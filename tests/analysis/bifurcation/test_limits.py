@@ -35,6 +35,7 @@ def rotating(growth):
     return {"x": f"x*({growth}) - y", "y": f"y*({growth}) + x"}
 
 
+@pytest.mark.mostly_slow
 @pytest.mark.parametrize(("top", "usual"), [(1e6, 1), (1e12, 1), (1e6, 1e5), (1e7, 1e6)])
 def test_a_wide_range_from_a_pole(top, usual):
     result = diagram(PREDATION, {"K": (0, top)}, values={"K": usual}, cycles=False)
@@ -92,6 +93,7 @@ def test_a_huge_multiplier_does_not_hide_the_others():
     assert exponents(transfers) == pytest.approx(rates)
 
 
+@pytest.mark.slow
 def test_a_fading_growth_rate_is_no_special_point():
     rates = {"x": "a - 4*x + x^2*y", "y": "3*x - x^2*y"}
     result = diagram(rates, {"a": (0, 3)}, cycles=False)
@@ -101,12 +103,14 @@ def test_a_fading_growth_rate_is_no_special_point():
     assert not diagram({"x": "y", "y": "m*(1 - x^2)*y - x"}, {"m": (0, 5)}, "xy").points
 
 
+@pytest.mark.slow
 def test_the_generalized_hopf_point_of_its_normal_form():
     rates = rotating("a + b*(x^2 + y^2) - (x^2 + y^2)^2")
     result = diagram(rates, {"a": (-1, 1), "b": (-1, 1)}, "xy")
     assert places(result, "generalized-hopf") == pytest.approx([0, 0], abs=1e-8)
 
 
+@pytest.mark.slow
 def test_a_point_at_the_origin_is_listed_once():
     plane = diagram({"x": "y", "y": "a + b*x + x^2 - x*y"}, {"a": (-1, 1), "b": (-1, 1)}, "xy")
     assert [p.kind for p in plane.points] == ["bogdanov-takens"]
@@ -125,6 +129,7 @@ def test_the_table_has_no_false_gaps():
     assert kinds(diagram(PREDATION, {"K": (2.9999, 3.0001)})) == [["equilibrium"], ["cycle"]]
 
 
+@pytest.mark.slow
 def test_a_cusp_has_only_its_curve_of_folds():
     cusp = diagram({"x": "a + b*x - x^3"}, {"a": (-1, 1), "b": (-1, 1)}, "x", {"a": 0})
     budworm = diagram(

@@ -55,6 +55,7 @@ def ends_at(diagram, kind, name, value, other):
     return [end[other] for end in ends if end[name] == pytest.approx(value)]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "ends", "threshold"),
     [("h", (0, 0.9), 1 - 1 / math.e), ("T", (0.1, 3), -math.log(0.7))],
@@ -72,6 +73,7 @@ def test_a_harvest_or_its_period_ends_the_population(name, ends, threshold):
     }
 
 
+@pytest.mark.slow
 def test_births_in_pulses_double_where_rickers_map_does():
     diagram = metaeco.bifurcate(RICKER, vary={"R": (0.5, 14.4)})
     assert at(diagram, "cycle-branch", "R") == pytest.approx([1], rel=1e-7)
@@ -80,6 +82,7 @@ def test_births_in_pulses_double_where_rickers_map_does():
     assert "cycle of x (2 seasons)" in str(diagram)
 
 
+@pytest.mark.slow
 def test_the_threshold_of_pulse_vaccination():
     model = Model(
         equations={"S": "mu - 3*S*I - mu*S", "I": "3*S*I - (1 + mu)*I", "R": "I - mu*R"},

@@ -119,6 +119,7 @@ def test_langfords_torus():
     assert "torus xyz" in stable_at(result, 0.8)
 
 
+@pytest.mark.slow
 def test_selkovs_escape_is_open_throughout():
     result = diagram({"x": "1 - x*y^2", "y": "a*y*(x*y - 1)"}, {"a": (0.5, 1.6)})
     assert [[kind for kind, _ in i.stable] for i in result.intervals] == [
@@ -295,6 +296,7 @@ def in_units(equations, units):
     return {x: f"{units.get(x, 1)}*({rate.translate(table)})" for x, rate in equations.items()}
 
 
+@pytest.mark.mostly_slow
 @pytest.mark.parametrize("units", [(1, 1e9, 1, 1), (1e-9, 1e6, 1e9, 1e-5), (1e12, 1e-9, 1e-3, 1e8)])
 @pytest.mark.parametrize(
     ("equations", "vary"),
@@ -328,6 +330,7 @@ def test_each_variable_may_have_its_own_unit(equations, vary, units):
     assert told(in_units(equations, dict(zip("ABCD", units)))) == plain
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("equations", "vary", "signed"),
     [

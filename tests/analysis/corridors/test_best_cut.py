@@ -104,6 +104,7 @@ def assert_best(found, levels):
     assert found.after < found.before
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("quantity", OPTIONS)
 def test_all_choices_are_tried_on_a_network(quantity):
     case = drawn(7, 8, 1)
@@ -112,6 +113,7 @@ def test_all_choices_are_tried_on_a_network(quantity):
     assert found.optimal
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("quantity", ["number", pytest.param("total", marks=pytest.mark.slow)])
 def test_all_choices_are_tried_among_patches(quantity):
     case = drawn(3, 4, 2)
@@ -157,6 +159,7 @@ def test_no_link_is_closed_if_each_would_raise_the_number():
     }
 
 
+@pytest.mark.slow
 def test_links_that_act_through_a_sum_are_ranked_and_cut():
     capacities, links = drawn(7, 9, 3)
     keys = as_landscape(capacities, links).to_dict()

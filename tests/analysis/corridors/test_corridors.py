@@ -30,6 +30,7 @@ def every_layout():
     return metaeco.corridors(GAZZOLA, layouts="all")
 
 
+@pytest.mark.mostly_slow
 @pytest.mark.parametrize("closed", TABLE)
 def test_supports_and_conditions_are_those_of_the_topology_table(closed, every_layout):
     removed = {f"{pair[1]}to{pair[0]}" for pair in closed.split()}

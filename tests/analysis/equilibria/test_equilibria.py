@@ -71,6 +71,7 @@ def test_planted_roots_are_found_even_when_repeated_and_hidden(xs, ys, shear, mi
     assert_same_states([s for s in states(result) if all(s)], planted)
 
 
+@pytest.mark.slow
 @settings(max_examples=8)
 @given(st.integers(0, 1000), st.permutations(range(3)))
 def test_relabelling_patches_relabels_the_equilibria(seed, order):

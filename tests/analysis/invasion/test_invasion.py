@@ -25,6 +25,7 @@ def test_reference_r0(name, known):
     assert found.number == pytest.approx(known["R0"], rel=1e-9)
 
 
+@pytest.mark.slow
 def test_the_disease_invades_the_predator_prey_cycle():
     model = metaeco.load("venturino-sp-si", "fig1")
     [found] = [each for each in invasion(model, invader="I") if each.kind == "cycle"]
@@ -44,6 +45,7 @@ def test_bulais_prey_invasion_number(flows):
     assert {p: e for p, e in found.elasticities.items() if e} == {"a": 1, "c": -1, "d": -1, "f": 1}
 
 
+@pytest.mark.slow
 def test_flows_and_equations_give_the_same_numbers():
     def numbers(model):
         return {
@@ -79,6 +81,7 @@ def test_births_of_juveniles_are_new_and_maturation_is_not():
     assert r0("J,A", J="3*A - J - J", A="J - 0.5*A - A^2").number == pytest.approx(3)
 
 
+@pytest.mark.mostly_slow
 @pytest.mark.parametrize("seed", range(3))
 def test_numbers_and_growth_rates_agree_and_elasticities_match_recomputation(seed):
     model = zoo.landscape(2, "SIP", zoo.SIP, seed=seed)

@@ -80,6 +80,7 @@ def test_an_epidemic_is_not_closed_if_susceptibles_come_or_go(susceptibles):
     assert not outbreaks_of(prepare(model), None)
 
 
+@pytest.mark.slow
 def test_the_report_puts_r0_first_and_the_removed_only_move(tmp_path):
     found = metaeco.report(ring(6), tmp_path / "ring.html", time_limit=10)
     findings = re.findall("<li>(.*?)</li>", (tmp_path / "ring.html").read_text("utf-8"), re.DOTALL)
@@ -100,6 +101,7 @@ def test_a_twin_of_the_resident_is_neutral():
     assert (found.growth_rate, found.number, found.becomes) == (0, 1, None)
 
 
+@pytest.mark.slow
 def test_imported_fractions_are_populations_within_their_region():
     model = from_xpp(TWO_GROUPS)
     with warnings.catch_warnings():

@@ -3,6 +3,7 @@ import pytest
 from metaeco import Model, analyze, attractors, equilibria
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("order", [("S", "V", "I", "R"), ("V", "R", "I", "S")])
 def test_the_number_of_a_closed_epidemic_is_that_of_its_own_mix_of_susceptibles(order):
     rates = {"S": "-2*S*I/1000", "V": "-0.2*V*I/1000", "I": "(2*S + 0.2*V)*I/1000 - I", "R": "I"}

@@ -13,6 +13,7 @@ from metaeco.dynamics.written_out import WrittenOut
 FORMS = [patches.landscape, patches.patches, patches.equations]
 
 
+@pytest.mark.mostly_slow
 @pytest.mark.parametrize("form", FORMS)
 def test_a_turing_pattern_stands_for_its_ten_rotations(form):
     found = metaeco.equilibria(form(PLANKTON, nx.cycle_graph(10)))
@@ -23,6 +24,7 @@ def test_a_turing_pattern_stands_for_its_ten_rotations(form):
     assert (pattern.copies, pattern.proved) == (10, True)
 
 
+@pytest.mark.mostly_slow
 @pytest.mark.parametrize("form", FORMS)
 def test_the_ring_of_ten_cycles_in_step_in_every_form(form):
     result = metaeco.attractors(form(CYCLING, nx.cycle_graph(10)), starts=4)
@@ -42,6 +44,7 @@ def allee(graph, **more):
     )
 
 
+@pytest.mark.slow
 def test_necklaces_are_counted():
     """Each patch is full or nearly empty: the bracelets of five beads in two colours."""
     result = metaeco.attractors(allee(nx.cycle_graph(5)), starts=64)
@@ -97,6 +100,7 @@ def test_numbered_competitors_are_no_patches():
     assert {(each.copies, each.synchrony) for each in result} == {(1, None)}
 
 
+@pytest.mark.slow
 def test_a_travelling_wave_has_two_directions_and_no_synchrony():
     count = 30
     rates = patches.ring_rates(nx.cycle_graph(1))

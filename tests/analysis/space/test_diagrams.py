@@ -19,6 +19,7 @@ def stable_kinds(diagram):
     return [[kind for kind, _ in each.stable] for each in diagram.intervals]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("form", "count"),
     [
@@ -80,6 +81,7 @@ def test_where_the_synchronous_cycle_loses_its_step():
     assert below < 0 < above
 
 
+@pytest.mark.slow
 def test_every_split_of_a_complete_graph_is_followed():
     model = landscape(PLANKTON, nx.complete_graph(8), dn=0.02, dp=0.2)
     diagram = metaeco.bifurcate(model, vary={"dp": (0.1, 1)}, cycles=False, time_limit=120)

@@ -28,6 +28,7 @@ def on_the_cycle(model):
     return next(each for each in found if each.kind == "cycle")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("count", [9, pytest.param(60, marks=pytest.mark.slow)])
 def test_a_disease_on_a_synchronous_cycle_is_as_in_one_patch(count):
     alone = metaeco.Model(
@@ -67,6 +68,7 @@ def test_a_hot_spot_on_a_cycle_against_scipy():
     assert abs(exponent(found.number * 1.001**share, hot * 1.001)) < 1e-5
 
 
+@pytest.mark.slow
 def test_arino_and_van_den_driessches_five_cities():
     deaths = {who: {"from": who, "rate": f"0.0001*{who}"} for who in "SEIR"}
     model = metaeco.Model(
@@ -120,6 +122,7 @@ def test_chaos_on_a_ring_of_food_chains():
     assert abs(many.lyapunov - one.lyapunov) < 4 * np.hypot(many.lyapunov_error, one.lyapunov_error)
 
 
+@pytest.mark.slow
 def test_patches_that_all_colonise_one_another_have_hanskis_equilibrium_and_capacity():
     x, y, area = np.random.default_rng(1).uniform(0.5, 5, (3, 30))
     colonising = "c*sum_in(exp(-distance)*from.A*from.p)*(1 - p)"

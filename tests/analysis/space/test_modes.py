@@ -15,6 +15,7 @@ def uniform(found):
     return state
 
 
+@pytest.mark.mostly_slow
 @pytest.mark.parametrize("graph", [*GRAPHS.values(), nx.cycle_graph(400)], ids=[*GRAPHS, "long"])
 def test_each_mode_of_the_uniform_state_grows_as_its_own_matrix_says(graph):
     state = uniform(metaeco.equilibria(landscape(PLANKTON, graph, dp=1.5)))
@@ -36,6 +37,7 @@ def test_unequal_patches_have_no_modes():
     assert not [each for each in found if each.modes and each.present]
 
 
+@pytest.mark.mostly_slow
 @pytest.mark.parametrize("name", GRAPHS)
 def test_the_threshold_and_mode_of_a_turing_instability(name):
     def first(dp):
@@ -51,6 +53,7 @@ def test_the_threshold_and_mode_of_a_turing_instability(name):
     assert point.mode == pytest.approx(first(threshold)[1])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("graph", "values", "stable"),
     [

@@ -86,6 +86,7 @@ COUPLED = {
 }
 
 
+@pytest.mark.mostly_slow
 @pytest.mark.parametrize("case", COUPLED)
 def test_a_network_has_the_chain_of_its_formulas_and_a_bias_shows(case):
     each_patch = {str(k + 1): 1 for k in range(SIZE)}

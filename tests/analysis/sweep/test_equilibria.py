@@ -8,6 +8,7 @@ import metaeco
 from metaeco import Model, sweep
 
 
+@pytest.mark.mostly_slow
 @pytest.mark.parametrize(
     ("model", "vary"),
     [

@@ -13,6 +13,7 @@ MODEL = metaeco.Model(
 )
 
 
+@pytest.mark.mostly_slow
 @pytest.mark.parametrize(
     "measure", ["final --until 1", "fate", "equilibria", "invasion --invader P"]
 )

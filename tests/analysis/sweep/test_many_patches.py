@@ -53,6 +53,7 @@ def swept(model, **options):
     return metaeco.sweep(model, progress=False, **options).to_pandas()
 
 
+@pytest.mark.mostly_slow
 @pytest.mark.parametrize("size", [10, pytest.param(50, marks=pytest.mark.slow)])
 @pytest.mark.parametrize("form", [landscape, equations])
 @pytest.mark.parametrize(("count", "solver"), [(2, "single"), (32, "lanes")])
@@ -81,6 +82,7 @@ def test_fast_migration_goes_to_the_stiff_solver():
     assert found.N_3.iloc[-1] == pytest.approx(exact[4], rel=1e-7)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("size", [10, pytest.param(50, marks=pytest.mark.slow)])
 @pytest.mark.parametrize("form", [landscape, equations])
 def test_the_fates_are_those_of_one_patch(size, form):
@@ -155,6 +157,7 @@ def infected(size):
     return Model(**described)
 
 
+@pytest.mark.slow
 def test_the_number_on_a_cycle_stands_beside_that_at_the_equilibrium():
     many, few = (swept(infected(size), vary={"b": [0.8]}, invader="I") for size in (5, 3))
     assert many.kind.tolist() == few.kind.tolist() == ["cycle"]

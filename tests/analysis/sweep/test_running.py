@@ -80,6 +80,7 @@ def test_a_table_gives_a_point_for_each_row(tmp_path):
     assert found.initial_R.tolist() == [2, 0.5]
 
 
+@pytest.mark.mostly_slow
 @pytest.mark.parametrize(
     "measure", ["final --until 5", "fate", "equilibria", "invasion --invader U"]
 )
@@ -168,6 +169,7 @@ def test_an_edited_table_of_patches_is_not_resumed(tmp_path, monkeypatch):
         run(2)
 
 
+@pytest.mark.slow
 def test_a_killed_sweep_resumes_to_the_same_result(command, caplog):
     line = "sweep sil-one-patch --vary lam=0.5:0.9:4000 --until 3000 --threads 1 --out"
     assert command(f"{line} whole.nc")[0] == 0
@@ -185,6 +187,7 @@ def test_a_killed_sweep_resumes_to_the_same_result(command, caplog):
     )
 
 
+@pytest.mark.slow
 def test_a_cluster_that_loses_a_worker_gives_the_same_result(command, monkeypatch):
     from distributed import Client, LocalCluster
 
@@ -215,6 +218,7 @@ def test_a_missing_extra_names_the_install_command(command, monkeypatch):
     assert 'pip install ".[cluster]"' in command(f"{LINE} --scheduler nowhere")[2]
 
 
+@pytest.mark.mostly_slow
 @pytest.mark.parametrize(
     ("vary", "options", "looks", "words"),
     [

@@ -42,6 +42,7 @@ def doomed(request, monkeypatch):
             cluster.kill()
 
 
+@pytest.mark.slow
 def test_a_lost_scheduler_gets_one_message_and_the_sweep_resumes(
     command, doomed, caplog, monkeypatch
 ):
@@ -57,6 +58,7 @@ def test_a_lost_scheduler_gets_one_message_and_the_sweep_resumes(
     assert "Resuming" in caplog.text
 
 
+@pytest.mark.slow
 def test_a_client_of_the_callers_gets_the_same_message(doomed, tmp_path):
     from distributed import Client
 

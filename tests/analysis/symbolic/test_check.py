@@ -84,6 +84,7 @@ def verdict(source, present, claim, options):
     return metaeco.check(model_of(source), present=present, claim=claim, **options)
 
 
+@pytest.mark.mostly_slow
 @pytest.mark.parametrize("label", TRUE)
 def test_a_true_claim_is_proved(label):
     result = verdict(*TRUE[label])
@@ -99,6 +100,7 @@ def test_gazzolas_origin_is_unstable_and_coexistence_stable(layout, present, cla
     assert verdict(f"gazzola-three-patches:layout{layout}", present, claim, {}).verdict == "proved"
 
 
+@pytest.mark.mostly_slow
 @pytest.mark.parametrize("label", FALSE)
 def test_a_false_claim_is_refuted(label):
     result = verdict(*FALSE[label])
@@ -120,6 +122,7 @@ def test_a_hopf_point_is_verified_where_the_theory_has_it():
     assert p["K"] == pytest.approx(p["H"] * (p["e"] + p["b"]) / (p["e"] - p["b"]), rel=1e-7)
 
 
+@pytest.mark.mostly_slow
 @pytest.mark.parametrize(
     ("model", "present", "claim", "options", "expected"),
     [
@@ -190,6 +193,7 @@ def test_samples_that_agree_prove_nothing():
     assert f"{result.samples} samples agreed" in " ".join(result.argument)
 
 
+@pytest.mark.slow
 def test_a_claim_that_fails_only_far_from_any_sample_is_not_proved():
     result = metaeco.check(
         SEIR, present="S", claim="stable", given=f"{R0} < 1 or B > 1e30", time_limit=4

@@ -86,6 +86,7 @@ def test_formulas_and_conditions_agree_with_the_numerical_equilibria(name):
                 assert any(dict(each.state) == pytest.approx(state, rel=1e-6) for each in found)
 
 
+@pytest.mark.mostly_slow
 @pytest.mark.parametrize(
     ("name", "present"),
     [

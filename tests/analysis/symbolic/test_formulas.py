@@ -62,6 +62,7 @@ def test_a_published_number_is_derived(name):
     assert value(entry.thresholds[group], names) == expected
 
 
+@pytest.mark.slow
 def test_the_number_is_a_sum_over_named_routes_and_the_endemic_state_is_in_it():
     free, endemic = metaeco.conditions(SILENT)
     routes = free.next_generation["L,I,A"]["routes"]
@@ -83,6 +84,7 @@ def test_two_patches_of_hosts_and_vectors_get_one_formula_and_a_stable_endemic_s
     assert endemic.stability == "always"
 
 
+@pytest.mark.slow
 def test_three_patches_get_f_and_v():
     land = zoo.landscape(3, "SI", {"infection": zoo.STANDARD, "recovery": zoo.RECOVERY})
     entry = next(e for e in metaeco.conditions(land, time_limit=6) if e.next_generation)
@@ -92,6 +94,7 @@ def test_three_patches_get_f_and_v():
     assert radius(split, names) == pytest.approx(invasion.number)
 
 
+@pytest.mark.mostly_slow
 @pytest.mark.parametrize("p", [0.2, 0.3, 0.33, 0.4])
 def test_the_bifurcation_is_backward_just_where_endemic_states_lie_below_the_threshold(p):
     free = metaeco.conditions(textbook.REINFECTION)[0]
@@ -111,6 +114,7 @@ def test_a_symbolic_exponent_is_solved():
     assert (nobody.stability, prey.formulas["x"], prey.implicit) == ("never", "K", ())
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("share", "verdict"), [("(1-alpha)/(2-alpha)", "proved"), ("1/3", "refuted")]
 )

@@ -23,6 +23,7 @@ def examples(each, count):
     return [(each.model.using(parameters=values), present) for values, _ in found]
 
 
+@pytest.mark.mostly_slow
 @pytest.mark.parametrize("name", THEOREMS)
 def test_a_textbook_theorem_is_proved_and_sympy_accepts_the_certificate(name):
     each = THEOREMS[name]
@@ -69,6 +70,7 @@ def test_the_verdict_holds_the_function_in_words_json_and_latex():
     assert text.count("{") == text.count("}")
 
 
+@pytest.mark.mostly_slow
 @pytest.mark.parametrize(
     ("model", "present", "claim", "iff"),
     [
@@ -95,6 +97,7 @@ def test_below_a_backward_bifurcation_the_witness_is_the_endemic_state():
     assert any(dict(e.state) == pytest.approx(example["state"]) for e in found[1:])
 
 
+@pytest.mark.slow
 def test_a_cycle_that_is_only_seen_leaves_the_claim_undecided():
     model = metaeco.load("venturino-sp-si", scenario="fig3")
     [stable] = [each for each in metaeco.equilibria(model) if each.stable]
@@ -147,6 +150,7 @@ def test_analyze_proves_persistence_on_a_cycle():
     assert "persist (proved)" in str(found)
 
 
+@pytest.mark.slow
 def test_the_report_holds_the_proof(tmp_path):
     metaeco.report(textbook.SIR.using(parameters={"b": 20}), tmp_path / "sir.html")
     page = (tmp_path / "sir.html").read_text(encoding="utf-8")

@@ -4,6 +4,7 @@ import metaeco
 from metaeco import Model
 
 
+@pytest.mark.mostly_slow
 @pytest.mark.parametrize("attack", [13, 15.5, 16])
 def test_a_predator_that_returns_within_each_lap_is_not_lost(attack):
     """Rare Q grows at 1.5 or more on the cycle of S and P, however deep its troughs."""
@@ -33,6 +34,7 @@ def test_a_predator_that_is_lost_on_a_cycle_is_confirmed_in_the_lanes():
     assert set(zip(table["regime"], table["solver"])) == {("S, P: cycle", "lanes")}
 
 
+@pytest.mark.mostly_slow
 @pytest.mark.parametrize("loss", ["P^2", "P^3", "P^2/(1 + P)"])
 def test_a_population_that_only_nears_zero_is_not_present_on_a_network(loss):
     model = Model(

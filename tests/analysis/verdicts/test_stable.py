@@ -48,6 +48,7 @@ def oscillators(growth, count=400):
     return sparse.csr_array(sparse.block_diag(blocks) + sparse.kron(line, np.diag([0.02, 0.004])))
 
 
+@pytest.mark.mostly_slow
 @pytest.mark.parametrize("largest_dense", [2500, 30])
 @pytest.mark.parametrize("growth", [0.123, -0.1])
 def test_no_mode_hides_among_faster_ones(monkeypatch, growth, largest_dense):

@@ -19,6 +19,7 @@ def test_logarithms_in_a_deep_trough_come_back(initial):
     assert (found.kind, found.state["x"]) == ("equilibrium", pytest.approx(math.log(0.7 / 0.93)))
 
 
+@pytest.mark.slow
 def test_a_logarithm_that_falls_for_ever_is_said_to_fall():
     model = Model(equations={"x": "1 - exp(x)", "y": "exp(x) - 3"}, signed=["x", "y"])
     [found] = attractors(model)
