@@ -90,6 +90,9 @@ class Chain:
         `meanings` what the further symbols that change with the state stand for.
         """
         self.system, self.scale, self._meanings = system, scale, meanings
+        self._known_slopes: dict[
+            tuple[int, ...], tuple[list[tuple[Transition, Expr]], Function]
+        ] = {}
         self._signs = dict.fromkeys(system.variables, NON_NEGATIVE) | dict(signs)
         self._signs |= _signs_of_changing(system, self._signs)
         gross = GrossFlows(system, meanings.keys(), nets, self._vanishes)
@@ -244,16 +247,20 @@ class Chain:
             where=np.ones(len(system.events), bool),
         )
 
-    def rare(self, state: Floats, group: Sequence[int]) -> Iterator[Happenings]:
+    def _slopes(self, group: tuple[int, ...]) -> tuple[list[tuple[Transition, Expr]], Function]:
+        """Of each transition by each member that it depends on."""
+        if group not in self._known_slopes:
+            members = [self.system.variables[i] for i in group]
+            rows = gradients([each.rate for each in self.transitions], members)
+            pairs = [(each, parent) for each, row in zip(self.transitions, rows) for parent in row]
+            slopes = [slope for row in rows for slope in row.values()]
+            self._known_slopes[group] = pairs, Function(slopes, self.system.variables)
+        return self._known_slopes[group]
+
+    def rare(self, state: Floats, group: Sequence[int], time: float = 0.0) -> Iterator[Happenings]:
         """What befalls one individual of a rare group, at this state."""
-        system = self.system
-        members = [system.variables[i] for i in group]
-        rows = gradients([each.rate for each in self.transitions], members)
-        slopes = [
-            (each, *item) for each, row in zip(self.transitions, rows) for item in row.items()
-        ]
-        rates = Function([slope for _, _, slope in slopes], system.variables)(state)
-        for (each, parent, _), rate in zip(slopes, rates):
+        system, (pairs, slopes) = self.system, self._slopes(tuple(group))
+        for (each, parent), rate in zip(pairs, slopes(state, time=time)):
             steps = {system.position(name): step for name, step in self.steps(each).items()}
             size = rate * float(self.scale / self.units[parent.name])
             yield Happenings(

@@ -193,7 +193,7 @@ class ChainOnNetwork(Chain):
         above, below = substitute(parts[True], self._swapped if end else {})
         return above, parts[False][0] / parts[False][1], below
 
-    def rare(self, state: Floats, group: Sequence[int]) -> Iterator[Happenings]:
+    def rare(self, state: Floats, group: Sequence[int], time: float = 0.0) -> Iterator[Happenings]:
         network, width = self.network, self.network.width
         units = np.array([float(self.units[x.name]) for x in self._sides[0][:width]])
         sizes = float(self.scale) / units
@@ -201,11 +201,11 @@ class ChainOnNetwork(Chain):
             ends = self._ends(each)
             if (own := self._losing_end(each)) is None:
                 rates = network.with_rates([each.rate, *[ZERO] * (width - 1)], [])
-                slopes = rates.jacobian(0, state).tocoo()
+                slopes = rates.jacobian(time, state).tocoo()
                 steps = [(slopes.row + k, step) for k, step in ends[0].items()]
                 yield Happenings(slopes.col, slopes.data * sizes[slopes.col % width], steps)
                 continue
             [mover], rows = ends[own], (network.sources * width, network.targets * width)
-            slope = network.on_links(jacobian([each.rate], [self._sides[own][mover]]))(state)
+            slope = network.on_links(jacobian([each.rate], [self._sides[own][mover]]))(state, time)
             steps = [(at + k, step) for at, end in zip(rows, ends) for k, step in end.items()]
             yield Happenings(rows[own] + mover, slope[:, 0] * sizes[mover], steps)

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 from chances import birth_death, master
 from matplotlib.figure import Figure
+from scipy.integrate import quad
 
 import metaeco
 from metaeco import Model, ModelError, stochastic
@@ -46,6 +47,19 @@ def test_a_litter_lowers_the_chance_at_the_same_growth_rate():
     assert chances(Model(populations=["N"], processes=processes), "N") == pytest.approx(
         {"N": 1 - root}
     )
+
+
+def test_under_seasons_the_chance_is_kendalls_mean_over_the_year():
+    def exponent(t):
+        return -t - 1.8 * np.sin(2 * np.pi * t) / (2 * np.pi)
+
+    def chance(t):
+        return 1 / (
+            1 + quad(lambda s: np.exp(exponent(s) - exponent(t)), t, t + 1)[0] / -np.expm1(-1)
+        )
+
+    model = Model(equations={"I": "2*(1 + 0.9*cos(2*pi*t))*I*(1 - I) - I"})
+    assert chances(model, "I") == pytest.approx({"I": quad(chance, 0, 1)[0]}, 1e-4)
 
 
 def epidemic(size):

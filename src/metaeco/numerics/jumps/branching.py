@@ -14,6 +14,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from metaeco.numerics.arrays import Floats, Integers
+from metaeco.waiting.clock import check_time
 
 _MOST_STEPS, _ACCURACY = 80, 1e-9
 # Deaths at this share of a type's rates leave no line that lasts merely because nobody dies.
@@ -21,6 +22,8 @@ _DYING = 1e-14
 _MOST_DENSE = 300
 # The accuracy of a sparse step, as a share of it.
 _STEP_ACCURACY = 1e-5
+# Over a lap: the solver's tolerance and its fewest steps, and the change at which it repeats.
+_LAP_ACCURACY, _LAP_STEPS, _REPEATING, _MOST_LAPS = 1e-6, 32, 2e-5, 100
 
 
 class Happenings(NamedTuple):
@@ -68,15 +71,26 @@ class Branching:
         gains, losses = np.bincount(self._kinds, flux, self.size), self._total * counts
         return gains - losses, gains + losses
 
+    def _gains(self, chances: Floats) -> tuple[Any, Any, Floats]:
+        """With the logarithms of the chances that all the young end, and that one does."""
+        logs = np.log1p(-np.minimum(chances, 1 - np.finfo(float).eps))[self._kinds]
+        all_end = np.bincount(self._places, self._numbers * logs, len(self._rates))
+        return (
+            np.bincount(self._parents, -self._rates * np.expm1(all_end), self.size),
+            all_end,
+            logs,
+        )
+
+    def drift(self, chances: Floats) -> Floats:
+        """How fast the chances change, backwards in time."""
+        return np.asarray(self._gains(chances)[0] - self._total * chances)
+
     def survival(self) -> Floats | None:
         chances = np.ones(self.size)
         losses = self._total * (1 + _DYING) + (self._total == 0)
         rows = self._parents[self._places]
         for _ in range(_MOST_STEPS):
-            with np.errstate(divide="ignore"):
-                logs = np.maximum(np.log1p(-chances), np.log(np.finfo(float).eps))[self._kinds]
-            all_end = np.bincount(self._places, self._numbers * logs, len(self._rates))
-            gains = np.bincount(self._parents, -self._rates * np.expm1(all_end), self.size)
+            gains, all_end, logs = self._gains(chances)
             slopes = (
                 self._rates[self._places] * self._numbers * np.exp(all_end[self._places] - logs)
             )
@@ -97,6 +111,33 @@ class Branching:
 
         gains = sparse.csr_array((slopes, (rows, self._kinds)), (self.size, self.size))
         return Solver(sparse.eye_array(self.size, format="csr") - gains)(right, _STEP_ACCURACY)
+
+
+def mean_survival(processes: Sequence[Branching], period: float) -> Floats | None:
+    """For an arrival at a random moment of a lap, over which the processes are evenly spread.
+
+    From 1, the chances are followed backwards in time, lap after lap, until they repeat.
+    """
+    from scipy.integrate import solve_ivp
+
+    count, chances = len(processes), np.ones(processes[0].size)
+
+    def drift(earlier: float, chances: Floats) -> Floats:
+        k, share = divmod(-earlier / period * count, 1)
+        before, after = (processes[(int(k) + j) % count].drift(chances) for j in (0, 1))
+        return before + share * (after - before)
+
+    moments = np.linspace(0, period, count + 1)
+    limits = {"rtol": _LAP_ACCURACY, "atol": _LAP_ACCURACY**2, "max_step": period / _LAP_STEPS}
+    for _ in range(_MOST_LAPS):
+        check_time()
+        lap = solve_ivp(drift, (0, period), chances, "LSODA", moments, **limits)
+        if not lap.success:
+            break
+        chances, moved = lap.y[:, -1], np.abs(lap.y[:, -1] - chances)
+        if (moved <= _REPEATING * chances + _LAP_ACCURACY**2).all():
+            return np.asarray(np.clip(lap.y[:, 1:].mean(axis=1), 0, 1))
+    return None
 
 
 def _joined(parts: Sequence[Sequence[Any]], kinds: Sequence[type]) -> list[Any]:
