@@ -120,6 +120,9 @@ def test_two_optima_that_are_as_good_share_one_interval():
     found = fit(model, data, estimate="a,b", observe={"y": "B"}, time="t")
     assert found.estimates["a"]["low"] < 0.11 < 0.85 < found.estimates["a"]["high"]
     assert "spans separate optima" in str(found)
+    assert ends(found.estimates["a"]) == pytest.approx(ends(found.estimates["b"]), 1e-4)
+    for name in "ab":
+        assert found.profiles[name][1, [0, -1]] == pytest.approx(LOSS, abs=1e-3)
 
 
 def test_a_first_value_that_has_run_away_does_not_open_both_ends():

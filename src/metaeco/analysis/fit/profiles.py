@@ -20,7 +20,7 @@ from metaeco.waiting.clock import OutOfTime
 # An end is open if the fit is still good this far away: a factor of 10,000, or so many units.
 # Further out, the solver's own error could close it.
 _FAR, _FAR_PLAIN = math.log(1e4), 1e4
-# An end is found to this in that root, or to this share of its distance.
+# An end is found to this in that root. A step is at least that share of the standard error.
 _SHARP, _NARROW = 1e-4, 1e-7
 _MOST_POINTS, _LONGEST_STEP, _STIFFNESS = 90, 1.5, 30.0
 # A gain in log likelihood above this is a better optimum, and not the solver's error.
@@ -31,8 +31,8 @@ _TOLERANCE, _TOLERANCES = 1e-6, (1e-12, 1e-8)
 _ASTRAY = 5.0
 # An end is tried from so many other optima, and an unfinished descent is resumed so often.
 _RIVALS, _RESUMPTIONS = 3, 8
-# A profile has a cliff where it rises by 1 in the root within this share of its distance.
-_CLIFF = 0.01
+# As shares of its distance: a bracket round an end may hide a cliff, and it is closed.
+_CLIFF, _CLOSED = 0.01, 1e-4
 # A tangent may miss its quantity by so much of the spring's residual.
 _SLACK = 0.1
 
@@ -191,6 +191,7 @@ class Profiler:
         quantity, error = profile.quantity, self._error(profile.quantity)
         limit, beyond = self._limit(profile, side)
         step, outer = min(EDGE * error / 2, _LONGEST_STEP / 2), None
+        outset, width = inner.target, 1.0
         for count in range(_MOST_POINTS):
             if outer is None and side * (inner.target - limit) >= 0:
                 stalled = side * (limit - inner.value) > 1 and beyond == "flat"
@@ -199,15 +200,15 @@ class Profiler:
             if outer:
                 share = (EDGE - inner.root) / (outer.root - inner.root) if count % 3 else 0.5
                 target = inner.target + share * (outer.target - inner.target)
-                if _width(inner, outer, profile) < _CLIFF * (outer.root - inner.root):
-                    target = (
-                        outer.target
-                    )  # it may lie on a worse branch than the inner one has found
+                width = abs((outer.target - inner.target) / (outer.target - outset))
+                if width < _CLOSED or (width < _CLIFF and count % 3 == 1):
+                    # It may lie on a worse branch than the inner one has found.
+                    target = outer.target
             if (stop := self._solve(quantity, error, target, inner.fit.point)) is None:
                 if outer or (step := step / 4) < _NARROW * error:
                     break
                 continue
-            stands = outer is not None and target == outer.target and stop.root > EDGE
+            stands = outer is not None and width < _CLOSED and stop.root > EDGE
             if stands or abs(stop.root - EDGE) < _SHARP:
                 stop = self._confirmed(quantity, error, stop)
                 if stop.root > EDGE - _SHARP:
@@ -264,7 +265,3 @@ class Profiler:
         # One that has merely stayed nearer to the optimum is no better.
         reaching = [x for x in better if abs(x.value - stop.value) < 1e-2 * error]
         return min(reaching, key=lambda x: x.root, default=stop)
-
-
-def _width(inner: Stop, outer: Stop, profile: Profile) -> float:
-    return abs(outer.target - inner.target) / abs(outer.target - profile.middle)
