@@ -66,12 +66,11 @@ def _numerical(system: Subsystem, matrix: _Matrix) -> list[Ratio]:
     algebra = system.setting.algebra
     if not all(p.is_constant() for row in matrix for x in row for p in x):
         return _symmetrising(system, matrix)
-    values = np.array(
-        [
-            [float(x.top.leading_coefficient() / x.bottom.leading_coefficient()) for x in row]
-            for row in matrix
-        ]
-    )
+    exact = [
+        [x.top.leading_coefficient() / x.bottom.leading_coefficient() for x in row]
+        for row in matrix
+    ]
+    values = np.array([[int(x.p) / int(x.q) for x in row] for row in exact])
     if (values.diagonal() >= 0).any():
         return _symmetrising(system, matrix)
     weights = (Fraction(f"{w:.{_DIGITS}e}") for w in _best_weights(values))
