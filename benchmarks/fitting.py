@@ -16,7 +16,7 @@ import roadrunner
 from measure import command, median_seconds
 
 import metaeco
-from metaeco.analysis.fit.fit import Problem
+from metaeco.analysis.fit.problem import Problem
 from metaeco.analysis.fit.starts import SAME, Crew, search
 
 STARTS, SPREAD = 20, 1.6

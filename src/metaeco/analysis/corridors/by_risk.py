@@ -8,14 +8,14 @@ import numpy as np
 
 from metaeco.analysis.attractors.results import Attractor
 from metaeco.analysis.corridors.changes import LATE_LAYOUTS
-from metaeco.analysis.corridors.layouts import Closure, closures_of, open_corridors, without
+from metaeco.analysis.corridors.layouts import Closure, closures_of, without
 from metaeco.analysis.corridors.results import Effect, Layout, Layouts
 from metaeco.analysis.result import by_name
 from metaeco.analysis.stochastic.experiment import Experiment, Settings
 from metaeco.dynamics.interface import Dynamics
 from metaeco.dynamics.written_out import WrittenOut
 from metaeco.errors import located, unknown
-from metaeco.model.model import Model, populations_of, written_out
+from metaeco.model.model import populations_of, written_out
 from metaeco.waiting.clock import time_left
 from metaeco.waiting.progress import doing
 from metaeco.wording import figure
@@ -47,7 +47,7 @@ def compared(whole: Dynamics, kind: str, rank: str | None, settings: Settings) -
     # By default, the population to which the layouts matter most.
     who = rank or max(risks, key=lambda name: np.ptp([*risks[name].values()]))
     ranking = [
-        Effect(*c.ranked, risks[who][c.removed] - risks[who][()], _patches(model, c))
+        Effect(*c.ranked, risks[who][c.removed] - risks[who][()], c.patches)
         for c, _ in closures
         if c.ranked and c.removed in found and _differ(risks[who], c.removed, settings.runs)
     ]
@@ -85,11 +85,6 @@ def _closures(whole: Dynamics, kind: str) -> list[tuple[Closure, Callable[[], Dy
 
     layouts = [("as given", (), whole), *broad_closures(whole)]
     return [(Closure(name, removed), partial(lambda x: x, own)) for name, removed, own in layouts]
-
-
-def _patches(model: Model, closure: Closure) -> tuple[str, ...]:
-    kind, name = closure.ranked or ("", "")
-    return open_corridors(written_out(model))[name][0] if kind == "corridor" else (name,)
 
 
 def _layout(experiment: Experiment, closure: Closure) -> Layout:

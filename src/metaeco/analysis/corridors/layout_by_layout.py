@@ -82,13 +82,9 @@ def compared(
             found[cut] = _layout(model, name, cut, groups, surveyed)
             task.done += 1
     closures = [closure for closure in closures if closure.removed in found]
-    base, arcs = found[()], open_corridors(model)
+    base = found[()]
     ranking = [
-        Effect(
-            *c.ranked,
-            after.level - before.level,
-            arcs[c.ranked[1]][0] if c.ranked[0] == "corridor" else c.ranked[1:],
-        )
+        Effect(*c.ranked, after.level - before.level, c.patches)
         for c in closures
         if c.ranked
         and (before := quantity.of(base)) is not None

@@ -19,6 +19,8 @@ class Closure(NamedTuple):
     removed: tuple[str, ...]
     ranked: tuple[str, str] | None = None
     """The kind and the name of the one thing that it cuts off."""
+    patches: tuple[str, ...] = ()
+    """Where that thing lies."""
 
 
 def open_corridors(model: Model) -> dict[str, tuple[Arc, Flow]]:
@@ -54,7 +56,7 @@ def cuts(model: Model) -> Iterator[Closure]:
     arcs = {name: arc for name, (arc, _) in corridors.items()}
     yield Closure("isolated", tuple(arcs))
     for name in arcs:
-        yield Closure(f"{name} cut", (name,), ("corridor", name))
+        yield Closure(f"{name} cut", (name,), ("corridor", name), arcs[name])
     for a, b in dict.fromkeys(arcs.values()):
         if (b, a) in arcs.values():
             yield Closure(f"only {b} to {a}", tuple(name for name in arcs if arcs[name] == (a, b)))
@@ -70,7 +72,7 @@ def cuts(model: Model) -> Iterator[Closure]:
         yield Closure(f"{who} barred", tuple(name for name in movers if movers[name] == who))
     for patch in dict.fromkeys(end for arc in arcs.values() for end in arc):
         removed = tuple(name for name in arcs if patch in arcs[name])
-        yield Closure(f"patch {patch} isolated", removed, ("patch", patch))
+        yield Closure(f"patch {patch} isolated", removed, ("patch", patch), (patch,))
 
 
 def connected(model: Model, distinct: bool) -> list[Closure]:

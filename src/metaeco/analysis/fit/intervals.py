@@ -8,7 +8,7 @@ import numpy as np
 
 from metaeco.analysis.fit import combinations
 from metaeco.analysis.fit.likelihood import Optimum
-from metaeco.analysis.fit.profiles import Profile, Profiler, Quantity
+from metaeco.analysis.fit.profiles import Profile, Profiler, Quantity, Stop
 from metaeco.analysis.fit.reproduction import Numbers
 from metaeco.analysis.fit.results import EDGE
 from metaeco.analysis.fit.starts import Crew
@@ -91,16 +91,17 @@ class Intervals:
             key = f"noise_{name}" if name in taken else name
             yield key, (Quantity(noise=k, low=low, high=high), math.exp)
 
+    def _inside(self, key: str) -> list[Stop]:
+        return [x for x in self._profiles[key].stops if x.root < EDGE - _MARGIN]
+
     def _good(self) -> list[Optimum]:
-        own = (self._profiles[key] for key in self._unknowns.keys)
-        stops = [x.fit for profile in own for x in profile.stops if x.root < EDGE - _MARGIN]
+        stops = [x.fit for key in self._unknowns.keys for x in self._inside(key)]
         return [*self._profiler.rivals, *stops]
 
     def _derived(self, quantity: Quantity) -> Profile:
         profile, good = self._profiler.profile(quantity), [*self._profiler.rivals]
         for key in self._unknowns.keys:
-            inside = [x for x in self._profiles[key].stops if x.root < EDGE - _MARGIN]
-            good += [pick(inside, key=lambda x: x.value).fit for pick in (min, max)]
+            good += [pick(self._inside(key), key=lambda x: x.value).fit for pick in (min, max)]
         self._profiler.widen(profile, good)
         return profile
 
